@@ -1,0 +1,37 @@
+PYTHON ?= python3
+BIN := .venv/bin
+LINKS := monitord/config monitord/drivers monitord/simulators
+
+.PHONY: demo test lint bench clean
+
+demo: .venv/installed
+	$(BIN)/monitord demo $(ARGS)
+
+test: .venv/installed-test
+	$(BIN)/pytest $(ARGS)
+
+lint: .venv/installed-test
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+bench: .venv/installed-bench
+	$(BIN)/python -m benchmarks $(ARGS)
+
+clean:
+	rm -rf .venv build dist *.egg-info $(LINKS)
+
+$(BIN)/python:
+	$(PYTHON) -m venv .venv
+
+.venv/installed: pyproject.toml | $(BIN)/python $(LINKS)
+	$(BIN)/pip install --quiet --disable-pip-version-check --editable .
+	touch $@
+
+.venv/installed-%: pyproject.toml | $(BIN)/python $(LINKS)
+	$(BIN)/pip install --quiet --disable-pip-version-check --editable '.[$*]'
+	touch $@ .venv/installed
+
+# mypy and editors cannot follow pyproject's package-dir mapping.
+$(LINKS):
+	ln -s ../$(notdir $@) $@

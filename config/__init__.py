@@ -1,0 +1,1 @@
+"""Data only: example configurations, parts, handbook tables, unit files and rules."""

@@ -1,0 +1,1 @@
+"""Bytes in, readings out. Nothing here knows of life models or storage."""

@@ -1,0 +1,1 @@
+"""One file per chamber or sensor protocol."""

@@ -1,0 +1,1 @@
+"""Routes to a device's bytes."""

@@ -1,0 +1,1 @@
+"""Consumed life, failure rate and MTTF bounds for optical transceivers."""

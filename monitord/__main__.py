@@ -1,0 +1,3 @@
+from monitord.cli.main import main
+
+main()

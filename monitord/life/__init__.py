@@ -1,0 +1,1 @@
+"""From stress to life: part models, estimates, bounds and drift."""

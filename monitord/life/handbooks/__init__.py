@@ -1,0 +1,1 @@
+"""Handbook failure rates."""

@@ -1,0 +1,1 @@
+"""Life tests, from plan to report."""

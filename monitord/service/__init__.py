@@ -1,0 +1,1 @@
+"""The daemon: schedule, polling, health and signals."""

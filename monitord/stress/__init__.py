@@ -1,0 +1,1 @@
+"""What a module has been through: ledger, rainflow, humidity. No I/O."""

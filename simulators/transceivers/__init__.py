@@ -1,0 +1,1 @@
+"""Simulated modules and the buses they sit on."""
