@@ -1,0 +1,129 @@
+"""Hourly summaries, which outlive the raw samples. One float64 row for each hour with samples."""
+
+import numpy as np
+from msgspec import structs
+
+from monitord.drivers.readings import State
+from monitord.stress import samples
+from monitord.stress.humidity import humidity_at
+from monitord.stress.ledger import (
+    Cells,
+    Cycles,
+    Page,
+    pack_cells,
+    pack_cycles,
+    read_cells,
+    read_cycles,
+)
+from monitord.stress.samples import Array
+from monitord.units import MS_PER_HOUR
+
+# Whole numbers. START_MS is the time of the hour's first sample.
+START_MS, SAMPLES, ON_SAMPLES = range(3)
+OFF_MS, IDLE_MS, ON_MS = range(3, 6)
+# Temperature: extremes, standard deviation, and the mean while transmitting.
+MIN_C, MAX_C, SPREAD_C, ON_TEMPERATURE_C = range(6, 10)
+# Then the means of a sample's measured values. Bias and transmit power are means while lit.
+MEANS = 10
+_SHIFT = MEANS - samples.TEMPERATURE_C
+TEMPERATURE_C, HUMIDITY_PCT, AMBIENT_C, VCC_V, LASER_TEMPERATURE_C, FIRST_LANE = range(MEANS, 16)
+BIAS_MA, TX_POWER_MW, RX_POWER_MW = (slice(FIRST_LANE + n, None, 3) for n in range(3))
+SETPOINT_C, SETPOINT_PCT = samples.SETPOINT_C + _SHIFT, samples.SETPOINT_PCT + _SHIFT
+
+_DECIMALS = 6
+
+
+def summarise(rows: Array, next_ms: float | None = None) -> Array:
+    """The hours of these samples. The last holds until `next_ms`, or else for one interval."""
+    starts = samples.run_starts(rows[:, samples.TIME_MS] // MS_PER_HOUR)
+    state, temperature_c = samples.states(rows), rows[:, samples.TEMPERATURE_C]
+    after = rows[-1:].copy()
+    after[0, samples.TIME_MS] = next_ms or rows[-1, samples.TIME_MS] + rows[-1, samples.INTERVAL_MS]
+    held_ms = samples.held_ms(np.concatenate([rows, after]))
+
+    values = rows[:, samples.TEMPERATURE_C - 2 :].copy()
+    values[:, 0] = temperature_c**2
+    values[:, 1] = np.where(state == State.ON, temperature_c, np.nan)
+    dark = (state != State.ON)[:, None] | (rows[:, samples.BIAS_MA] <= 0)
+    for lanes in (samples.BIAS_MA, samples.TX_POWER_MW):
+        values[:, lanes.start - samples.TEMPERATURE_C + 2 :: 3][dark] = np.nan
+
+    hours = np.empty((len(starts), rows.shape[1] + _SHIFT))
+    hours[:, START_MS] = rows[starts, samples.TIME_MS]
+    hours[:, SAMPLES] = np.diff(starts, append=len(rows))
+    hours[:, ON_SAMPLES] = np.add.reduceat(state == State.ON, starts)
+    for each in State:
+        hours[:, OFF_MS + each] = np.add.reduceat(held_ms * (state == each), starts)
+    hours[:, MIN_C] = np.minimum.reduceat(temperature_c, starts)
+    hours[:, MAX_C] = np.maximum.reduceat(temperature_c, starts)
+    hours[:, SPREAD_C:] = _means(values, np.ones_like(values), starts)
+    return _with_spread(hours)
+
+
+def merge(earlier: Array, later: Array) -> Array:
+    """Two runs of hours as one, in which an hour that they share is one row."""
+    hours = samples.stack([earlier, later], FIRST_LANE)
+    seam = len(earlier) - 1
+    if seam < 0 or not len(later) or np.ptp(hours[seam : seam + 2, START_MS] // MS_PER_HOUR):
+        return hours
+    pair = hours[seam : seam + 2].copy()
+    pair[:, SPREAD_C] = pair[:, SPREAD_C] ** 2 + pair[:, TEMPERATURE_C] ** 2
+    weights = np.repeat(pair[:, [SAMPLES]], pair.shape[1], axis=1)
+    for transmitting in (slice(ON_TEMPERATURE_C, MEANS), BIAS_MA, TX_POWER_MW):
+        weights[:, transmitting] = pair[:, [ON_SAMPLES]]
+    joined = _means(pair, weights, np.array([0]))
+    joined[0, START_MS] = pair[0, START_MS]
+    joined[0, SAMPLES:MIN_C] = pair[:, SAMPLES:MIN_C].sum(axis=0)
+    joined[0, [MIN_C, MAX_C]] = pair[:, MIN_C].min(), pair[:, MAX_C].max()
+    return np.concatenate([hours[:seam], _with_spread(joined), hours[seam + 2 :]])
+
+
+def _means(values: Array, weights: Array, starts: np.typing.NDArray[np.intp]) -> Array:
+    known = ~np.isnan(values)
+    totals = np.add.reduceat(np.where(known, values * weights, 0), starts)
+    with np.errstate(invalid="ignore"):
+        return np.asarray(totals / np.add.reduceat(weights * known, starts))
+
+
+def _with_spread(hours: Array) -> Array:
+    """Turn the mean square of temperature, which stands in SPREAD_C, into its spread."""
+    variance = np.maximum(hours[:, SPREAD_C] - hours[:, TEMPERATURE_C] ** 2, 0)
+    hours[:, SPREAD_C] = np.sqrt(variance).round(2)
+    hours[:, MIN_C:] = hours[:, MIN_C:].round(_DECIMALS)
+    return hours
+
+
+def cells_before(hours: Array, time_ms: float) -> Cells:
+    """The stress up to a moment. Each hour's spread is kept as two equally long temperatures."""
+    by_state_ms = hours[:, OFF_MS : ON_MS + 1]
+    total_ms = np.maximum(by_state_ms.sum(axis=1), 1)
+    share = np.clip((time_ms - hours[:, START_MS]) / total_ms, 0, 1)
+    mean_c, air_c = hours[:, TEMPERATURE_C], hours[:, AMBIENT_C]
+    measured_pct = hours[:, HUMIDITY_PCT]
+    humidity_pct = np.where(np.isnan(air_c), measured_pct, humidity_at(mean_c, air_c, measured_pct))
+    columns = np.broadcast_arrays(
+        np.arange(len(State), dtype=np.float64),
+        by_state_ms * share[:, None] / MS_PER_HOUR / 2,
+        (mean_c + np.array([[-1], [1]]) * hours[:, SPREAD_C])[..., None],
+        humidity_pct[:, None],
+    )
+    return Cells(*(column.ravel() for column in columns))
+
+
+def page_before(page: Page, hours: Array, time_ms: int) -> Page:
+    """What a page held at a moment within it, by its hours, or in proportion if they are gone."""
+    share = (time_ms - page.first_ms) / (page.last_ms - page.first_ms)
+    if hours[:, SAMPLES].sum() == page.samples:
+        cells = cells_before(hours, time_ms)
+    else:
+        cells = read_cells([page.cells])
+        cells = cells._replace(hours=cells.hours * share)
+    cycles = read_cycles([page.cycles])
+    return structs.replace(
+        page,
+        last_ms=time_ms,
+        observed_ms=min(float(cells.hours.sum()) * MS_PER_HOUR, time_ms - page.first_ms),
+        cells=pack_cells(cells),
+        cycles=pack_cycles(Cycles(cycles.range_c, cycles.count * share)) if share else b"",
+        ending=None,
+    )
