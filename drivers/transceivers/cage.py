@@ -1,0 +1,126 @@
+"""Polls one cage, and makes sure that a reading belongs to the module that it is given for."""
+
+from msgspec.structs import replace
+
+from monitord.clock import Clock
+from monitord.drivers.readings import Reading, Sighting
+from monitord.drivers.transceivers.decoder import Decoder, ModuleChangedError
+from monitord.drivers.transceivers.standards import identify
+from monitord.drivers.transport.memory import EmptyCageError, Read, Transport
+from monitord.errors import BusError, DeviceError, UntrustedReadError
+
+SETTLE_S = 2.0  # what the standards allow a module after insertion
+_JUMP_C = 5.0
+_COLDEST_C, _HOTTEST_C = -80.0, 127.9  # beyond any chamber; the register's own end
+
+
+class Cage:
+    """A `Port` over any transport.
+
+    A module that is there at the first poll is read at once. One that arrives later in a real
+    cage counts as absent until SETTLE_S after it was first seen.
+    """
+
+    def __init__(
+        self, name: str, bus: str, transport: Transport, clock: Clock, read_flags: bool = False
+    ) -> None:
+        self.name = name
+        self.bus = bus
+        self._transport = transport
+        self._clock = clock
+        self._read_flags = read_flags
+        self._decoder: Decoder | None = None
+        self._last: Reading | None = None
+        self._seen_empty = False
+        self._settled_at_s: float | None = None
+
+    def poll(self) -> Sighting | None:
+        transport = self._transport
+        try:
+            transport.open()
+            try:
+                return self._sight()
+            finally:
+                transport.close()
+        except EmptyCageError:
+            self._seen_empty, self._last = True, None
+            return None
+        except BusError:
+            raise
+        except DeviceError as error:
+            if str(error).startswith(transport.place.split(" mux ")[0]):
+                raise
+            raise type(error)(f"{transport.place}: {error}") from None
+
+    def close(self) -> None:
+        """Nothing stays open between polls."""
+
+    def _sight(self) -> Sighting | None:
+        if self._decoder is not None and self._settled_at_s is None:
+            try:
+                return self._confirmed(self._decoder)
+            except ModuleChangedError:
+                pass
+        decoder = self._decoder = self._identify()
+        if self._settled_at_s is not None and self._clock.monotonic() < self._settled_at_s:
+            return None
+        self._settled_at_s = None
+        try:
+            return self._confirmed(decoder)
+        except ModuleChangedError:
+            raise UntrustedReadError("the module's memory changed or ended within a poll") from None
+
+    def _identify(self) -> Decoder:
+        read, live, old = self._transport.read, self._transport.live, self._decoder
+        new = identify(read, self._read_flags)
+        if live:
+            again = identify(read, self._read_flags)
+            if (again.identity, again.label_bytes) != (new.identity, new.label_bytes):
+                raise UntrustedReadError("two reads of the module's identity disagree")
+        if old is None or old.label_bytes != new.label_bytes:
+            self._last = None
+            if live and (old is not None or self._seen_empty):
+                self._settled_at_s = self._clock.monotonic() + SETTLE_S
+            return new
+        if len(new.identity.monitors) < len(old.identity.monitors):
+            return old  # a module does not lose monitors: this read was a bad one
+        return replace(new, identity=old.identity) if new.identity == old.identity else new
+
+    def _confirmed(self, decoder: Decoder) -> Sighting:
+        """Read once; and again, if that reading is an abrupt change."""
+        transport = self._transport
+        reading = read_once(decoder, transport.read)
+        if reading is not None:
+            if reading.temperature_c < _COLDEST_C or reading.temperature_c > _HOTTEST_C:
+                raise UntrustedReadError(f"{reading.temperature_c:.1f} °C cannot be right")
+            if transport.live:
+                abrupt = not _alike(reading, self._last)
+                if abrupt and not _alike(reading, read_once(decoder, transport.read)):
+                    raise UntrustedReadError("two reads in a row disagree")
+                self._last = reading
+        return Sighting(decoder.identity, reading)
+
+
+def read_once(decoder: Decoder, read: Read) -> Reading | None:
+    """One poll's reads. The label comes last, so that it vouches for all before it."""
+    data = b""
+    for span in decoder.spans:
+        block = read(span)
+        if len(block) != span.length or not (data or block.startswith(decoder.lead)):
+            raise ModuleChangedError
+        data += block
+    if read(decoder.label) != decoder.label_bytes:
+        raise ModuleChangedError
+    for span in decoder.missing:
+        if len(read(span)) == span.length:
+            raise ModuleChangedError
+    return decoder.parse(data)
+
+
+def _alike(reading: Reading, other: Reading | None) -> bool:
+    # A latched fault flag is gone from a second read, so it is no ground for doubt.
+    return (
+        other is not None
+        and not abs(reading.temperature_c - other.temperature_c) >= _JUMP_C
+        and (reading.state, reading.enabled_lanes) == (other.state, other.enabled_lanes)
+    )

@@ -1,0 +1,70 @@
+"""How decoders name a module's memory, and what every route to it offers."""
+
+from collections.abc import Callable
+from typing import Protocol
+
+from monitord.errors import DeviceError, UntrustedReadError
+
+A0H = 0x50
+A2H = 0x51
+HALF = 128  # bytes in the lower memory, and in each upper page
+
+
+class Span:
+    """A run of bytes within one half of a module's memory.
+
+    `page` is None where nothing needs selecting, and `bank` where the module has no banks.
+    `burst` is the longest transfer that the module allows.
+    """
+
+    __slots__ = ("address", "bank", "burst", "flat", "length", "offset", "page")
+
+    def __init__(
+        self,
+        offset: int,
+        length: int,
+        page: int | None = None,
+        *,
+        bank: int | None = None,
+        address: int = A0H,
+        burst: int = HALF,
+    ) -> None:
+        self.offset, self.length = offset, length
+        self.page, self.bank = page, bank
+        self.address, self.burst = address, burst
+        start = 256 * (address - A0H) + HALF * (256 * (bank or 0) + (page or 0)) + offset
+        self.flat = slice(start, start + length)  # its place in the optoe driver's layout
+
+
+Read = Callable[[Span], bytes]
+
+
+class EmptyCageError(DeviceError):
+    """No module answers."""
+
+
+class PageError(UntrustedReadError):
+    """The module did not switch to the page that was asked for."""
+
+
+class Transport(Protocol):
+    """One route to one cage. A poll is `open`, some reads, and `close`."""
+
+    place: str  # for messages
+
+    @property
+    def live(self) -> bool:
+        """False for a saved image, which cannot change between `open` and `close`."""
+
+    def open(self) -> None:
+        """Raises DeviceError, and then needs no `close`."""
+
+    def read(self, span: Span) -> bytes:
+        """Gives fewer bytes, or none, where the module or the route lacks them."""
+
+    def close(self) -> None: ...
+
+
+def read_image(image: bytes) -> Read:
+    """Reads from a dump in the optoe driver's layout."""
+    return lambda span: image[span.flat]
