@@ -1,0 +1,136 @@
+"""Turns `[[sensor]]` settings into sensors. Nothing is opened before the first read."""
+
+import os
+from collections.abc import Callable, Sequence
+from contextlib import AbstractContextManager
+from dataclasses import dataclass
+from importlib import import_module
+from pathlib import Path
+from typing import Any, Protocol
+
+from monitord.clock import Clock
+from monitord.drivers.readings import Sensor, SensorReading
+from monitord.drivers.sensors.catalog import DRIVERS
+from monitord.drivers.sensors.settings import MODBUS_TCP, SensorSettings
+from monitord.drivers.sensors.values import checked
+from monitord.errors import BusError, DeviceError, InputError
+
+
+class Line(Protocol):
+    """What the sensors on one bus share."""
+
+    @property
+    def lock(self) -> AbstractContextManager[Any]: ...
+
+    def close(self) -> None: ...
+
+
+@dataclass
+class _Sensor:
+    name: str
+    bus: str
+    place: str  # how messages name the device
+    settings: SensorSettings
+    line: Line
+    link: Any
+    reader: Callable[[Any, SensorSettings], SensorReading]
+
+    def read(self) -> SensorReading:
+        try:
+            with self.line.lock:
+                return checked(self.reader(self.link, self.settings), self.settings)
+        except DeviceError as error:
+            kind = BusError if isinstance(error, BusError) else DeviceError
+            raise kind(f"{self.place}: {error}") from error
+
+    def close(self) -> None:
+        self.line.close()
+
+
+def open_sensors(settings: Sequence[SensorSettings], folder: Path, clock: Clock) -> list[Sensor]:
+    """One sensor for each of `settings`, in order. Relative paths start at `folder`."""
+    buses = [_bus(each, folder) for each in settings]
+    for index, each in enumerate(settings):
+        for earlier, bus in zip(settings[:index], buses, strict=False):
+            if earlier.name == each.name:
+                raise InputError(f"two sensors are named {each.name!r}; rename one")
+            if bus == buses[index]:
+                _check_sharing(earlier, each, bus)
+    lines: dict[str, Line] = {}
+    sensors: list[Sensor] = []
+    for each, bus in zip(settings, buses, strict=True):
+        if bus not in lines:
+            lines[bus] = _make_line(each, folder, clock)
+        module, function = DRIVERS[each.driver].reader.split(".")
+        reader = getattr(import_module(f"monitord.drivers.sensors.{module}"), function)
+        link = _make_link(each, lines[bus])
+        sensors.append(_Sensor(each.name, bus, _place(each), each, lines[bus], link, reader))
+    return sensors
+
+
+def _setting(settings: SensorSettings, key: str) -> Any:
+    """The configured value, or else the device's factory setting."""
+    value = getattr(settings, key)
+    return getattr(DRIVERS[settings.driver], key) if value is None else value
+
+
+def _device(settings: SensorSettings, folder: Path) -> str:
+    """Links stay unresolved, since a replugged adapter may get another number behind them."""
+    device = settings.device or f"/dev/i2c-{settings.bus}"
+    return device if "://" in device else str(folder.absolute() / device)
+
+
+def _bus(settings: SensorSettings, folder: Path) -> str:
+    device = _device(settings, folder)
+    return device if "://" in device else os.path.realpath(device)
+
+
+def _place(settings: SensorSettings) -> str:
+    address = _setting(settings, "address")
+    if settings.device is None:
+        return f"/dev/i2c-{settings.bus} address {address:#04x}"
+    return settings.device if address is None else f"{settings.device} address {address}"
+
+
+def _check_sharing(first: SensorSettings, second: SensorSettings, bus: str) -> None:
+    both = f"sensors {first.name!r} and {second.name!r} share {bus}"
+    link = DRIVERS[first.driver].link
+    if link != DRIVERS[second.driver].link or link == "stream":
+        raise InputError(f"{both}, which {first.driver} and {second.driver} cannot do")
+    if link == "sysfs":
+        return
+    if not bus.startswith((MODBUS_TCP, "socket://")):
+        for key in ("baud", "framing"):
+            one, other = _setting(first, key), _setting(second, key)
+            if one != other:
+                raise InputError(f"{both} but differ in {key} ({one}, {other}); give both the same")
+    addresses = {_setting(first, "address"), _setting(second, "address")}
+    # One controller may be read twice with different maps: its air and its part, say.
+    if None in addresses or (len(addresses) == 1 and first.registers == second.registers):
+        raise InputError(f"{both}; give each an address of its own")
+
+
+def _make_line(settings: SensorSettings, folder: Path, clock: Clock) -> Line:
+    device = _device(settings, folder)
+    if device.startswith(MODBUS_TCP):
+        from monitord.drivers.transport.modbus_tcp import TcpLine
+
+        return TcpLine(device)
+    from monitord.drivers.transport.serial_line import SerialLine
+
+    return SerialLine(device, _setting(settings, "baud"), _setting(settings, "framing"))
+
+
+def _make_link(settings: SensorSettings, line: Any) -> object:
+    """One device's view of its line: what the driver's reader is given."""
+    from monitord.drivers.transport.serial_line import Timing
+
+    address = _setting(settings, "address")
+    timing = Timing(_setting(settings, "timeout_s"), _setting(settings, "pause_s"))
+    if (settings.device or "").startswith(MODBUS_TCP):
+        from monitord.drivers.transport.modbus_tcp import ModbusTcp
+
+        return ModbusTcp(line, address, timing)
+    from monitord.drivers.transport.modbus_rtu import ModbusRtu
+
+    return ModbusRtu(line, address, timing)
