@@ -1,0 +1,69 @@
+"""What a report says. `page` renders it as HTML, and `terminal` as text."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Literal
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+Tone = Literal["good", "warning", "bad", "neutral"]
+
+
+@dataclass(frozen=True)
+class KeyFigure:
+    label: str
+    value: str
+    detail: str = ""
+
+
+@dataclass(frozen=True)
+class Table:
+    """The first `left` columns are text, and the rest are numbers. A header may hold a break."""
+
+    headers: Sequence[str]
+    rows: Sequence[Sequence[str]]
+    caption: str = ""
+    left: int = 1
+
+
+@dataclass(frozen=True)
+class Facts:
+    """Names with their values, one pair to a line."""
+
+    pairs: Sequence[tuple[str, str]]
+
+
+@dataclass(frozen=True)
+class Note:
+    text: str
+    tone: Tone = "warning"
+
+
+@dataclass(frozen=True)
+class Plot:
+    """Drawn only when a page is rendered. Lines and points with a `label` enter the legend."""
+
+    caption: str
+    draw: Callable[["Axes"], None]
+    height_in: float = 3.6
+
+
+Block = str | Table | Facts | Note | Plot  # plain text is a paragraph
+
+
+@dataclass(frozen=True)
+class Section:
+    title: str
+    blocks: Sequence[Block]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Report:
+    title: str
+    subtitle: str = ""
+    verdict: str
+    tone: Tone = "neutral"
+    key_figures: Sequence[KeyFigure] = ()
+    notes: Sequence[Note] = ()  # what a reader must know before trusting the verdict
+    sections: Sequence[Section] = ()
