@@ -9,7 +9,6 @@ from markupsafe import Markup
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.rcsetup import cycler
-from matplotlib.text import Text
 
 from monitord.reports.form import Plot
 from monitord.text import printable
@@ -48,10 +47,8 @@ def render_svg(plot: Plot) -> Markup:
         axes = figure.add_subplot()
         plot.draw(axes)
         _add_legend(axes)
-        for text in figure.findobj(Text):
-            text.set_text("\n".join(map(printable, text.get_text().split("\n"))))
         figure.savefig(drawing, format="svg", metadata=_NO_METADATA)
-    svg = drawing.getvalue()
+    svg = "\n".join(map(printable, drawing.getvalue().split("\n")))
     # Group names would repeat from one plot of a page to the next.
     return Markup(re.sub(r'<g id="[^"]*"', "<g", svg[svg.index("<svg") :]))
 
