@@ -16,9 +16,16 @@ from monitord.clock import Clock
 from monitord.drivers.readings import Identity, Port, Sighting
 from monitord.drivers.transceivers.cage import Cage
 from monitord.drivers.transport.eeprom_file import EepromFile
+from monitord.drivers.transport.ethtool import EthtoolCage
 from monitord.drivers.transport.i2c import MUX_CHANNELS, I2cCage, MuxChannel
 from monitord.drivers.transport.memory import Transport
-from monitord.drivers.transport.sysfs import SYSFS, adapter_above, natural_order, root_adapter
+from monitord.drivers.transport.sysfs import (
+    SYSFS,
+    adapter_above,
+    natural_order,
+    network_card,
+    root_adapter,
+)
 from monitord.errors import InputError, suggestion
 
 # Each driver's own keys. The first is required.
@@ -215,6 +222,8 @@ def _route(entry: PortSettings, open_muxes: set[int], sysfs: Path) -> tuple[str,
     if entry.path is not None:
         path = Path(entry.path)
         return adapter_above(path) or f"files in {path.parent}", EepromFile(path)
+    if entry.interface is not None:
+        return network_card(entry.interface, sysfs), EthtoolCage(entry.interface, sysfs)
     bus, mux = int(entry.bus or 0), None
     if entry.mux is not None:
         mux = MuxChannel(entry.mux, entry.mux_chip or _DEFAULT_MUX_CHIP, int(entry.channel or 0))

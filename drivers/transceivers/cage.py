@@ -48,8 +48,6 @@ class Cage:
         except BusError:
             raise
         except DeviceError as error:
-            if str(error).startswith(transport.place.split(" mux ")[0]):
-                raise
             raise type(error)(f"{transport.place}: {error}") from None
 
     def close(self) -> None:

@@ -8,15 +8,16 @@ from msgspec.structs import replace
 
 from monitord.drivers.readings import Identity, Reading, State, Thresholds
 from monitord.drivers.transceivers import fields
+from monitord.drivers.transceivers.cmis_lanes import Lanes, bias_multiplier, lane_slots
 from monitord.drivers.transceivers.decoder import Decoder, no_reading
-from monitord.drivers.transceivers.fields import NO_VALUE, celsius, scaled, scaled_lanes
+from monitord.drivers.transceivers.fields import NO_VALUE, celsius, scaled
 from monitord.drivers.transport.memory import HALF, PageError, Read, Span
-from monitord.errors import UntrustedReadError
 
 _SHORT_BURST = 8  # the longest read, unless 01h:251 allows a whole page
 # Bytes 8 to 11 and 11h:134 to 153 are latched flags, which reading clears.
 _STATUS = Span(0, 4)
 _APPLICATION = Span(85, 4)  # the media type, and the first application
+_ON_PAGE_01H = Span(254, 2, 1)
 _THRESHOLDS = {
     "temperature_c": 128,
     "vcc_v": 136,
@@ -40,6 +41,7 @@ def identify(read: Read, _identifier: bytes, read_flags: bool) -> Decoder:
     page1 = b"" if home is None else _read_page(read, 1, page0, _SHORT_BURST)
     burst = HALF if page1 and page1[251] & 3 == 2 else _SHORT_BURST
     identity = _identity(page0, page1, media_type=application[0])
+    fields.require_identity_page(page0, identity)
     decoder = Decoder(
         identity=identity,
         spans=(_STATUS,),
@@ -50,23 +52,18 @@ def identify(read: Read, _identifier: bytes, read_flags: bool) -> Decoder:
     )
     if home is None:
         return decoder
-    slots = [] if identity.copper else _lane_slots(application, page0, page1)
-    advertised = _banks(page1) if slots else []
-    # Only the first banks may be within reach: some routes stop at bank 0, or before page 11h.
-    banks = [bank for bank in advertised if len(read(Span(200, 2, 0x11, bank=bank))) == 2]
-    missing = tuple(Span(200, 2, 0x11, bank=bank) for bank in advertised if bank not in banks)
+    slots = [] if identity.copper else lane_slots(application, page0, page1)
+    lanes = Lanes(read, slots, page0, page1, read_flags)
     page2 = _read_page(read, 2, page0, burst) if page1 else b""
-    identity = _with_monitors(identity, page1, page2, len(slots), len(banks))
-    if missing or not page1:
-        lacking = "page 01h" if not page1 else "page 11h" + (" of a bank" if banks else "")
-        warning = f"{lacking} is out of reach, so some monitors cannot be read"
-        identity = replace(identity, warnings=(*identity.warnings, warning))
-    spans = [_STATUS, Span(14, 10 if _laser_offset(page1) else 4, burst=burst)]
-    for bank in banks:
-        spans += _lane_spans(bank, slots, burst, read_flags)
-    parse = _parser(identity, page0, page1, slots, len(banks), read_flags)
-    missing = missing if page1 else (Span(159, 2, 1),) * (not read(Span(159, 2, 1)))
-    return replace(decoder, identity=identity, spans=tuple(spans), parse=parse, missing=missing)
+    identity = _with_monitors(identity, page1, page2, lanes)
+    laser = _laser_offset(page1)
+    return replace(
+        decoder,
+        identity=identity,
+        spans=(_STATUS, Span(14, 10 if laser else 4, burst=burst), *lanes.spans(burst)),
+        parse=_parser(identity, laser, lanes),
+        missing=lanes.missing if page1 or read(_ON_PAGE_01H) else (_ON_PAGE_01H,),
+    )
 
 
 def _read_page(read: Read, page: int, page0: bytes, burst: int) -> bytes:
@@ -93,21 +90,6 @@ def _identity(page0: bytes, page1: bytes, media_type: int) -> Identity:
     )
 
 
-def _lane_slots(application: bytes, page0: bytes, page1: bytes) -> list[int]:
-    """A bank's media lanes: the first application's, from each lane that it may start at."""
-    width = 0 if application[1] == 0xFF else application[3] & 0x0F
-    starts = (page1[176] if page1 else 0) or 1
-    used = {start + lane for start in range(8) if starts >> start & 1 for lane in range(width)}
-    return [slot for slot in range(8) if slot in used and not page0[210] >> slot & 1]
-
-
-def _banks(page1: bytes) -> list[int | None]:
-    if not page1:
-        return []
-    count = {1: 2, 2: 4}.get(page1[142] & 3)
-    return list(range(count)) if count else [None]
-
-
 def _laser_offset(page1: bytes) -> int | None:
     """Which auxiliary monitor, if any, is the laser's temperature."""
     if page1 and page1[159] & 0x08 and not page1[145] & 0x02:
@@ -117,31 +99,27 @@ def _laser_offset(page1: bytes) -> int | None:
     return None
 
 
-def _bias_multiplier(page1: bytes) -> float:
-    return (1, 2, 4, nan)[page1[160] >> 3 & 3] if page1 else nan
-
-
-def _with_monitors(
-    identity: Identity, page1: bytes, page2: bytes, lanes_per_bank: int, banks: int
-) -> Identity:
-    module, lanes = (page1[159], page1[160] if banks else 0) if page1 else (0x03, 0)
+def _with_monitors(identity: Identity, page1: bytes, page2: bytes, lanes: Lanes) -> Identity:
+    advertised = page1[159] if page1 else 0x03
     present = {
-        "temperature_c": module & 0x01,
-        "vcc_v": module & 0x02,
+        "temperature_c": advertised & 0x01,
+        "vcc_v": advertised & 0x02,
         "laser_temperature_c": _laser_offset(page1),
-        "bias_ma": lanes & 0x01 and _bias_multiplier(page1) > 0,
-        "tx_power_mw": lanes & 0x02,
-        "rx_power_mw": lanes & 0x04,
     }
-    monitors = tuple(name for name in present if present[name])
+    monitors = (*(name for name in present if present[name]), *lanes.monitors)
     warnings = list(identity.warnings)
     for name, page, first in (("page 01h", page1, 130), ("page 02h", page2, 128)):
         warnings += fields.checksum_warnings(name, page, (first, 255)) if page else []
+    if not page1:
+        warnings.append("page 01h is missing, so only temperature and Vcc can be read")
+    elif lanes.missing:
+        where = f" from bank {len(lanes.banks)} on" if lanes.banks else ""
+        warnings.append(f"page 11h is missing{where}, so its lanes cannot be read")
     return replace(
         identity,
         ddm=True,
         calibration="internal",
-        lanes=lanes_per_bank * max(banks, 1),
+        lanes=lanes.count,
         monitors=monitors,
         thresholds=_thresholds(page1, page2, monitors),
         warnings=tuple(warnings),
@@ -152,40 +130,18 @@ def _thresholds(page1: bytes, page2: bytes, monitors: tuple[str, ...]) -> dict[s
     def convert(monitor: str, word: int) -> float:
         return fields.convert(monitor, word) * (multiplier if monitor == "bias_ma" else 1)
 
-    multiplier, offsets = _bias_multiplier(page1), dict(_THRESHOLDS)
+    multiplier, offsets = bias_multiplier(page1), dict(_THRESHOLDS)
     if laser := _laser_offset(page1):
         offsets["laser_temperature_c"] = _LASER_THRESHOLDS[laser]
     return fields.thresholds(page2, offsets, monitors, convert)
 
 
-def _lane_spans(bank: int | None, slots: list[int], burst: int, read_flags: bool) -> list[Span]:
-    """Tx disable; Tx fault if asked for; then Tx power, bias and Rx power up to the last lane."""
-    return [
-        Span(130, 1, 0x10, bank=bank),
-        *([Span(135, 1, 0x11, bank=bank)] if read_flags else []),
-        Span(154, 34 + 2 * slots[-1], 0x11, bank=bank, burst=burst),
-    ]
-
-
-def _parser(
-    identity: Identity, page0: bytes, page1: bytes, slots: list[int], banks: int, read_flags: bool
-) -> Callable[[bytes], Reading]:
-    monitors, lanes, laser = identity.monitors, len(slots), _laser_offset(page1)
+def _parser(identity: Identity, laser: int | None, lanes: Lanes) -> Callable[[bytes], Reading]:
     head = struct.Struct(">3xB5H" if laser else ">3xB2H")
-    words = ["H" if slot in slots else "2x" for slot in range(8)]
-    layout = struct.Struct(">" + "".join(words * 2 + words[: max(slots, default=0) + 1]))
-    controls = 2 if read_flags else 1
-    starts = [head.size + bank * (controls + layout.size) for bank in range(banks)]
-    masks = fields.lane_masks(slots)
-    per_v, per_ma, tx_per_mw, rx_per_mw = (
-        fields.counts_per_unit(name, monitors) for name in ("vcc_v", *fields.LANE_MONITORS)
-    )
-    per_ma /= _bias_multiplier(page1)
-    has_temperature = "temperature_c" in monitors
-    unknown = () if banks else (nan,) * lanes
-    unswitched = (
-        page0[154 : 154 + layout.size] if any(page0[154 : 154 + layout.size]) else b"\1" * 49
-    )
+    has_temperature = "temperature_c" in identity.monitors
+    per_v = fields.counts_per_unit("vcc_v", identity.monitors)
+    # Without a list of applications the lanes are unknown, and the module's state must do.
+    lanes_unknown = not lanes.count and not identity.copper
 
     def parse(data: bytes) -> Reading:
         status, temperature, vcc, *aux = head.unpack_from(data)
@@ -194,21 +150,8 @@ def _parser(
             fields.require_values(temperature, vcc)
         if module_state in (_POWERING_UP, _POWERING_DOWN):
             raise fields.not_ready()
-        bias_ma = tx_power_mw = rx_power_mw = unknown
-        enabled, faults = (0 if banks else (1 << lanes) - 1), 0
-        for bank, start in enumerate(starts):
-            values = layout.unpack_from(data, start + controls)
-            if data.startswith(unswitched, start + controls):
-                raise PageError("the module did not switch to page 11h")
-            if values[-1] == NO_VALUE and min(values) == NO_VALUE and "bias_ma" in monitors:
-                raise UntrustedReadError("the lane monitors read all 0xFF")
-            tx_power_mw += scaled_lanes(values[:lanes], tx_per_mw)
-            bias_ma += scaled_lanes(values[lanes:-lanes], per_ma)
-            rx_power_mw += scaled_lanes(values[-lanes:], rx_per_mw)
-            enabled |= masks[data[start] ^ 0xFF] << bank * lanes
-            faults |= masks[data[start + 1]] if read_flags else 0
-        ready = module_state == _READY
-        state = fields.laser_state(enabled, bias_ma) if lanes or identity.copper else State.ON
+        tx_power_mw, bias_ma, rx_power_mw, enabled, faults = lanes.parse(data[head.size :])
+        state = State.ON if lanes_unknown else fields.laser_state(enabled, bias_ma)
         return Reading(
             temperature_c=celsius(temperature) if has_temperature else nan,
             vcc_v=scaled(vcc, per_v),
@@ -216,8 +159,8 @@ def _parser(
             bias_ma=bias_ma,
             tx_power_mw=tx_power_mw,
             rx_power_mw=rx_power_mw,
-            state=state if ready else State.IDLE,
-            enabled_lanes=enabled if ready or module_state == _FAULT else 0,
+            state=state if module_state == _READY else State.IDLE,
+            enabled_lanes=enabled if module_state in (_READY, _FAULT) else 0,
             tx_fault=module_state == _FAULT or bool(faults),
         )
 

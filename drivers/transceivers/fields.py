@@ -5,8 +5,8 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from datetime import date
 from math import isfinite, nan
 
-from monitord.drivers.readings import State, Thresholds
-from monitord.drivers.transport.memory import HALF, Read, Span
+from monitord.drivers.readings import Identity, State, Thresholds
+from monitord.drivers.transport.memory import HALF, PageError, Read, Span
 from monitord.errors import UntrustedReadError
 
 COUNTS_PER_C = 256
@@ -16,6 +16,7 @@ COUNTS_PER_MW = 10_000
 NO_VALUE = 0xFFFF  # what an undriven bus or erased memory reads
 
 LANE_MONITORS = ("bias_ma", "tx_power_mw", "rx_power_mw")
+_PAGED_IDENTIFIERS = (0x06, 0x0C, 0x0D, 0x11, 0x18, 0x19, 0x1B, *range(0x1E, 0x26))
 _COUNTS_PER_UNIT = {"c": COUNTS_PER_C, "v": COUNTS_PER_V, "ma": COUNTS_PER_MA, "mw": COUNTS_PER_MW}
 
 Convert = Callable[[str, int], float]  # a field of Reading and a raw word, to that field's unit
@@ -91,6 +92,15 @@ def read_identity(read: Read, span: Span) -> bytes:
     return bytes(span.offset) + block
 
 
+def require_identity_page(page: bytes, identity: Identity) -> None:
+    """Refuse some other page in its place, which would pass for a new module.
+
+    The true page starts with an identifier, or else has a vendor and its checksums right.
+    """
+    if page[HALF] not in _PAGED_IDENTIFIERS and (identity.warnings or not identity.vendor):
+        raise PageError("the upper memory is not the module's identity page")
+
+
 def read_page(read: Read, page: int, burst: int = HALF) -> bytes:
     """An upper page, indexed by the standard's offsets. Empty if it is absent or blank."""
     block = read(Span(HALF, HALF, page, burst=burst))
@@ -121,7 +131,7 @@ def wavelength_nm(field: bytes, counts_per_nm: int) -> float | None:
 def checksum_warnings(name: str, memory: bytes, *blocks: tuple[int, int]) -> list[str]:
     """Each block is its first byte and the byte that holds the low eight bits of its sum."""
     return [
-        f"wrong checksum at {name} byte {check}: stored 0x{memory[check]:02X}, computed 0x{total:02X}"
+        f"wrong checksum at {name} byte {check}: 0x{memory[check]:02X}, not 0x{total:02X}"
         for first, check in blocks
         if (total := sum(memory[first:check]) & 0xFF) != memory[check]
     ]

@@ -53,9 +53,11 @@ def identify(read: Read, identifier: bytes, _read_flags: bool) -> Decoder:
     if not identity.ddm:
         return decoder
     a2 = read(_CONSTANTS)
-    if len(a2) < _CONSTANTS.length or len(read(_LIVE)) < _LIVE.length:
+    # Some routes answer for A2h with the bytes of A0h.
+    if a2 == a0 or len(a2) < _CONSTANTS.length or len(read(_LIVE)) < _LIVE.length:
         warnings = (*identity.warnings, "the diagnostics at A2h are advertised, but missing")
-        return replace(decoder, identity=replace(identity, warnings=warnings), missing=(_LIVE,))
+        missing = () if a2 == a0 else (_LIVE,)
+        return replace(decoder, identity=replace(identity, warnings=warnings), missing=missing)
     external = partial(_calibrated, a2) if a0[92] & _EXTERNAL else None
     identity = _with_monitors(identity, a0, a2, external or fields.convert)
     parse = _parser(identity, external, _TX_FAULT if a0[93] & _HAS_TX_FAULT else 0)

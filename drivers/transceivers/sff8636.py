@@ -39,6 +39,7 @@ def identify(read: Read, identifier: bytes, read_flags: bool) -> Decoder:
     label = Span(128, 96, 0 if paged else None)
     page0 = fields.read_identity(read, label)
     identity = _identity(page0)
+    fields.require_identity_page(page0, identity)
     decoder = Decoder(
         identity=identity,
         spans=(Span(0, 1),),

@@ -27,6 +27,8 @@ IDENTIFIERS = {
     0x24: (cmis.identify, "CDFP"),
     0x25: (cmis.identify, "CDFP"),
 }
+_DDR4_SPD = 0x23  # the first byte of a DDR4 module's EEPROM, which also answers at 0x50
+_FIRST_CMIS_REVISION = b"\x30"
 
 
 class UnsupportedModuleError(DeviceError):
@@ -38,14 +40,14 @@ def identify(read: Read, read_flags: bool = False) -> Decoder:
     first = read(Span(0, 1))
     if not first:
         raise UntrustedReadError("there are no bytes to read")
+    found = f"the identifier (byte 0) is 0x{first[0]:02X}"
     if first[0] in (0x00, 0xFF):
-        raise UntrustedReadError(
-            f"the identifier (byte 0) is 0x{first[0]:02X}: the module is blank, not ready or misread"
-        )
+        raise UntrustedReadError(f"{found}: the module is blank, not ready or misread")
     if first[0] not in IDENTIFIERS:
-        raise UnsupportedModuleError(
-            f"the identifier (byte 0) is 0x{first[0]:02X}, which is no SFP, QSFP, CMIS or XFP module"
-        )
+        raise UnsupportedModuleError(f"{found}, which is no SFP, QSFP, CMIS or XFP module")
+    # Decoding it as CMIS would write a page select into the memory's own description.
+    if first[0] == _DDR4_SPD and read(Span(1, 1)) < _FIRST_CMIS_REVISION:
+        raise UnsupportedModuleError(f"{found}, with no CMIS revision: this is a memory module")
     identify_standard, form_factor = IDENTIFIERS[first[0]]
     decoder = identify_standard(read, first, read_flags)
     return replace(decoder, identity=replace(decoder.identity, form_factor=form_factor))

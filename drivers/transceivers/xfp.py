@@ -24,7 +24,8 @@ _TX_FAULT = 0x40  # byte 111
 
 def identify(read: Read, identifier: bytes, _read_flags: bool) -> Decoder:
     # The identity is in table 01h. A short dump has it at byte 128, since it is the default.
-    label = Span(128, 96, 1 if read(Span(128, 1, 1)) == identifier else None)
+    paged = read(Span(128, 1, 1, home=1)) == identifier
+    label = Span(128, 96, 1 if paged else None, home=1)
     table = fields.read_identity(read, label)
     kinds = (table[222] >> 4, table[222] & 0x0F)
     aux = {_AUX_TYPES[kind]: index for index, kind in enumerate(kinds) if kind in _AUX_TYPES}
@@ -45,6 +46,7 @@ def identify(read: Read, identifier: bytes, _read_flags: bool) -> Decoder:
         thresholds=fields.thresholds(read(_LIMITS), offsets, offsets),
         warnings=tuple(fields.checksum_warnings("table 01h", table, (128, 191), (192, 223))),
     )
+    fields.require_identity_page(table, identity)
     return Decoder(
         identity=identity,
         spans=(Span(0, 1), _LIVE),

@@ -59,18 +59,20 @@ class EepromFile:
             os.close(self._descriptor)
 
     def _explain(self, error: OSError) -> DeviceError:
+        if error.errno == errno.ENOENT and "*" in self.place:
+            return DeviceError("no file matched this pattern at start; correct it and start again")
         if error.errno in _EMPTY:
-            return EmptyCageError(self.place)
+            return EmptyCageError("no module answers")
         if isinstance(error, PermissionError):
             return DeviceError(
-                f"{self.place}: permission denied; give this user read access to the file "
+                "permission denied; give this user read access to the file "
                 "(for a driver's file, with a udev rule)"
             )
         if error.errno in (errno.EISDIR, errno.ESPIPE):
-            return DeviceError(f"{self.place}: not a regular file; give the path of an EEPROM file")
+            return DeviceError("not a regular file; give the path of an EEPROM file")
         if error.errno in (errno.EBUSY, errno.EAGAIN):
             return BusError(f"{self.place}: the bus behind this file is stuck ({error.strerror})")
-        return DeviceError(f"{self.place}: {error.strerror}")
+        return DeviceError(str(error.strerror))
 
 
 def is_kernel_file(descriptor: int) -> bool:

@@ -11,7 +11,7 @@ from typing import TypeVar
 
 from smbus2 import I2cFunc, SMBus, i2c_msg
 
-from monitord.drivers.transport.memory import A0H, HALF, EmptyCageError, PageError, Span
+from monitord.drivers.transport.memory import A0H, A2H, HALF, EmptyCageError, PageError, Span
 from monitord.errors import BusError, DeviceError
 
 Result = TypeVar("Result")
@@ -29,6 +29,7 @@ MUX_CHANNELS = {
 }
 
 _BANK_SELECT, _PAGE_SELECT = 126, 127
+_UNKNOWN_PAGE = -1
 _SMBUS_BLOCK = 32
 _NO_ANSWER = (errno.ENXIO, errno.EREMOTEIO, errno.EIO)
 _RETRY_WAITS_S = (0.001, 0.003, 0.008)  # together, they outlast the 10 ms hold-off of CMIS
@@ -59,6 +60,7 @@ class I2cCage:
         self._bus = SMBus()
         self._long_reads = True
         self._selected: tuple[int | None, int] | None = None  # bank and page, where known
+        self._home = 0
 
     def open(self) -> None:
         self._selected = None
@@ -72,7 +74,8 @@ class I2cCage:
 
     def read(self, span: Span) -> bytes:
         try:
-            if span.page is not None and (span.bank, span.page) != self._selected:
+            if span.page is not None:
+                self._home = span.home
                 self._select_page(span.bank, span.page)
             return self._read(span.address, span.offset, span.length, span.burst)
         except EmptyCageError:
@@ -126,7 +129,7 @@ class I2cCage:
             self._open_muxes.add(mux.address)
             if not self._write_mux(mux.address, MUX_CHANNELS[mux.chip][mux.channel]):
                 raise DeviceError(
-                    f"{self._node}: no mux answers at {mux.address:#x}; check its address and power"
+                    f"no mux answers at {mux.address:#x}; check its address and power"
                 )
 
     def _close_muxes(self) -> None:
@@ -143,21 +146,24 @@ class I2cCage:
         return True
 
     def _select_page(self, bank: int | None, page: int) -> None:
+        if bank is None and self._selected and self._selected[0]:
+            bank = 0
+        if self._selected == (bank, page) or (bank is None and self._selected == (0, page)):
+            return
         wanted = bytes([page] if bank is None else [bank, page])
         register = HALF - len(wanted)
-        # A module is nearly always found on its resting page, and then needs no write.
+        # A module is nearly always found on its home page, and then needs no write.
         if self._selected is not None or self._read(A0H, register, len(wanted)) != wanted:
-            self._selected = (bank, page)
+            self._selected = (bank, _UNKNOWN_PAGE)
             self._write_select(bank, page)
             if self._read(A0H, register, len(wanted)) != wanted:
-                self._selected = (bank, -1)
                 raise PageError(f"the module did not switch to page {page:02X}h")
         self._selected = (bank, page)
 
     def _restore_page(self) -> None:
-        """Other software takes page 00h for granted; an XFP takes 00h to mean its default."""
-        if self._selected is not None and self._selected[1] not in (0, 1):
-            self._write_select(None if self._selected[0] is None else 0, 0)
+        """Other software takes the home page for granted."""
+        if self._selected not in (None, (None, self._home), (0, self._home)):
+            self._write_select(0 if self._selected and self._selected[0] else None, self._home)
 
     def _write_select(self, bank: int | None, page: int) -> None:
         bus = self._bus
@@ -214,19 +220,18 @@ class I2cCage:
 
     def _explain(self, error: OSError, address: int) -> DeviceError:
         if error.errno in _NO_ANSWER:
-            return EmptyCageError(self.place)
+            return EmptyCageError("no module answers")
         if error.errno == errno.EBUSY and self._bus.address != address:
             remedy = (
-                "give the bus number of the mux's channel, and no mux keys"
-                if address not in (A0H, A0H + 1)
-                else f'use driver = "file" with /sys/bus/i2c/devices/{self._number}-0050/eeprom'
+                f'use driver = "file" with path /sys/bus/i2c/devices/{self._number}-0050/eeprom'
+                if address in (A0H, A2H)
+                else "give the bus number of the mux's channel, and no mux keys"
             )
-            return DeviceError(
-                f"{self._node}: a kernel driver holds address {address:#x}; {remedy}"
-            )
+            return DeviceError(f"a kernel driver holds address {address:#x}; {remedy}")
         if error.errno == errno.EOPNOTSUPP:
             return BusError(f"{self._node}: this adapter cannot make the transfers a module needs")
         self._selected = None  # no use in waiting for the bus again, to restore the page
         return BusError(
-            f"{self._node}: the bus is stuck ({error.strerror}); reseat its modules or reset its mux"
+            f"{self._node}: the bus is stuck ({error.strerror}); "
+            "reseat its modules or reset its mux"
         )

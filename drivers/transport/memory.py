@@ -14,10 +14,10 @@ class Span:
     """A run of bytes within one half of a module's memory.
 
     `page` is None where nothing needs selecting, and `bank` where the module has no banks.
-    `burst` is the longest transfer that the module allows.
+    `burst` is the longest transfer that the module allows, and `home` the page to leave it on.
     """
 
-    __slots__ = ("address", "bank", "burst", "flat", "length", "offset", "page")
+    __slots__ = ("address", "bank", "burst", "flat", "home", "length", "offset", "page")
 
     def __init__(
         self,
@@ -28,9 +28,10 @@ class Span:
         bank: int | None = None,
         address: int = A0H,
         burst: int = HALF,
+        home: int = 0,
     ) -> None:
         self.offset, self.length = offset, length
-        self.page, self.bank = page, bank
+        self.page, self.bank, self.home = page, bank, home
         self.address, self.burst = address, burst
         start = 256 * (address - A0H) + HALF * (256 * (bank or 0) + (page or 0)) + offset
         self.flat = slice(start, start + length)  # its place in the optoe driver's layout
@@ -50,7 +51,7 @@ class PageError(UntrustedReadError):
 class Transport(Protocol):
     """One route to one cage. A poll is `open`, some reads, and `close`."""
 
-    place: str  # for messages
+    place: str  # the caller puts it before each message; only a BusError names its own
 
     @property
     def live(self) -> bool:

@@ -1,4 +1,4 @@
-"""What the kernel lists about its I²C buses. Nothing here touches a device."""
+"""What the kernel lists about its buses and cards. Nothing here touches a device."""
 
 import os
 import re
@@ -16,6 +16,13 @@ def adapter_above(path: Path) -> str | None:
 def root_adapter(bus: int, sysfs: Path = SYSFS) -> str:
     """The physical adapter of a bus: itself, unless it is a channel of a kernel mux."""
     return adapter_above(sysfs / f"bus/i2c/devices/i2c-{bus}") or f"i2c-{bus}"
+
+
+def network_card(interface: str, sysfs: Path = SYSFS) -> str:
+    """The card of an interface. The functions of one PCI slot share its way to the modules."""
+    device = sysfs / "class/net" / interface / "device"
+    name = device.resolve().name if os.path.exists(device) else interface
+    return "card " + re.sub(r"(?<=:[0-9a-f]{2})\.[0-7]$", "", name)
 
 
 def attribute(path: Path) -> str:

@@ -1,0 +1,124 @@
+"""The module in a network card, through the card's driver: by netlink, else the older ioctl."""
+
+import array
+import errno
+import os
+import socket
+import struct
+from fcntl import ioctl
+from pathlib import Path
+
+from monitord.drivers.transport import netlink
+from monitord.drivers.transport.memory import EmptyCageError, Span
+from monitord.drivers.transport.sysfs import SYSFS
+from monitord.errors import BusError, DeviceError
+
+# linux/ethtool_netlink.h
+_MODULE_EEPROM_GET = 31
+_HEADER, _OFFSET, _LENGTH, _PAGE, _BANK, _I2C_ADDRESS, _DATA = range(1, 8)
+_DEVICE_NAME = 2
+# linux/sockios.h, linux/ethtool.h
+_SIOCETHTOOL, _GET_MODULE_INFO, _GET_MODULE_EEPROM = 0x8946, 0x42, 0x43
+_IFREQ_BYTES = 40
+
+_NO_NETLINK = (errno.ENOENT, errno.EOPNOTSUPP, errno.EAFNOSUPPORT, errno.EPROTONOSUPPORT)
+_EMPTY = (errno.ENODEV, errno.EIO, errno.ENXIO, errno.EREMOTEIO)
+
+
+class NoCageError(DeviceError):
+    """The interface is of a kind that has no pluggable module."""
+
+
+class EthtoolCage:
+    """The driver selects pages itself. Only netlink reaches the lane pages of CMIS."""
+
+    live = True
+
+    def __init__(self, interface: str, sysfs: Path = SYSFS) -> None:
+        self.place = interface
+        self._name = os.fsencode(interface)
+        self._listing = sysfs / "class/net" / interface
+        self._socket: socket.socket
+        self._family: int | None = None
+        self._has_netlink = True
+
+    def open(self) -> None:
+        try:
+            self._socket = self._connect()
+        except OSError as error:
+            raise self._explain(error) from None
+
+    def read(self, span: Span) -> bytes:
+        try:
+            return self._read(span)
+        except OSError as error:
+            if span.flat.start >= 256 and error.errno in (errno.EINVAL, errno.EOPNOTSUPP, *_EMPTY):
+                return b""  # the rest of the poll tells a missing page from a missing module
+            raise self._explain(error) from None
+
+    def close(self) -> None:
+        self._socket.close()
+
+    def _connect(self) -> socket.socket:
+        try:
+            return netlink.connect()
+        except OSError as error:
+            if error.errno not in _NO_NETLINK:
+                raise
+        self._has_netlink = False
+        return socket.socket(socket.AF_INET, socket.SOCK_DGRAM)  # any socket carries the ioctl
+
+    def _read(self, span: Span) -> bytes:
+        if not self._has_netlink:
+            return self._read_by_ioctl(span)
+        try:
+            return self._read_by_netlink(span)
+        except OSError as error:
+            if error.errno not in _NO_NETLINK or span.flat.start >= 256:
+                raise
+        data = self._read_by_ioctl(span)
+        self._has_netlink = False  # a kernel before 5.13
+        return data
+
+    def _read_by_netlink(self, span: Span) -> bytes:
+        if self._family is None:
+            self._family = netlink.find_family(self._socket, "ethtool")
+        request = {
+            _HEADER | netlink.NESTED: netlink.attribute(_DEVICE_NAME, self._name + b"\0"),
+            _OFFSET: struct.pack("=I", span.offset),
+            _LENGTH: struct.pack("=I", span.length),
+            _PAGE: bytes([span.page or 0]),
+            _BANK: bytes([span.bank or 0]),
+            _I2C_ADDRESS: bytes([span.address]),
+        }
+        asked = b"".join(netlink.attribute(*item) for item in request.items())
+        return netlink.ask(self._socket, self._family, _MODULE_EEPROM_GET, asked, _DATA)
+
+    def _read_by_ioctl(self, span: Span) -> bytes:
+        """The ioctl's image has the optoe layout, up to page 03h at most."""
+        information = self._ioctl(struct.pack("=I40x", _GET_MODULE_INFO))
+        if span.flat.stop > struct.unpack_from("=I", information, 8)[0]:
+            return b""
+        header = struct.pack("=4I", _GET_MODULE_EEPROM, 0, span.flat.start, span.length)
+        return self._ioctl(header + bytes(span.length))[len(header) :]
+
+    def _ioctl(self, command: bytes) -> bytes:
+        buffer = array.array("B", command)
+        request = struct.pack("16sP", self._name, buffer.buffer_info()[0])
+        ioctl(self._socket.fileno(), _SIOCETHTOOL, request.ljust(_IFREQ_BYTES, b"\0"))
+        return buffer.tobytes()
+
+    def _explain(self, error: OSError) -> DeviceError:
+        if isinstance(error, PermissionError):
+            return DeviceError("permission denied; run as root, or with CAP_NET_ADMIN")
+        if error.errno in (errno.ENODEV, errno.ERANGE) and not os.path.exists(self._listing):
+            return DeviceError("no such network interface; 'monitord discover' lists them")
+        if error.errno in _EMPTY:
+            return EmptyCageError("no module answers")
+        if error.errno == errno.EOPNOTSUPP:
+            return NoCageError("this interface's driver cannot read modules, or it has no cage")
+        if error.errno == errno.ENETDOWN:
+            return DeviceError("the driver reads modules only while the interface is up")
+        if error.errno in (errno.ETIMEDOUT, errno.EBUSY):
+            return BusError(f"{self.place}: the card does not answer ({error.strerror})")
+        return DeviceError(f"the driver could not read the module ({error.strerror})")
