@@ -27,6 +27,7 @@ def _block(block: Block) -> str:
                 format_paragraph(value, printable(name).ljust(width)) for name, value in block.pairs
             )
         case Table():
-            table = format_table(block.headers, block.rows, block.left)
+            headers = ["\n".join(map(printable, each.split("\n"))) for each in block.headers]
+            table = format_table(headers, block.rows, block.left)
             return f"{table}\n{format_paragraph(block.caption)}".rstrip()
     return format_paragraph(block)
