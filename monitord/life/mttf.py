@@ -73,3 +73,13 @@ def constant_rate_test(
     statistic = max(2 * terms.sum(), 0.0)
     p_value = 2 * float(min(chdtr(2 * failures, statistic), chdtrc(2 * failures, statistic)))
     return ConstantRateTest(p_value, p_value < REJECTION_LEVEL)
+
+
+def place_intervals(
+    previous_hours: ArrayLike, hours: ArrayLike, counts: ArrayLike
+) -> NDArray[np.float64]:
+    """A time for each failure found at an inspection. Entries for one interval are pooled."""
+    intervals, interval_of = np.unique(np.c_[previous_hours, hours], axis=0, return_inverse=True)
+    found = np.bincount(interval_of.ravel(), np.asarray(counts), len(intervals))
+    times = [inspection_times(a, b, int(r)) for (a, b), r in zip(intervals, found, strict=True)]
+    return np.concatenate([np.empty(0), *times])

@@ -1,44 +1,77 @@
 """The kinds of table that users bring: history, life and drift."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from monitord.drivers.readings import State
+from monitord.errors import suggestion
+from monitord.tables.measures import squeeze
 from monitord.tables.options import TableOptions
-from monitord.tables.reader import Column, Table, iter_blocks, read_table
+from monitord.tables.reader import iter_blocks, read_table
+from monitord.tables.table import Column, Table, lane_column, quote
+from monitord.units import ZERO_CELSIUS_K
+
+__all__ = [
+    "LANE_QUANTITIES",
+    "MAX_LANES",
+    "LifeData",
+    "iter_history",
+    "lane_column",
+    "read_drift",
+    "read_life",
+]
 
 MAX_LANES = 32
 LANE_QUANTITIES = ("bias_ma", "tx_power_mw", "rx_power_mw")
+MAX_HOURS = 1e12
+MAX_COUNT = 1e9
 
-
-def lane_column(quantity: str, lane: int) -> str:
-    """The history column of a lane, counted from 1."""
-    return quantity if lane == 1 else f"{quantity}_{lane}"
-
-
+# Wide enough for whatever a module can report, so that every export can be imported.
 HISTORY = (
     Column("time", "time", required=True),
-    Column("temperature_c", required=True),
-    *(Column(name, "text") for name in ("serial", "part_number", "vendor", "state")),
-    *map(Column, ("humidity_pct", "ambient_c", "vcc_v", "laser_temperature_c", "tx_fault")),
-    *(Column(lane_column(q, n)) for q in LANE_QUANTITIES for n in range(1, MAX_LANES + 1)),
+    Column("temperature_c", required=True, low=-128, high=200),
+    Column("serial", "text", names_unit=True),
+    Column("part_number", "text"),
+    Column("vendor", "text"),
+    Column("state", "text"),
+    Column("humidity_pct", low=0, high=105),  # probes read a little over 100 % in condensation
+    Column("ambient_c", low=-128, high=200),
+    Column("laser_temperature_c", low=-128, high=200),
+    Column("vcc_v", low=0, high=100),
+    Column("tx_fault", low=0, high=1),
+    Column("bias_ma", low=0, high=2000, lanes=MAX_LANES),
+    Column("tx_power_mw", low=0, high=1000, lanes=MAX_LANES),
+    Column("rx_power_mw", low=0, high=1000, lanes=MAX_LANES),
 )
+_TEST_TEMPERATURE = Column("temperature_c", low=-ZERO_CELSIUS_K, high=999)
 LIFE = (
-    Column("hours", required=True),
-    Column("status", "text", required=True),
-    Column("count"),
-    Column("hours_from"),
+    Column("hours", required=True, aliases=("hours_to",), low=0, high=MAX_HOURS),
+    Column("status", "text", required=True, aliases=("state", "outcome", "result", "event")),
+    Column("count", low=0, high=MAX_COUNT),
+    Column("hours_from", low=0, high=MAX_HOURS),
 )
+LIFE_STRESSES = (_TEST_TEMPERATURE, Column("humidity_pct", low=0, high=100))
 DRIFT = (
-    Column("unit", "text", required=True),
-    Column("hours", required=True),
-    Column("value", required=True),
-    Column("temperature_c"),
+    Column("unit", "text", required=True, aliases=("unit_id", "serial", "serial_number", "sn")),
+    Column("hours", required=True, low=0, high=MAX_HOURS),
+    Column("value", required=True, aliases=("reading", "measurement")),
+    _TEST_TEMPERATURE,
 )
+
+_STATES = {"on": State.ON, "idle": State.IDLE, "off": State.OFF}
+_STATUSES = {word: word for word in ("failed", "censored", "interval", "excluded")}
+# No 0 and 1: some programs mark a failure with 1, and others a survivor.
+_STATUS_SYNONYMS = {
+    **dict.fromkeys(("f", "fail", "failure"), "failed"),
+    **dict.fromkeys(("s", "c", "suspended", "suspension", "rightcensored"), "censored"),
+    **dict.fromkeys(("survived", "running", "working", "pass", "passed"), "censored"),
+    "intervalcensored": "interval",
+}
 
 
 @dataclass(frozen=True)
@@ -60,24 +93,70 @@ class LifeData:
 def iter_history(path: Path, options: TableOptions) -> Iterator[Table]:
     """Blocks of history. `state` is always there; other optional columns only if the file's are."""
     for block in iter_blocks(path, HISTORY, options):
-        words = block["state"] if "state" in block else [""] * len(block)
-        block.columns["state"] = np.array([State[w.upper() or "ON"] for w in words], np.uint8)
+        if "state" in block:
+            block.columns["state"] = _keywords(block, "state", _STATES, {"": State.ON}, np.uint8)
+        else:
+            block.columns["state"] = np.full(len(block), State.ON, np.uint8)
+        if "tx_fault" in block:
+            block.refuse_any(block["tx_fault"] % 1 > 0, "tx_fault", "it must be 0 or 1")
+        if "humidity_pct" in block:
+            np.minimum(block["humidity_pct"], 100, out=block["humidity_pct"])
         yield block
 
 
 def read_life(path: Path, options: TableOptions) -> LifeData:
-    table = read_table(path, LIFE, options, others=True)
+    table = read_table(path, (*LIFE, *LIFE_STRESSES), options, others=True)
+    hours = table["hours"]
+    table.refuse_any(np.isnan(hours), "hours", "the hours are missing")
+    status = _keywords(table, "status", _STATUSES, _STATUS_SYNONYMS, "U8")
+    count = table.columns.get("count", np.ones(len(table)))
+    table.refuse_any(np.isnan(count), "count", "the count is missing; write 1 for a single unit")
+    table.refuse_any(count % 1 > 0, "count", "it must be a whole number of units")
     own = {column.name for column in LIFE}
-    return LifeData(
-        table["hours"],
-        table["status"].astype(str),
-        table.columns.get("count", np.ones(len(table))).astype(np.int64),
-        table.columns.get("hours_from", np.full(len(table), np.nan)),
-        {n: v for n, v in table.columns.items() if n not in own and v.dtype == np.float64},
-        table,
-    )
+    stresses = {
+        name: values
+        for name, values in table.columns.items()
+        if name not in own and values.dtype == np.float64 and not np.isnan(values).all()
+    }
+    return LifeData(hours, status, count.astype(np.int64), _starts(table, status), stresses, table)
+
+
+def _starts(table: Table, status: NDArray[np.str_]) -> NDArray[np.float64]:
+    hours, is_interval = table["hours"], status == "interval"
+    starts = table.columns.get("hours_from", np.full(len(table), np.nan))
+    cause = "an interval needs hours_from, when the unit last worked (0 if it was never seen to)"
+    table.refuse_any(is_interval & np.isnan(starts), "hours_from", cause)
+    table.refuse_any(is_interval & (starts >= hours), "hours_from", "it must be less than hours")
+    cause = "a failure between two times has the status 'interval'; change that, or clear this cell"
+    table.refuse_any((status == "failed") & (starts > 0) & (starts != hours), "hours_from", cause)
+    return np.where(is_interval, starts, np.nan)
 
 
 def read_drift(path: Path, options: TableOptions) -> Table:
     """`unit`, `hours` and `value`, none of them blank, and `temperature_c` if the file has it."""
-    return read_table(path, DRIFT, options)
+    table = read_table(path, DRIFT, options)
+    table.refuse_any(table["unit"] == "", "unit", "the unit is missing; name it in every row")
+    table.refuse_any(np.isnan(table["hours"]), "hours", "the hours are missing")
+    measured = ~np.isnan(table["value"])
+    if measured.all():
+        return table
+    if not measured.any():
+        raise table.refuse(0, "value", "no row has a value")
+    first = table.rows[measured.argmin()]
+    note = f"{path}: skipped {(~measured).sum():,} without a value, from row {first}"
+    columns = {name: values[measured] for name, values in table.columns.items()}
+    return Table(path, columns, table.rows[measured], (*table.notes, note), headers=table.headers)
+
+
+def _keywords(
+    table: Table, column: str, known: Mapping[str, Any], synonyms: Mapping[str, Any], dtype: Any
+) -> NDArray[Any]:
+    cells = table[column].tolist()
+    meanings = {}
+    for cell in dict.fromkeys(cells):
+        word = squeeze(cell)
+        if word not in known and word not in synonyms:
+            cause = f"{quote(cell)} is not a {column}" if cell else f"the {column} is missing"
+            raise table.refuse(cells.index(cell), column, f"{cause}; {suggestion(word, known)}")
+        meanings[cell] = np.dtype(dtype).type(known.get(word, synonyms.get(word))).item()
+    return np.fromiter(map(meanings.__getitem__, cells), dtype, len(cells))

@@ -1,0 +1,64 @@
+"""Raw cells, as a text file or a sheet hands them over."""
+
+import re
+import unicodedata
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+from monitord.text import from_cell
+
+MAX_COLUMNS = 1024
+HEAD_ROWS = 200  # the header lies within these
+
+Cells = Sequence[Any]  # each a str, or the float of a workbook's numeric cell
+
+
+@dataclass(frozen=True)
+class Block:
+    columns: Sequence[Cells]
+    rows: NDArray[np.int64]
+    progress: float
+
+
+class Grid(Protocol):
+    """One way to see a file as rows of cells: a sheet, or text split at one delimiter."""
+
+    @property
+    def name(self) -> str:
+        """The sheet's name, or the delimiter."""
+
+    def head(self) -> list[list[str]]:
+        """The first HEAD_ROWS rows."""
+
+    def blocks(self, skip: int, width: int) -> Iterator[Block]:
+        """The rows after the first `skip`, `width` cells each. Every call starts afresh."""
+
+
+def as_text(cell: str | float) -> str:
+    return cell if isinstance(cell, str) else repr(cell).removesuffix(".0")
+
+
+def as_lines(cells: Cells) -> str:
+    """One line per cell, so that a whole column can be searched or rewritten at once."""
+    try:
+        lines = "\n".join(cells)
+        if lines.count("\n") == len(cells) - 1:
+            return lines
+    except TypeError:
+        pass
+    return "\n".join(as_text(cell).replace("\n", " ") for cell in cells)
+
+
+def parse_text(cells: Cells) -> NDArray[np.object_]:
+    cleaned = {cell: _clean(as_text(cell)) for cell in set(cells)}
+    return np.fromiter(map(cleaned.__getitem__, cells), object, len(cells))
+
+
+def _clean(cell: str) -> str:
+    text = unicodedata.normalize("NFC", cell).strip().strip("\0\ufeff\u200b").strip()
+    kept_as_text = re.fullmatch(r'="([^"]*)"', text)  # how exporters protect leading zeros
+    return kept_as_text[1] if kept_as_text else from_cell(text)

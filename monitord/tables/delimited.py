@@ -1,0 +1,113 @@
+"""CSV and its relatives."""
+
+import csv
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from io import StringIO, TextIOWrapper
+from itertools import chain, islice
+from pathlib import Path
+
+import numpy as np
+
+from monitord.errors import InputError
+from monitord.tables.cells import HEAD_ROWS, Block, Cells
+from monitord.tables.decoding import Encoding
+from monitord.tables.table import Notes
+
+DELIMITERS = ",;\t|"
+BLOCK_CHARACTERS = 1 << 20
+MAX_BLOCK_CELLS = 1 << 19  # short rows under a wide header would otherwise fill the memory
+MAX_LINE_CHARACTERS = 1 << 17
+COMMENT = re.compile(r"\s*(#\s|```)")
+
+
+@dataclass(frozen=True)
+class Delimited:
+    path: Path  # as the user named it
+    source: Path  # where the bytes are
+    encoding: Encoding
+    name: str  # the delimiter
+    notes: Notes
+
+    def head(self) -> list[list[str]]:
+        rows: list[list[str]] = []
+        # Broken quoting is reported with the data: here it may only mean another delimiter.
+        with self._open() as file, suppress(csv.Error):
+            rows.extend(islice(self._records(self._lines(file), strict=False), HEAD_ROWS))
+        return rows
+
+    def blocks(self, skip: int, width: int) -> Iterator[Block]:
+        size = self.source.stat().st_size
+        with self._open() as file:
+            done = sum(1 for _ in islice(self._records(self._lines(file), strict=False), skip))
+            while text := file.read(BLOCK_CHARACTERS):
+                text += next(self._lines(file), "")
+                plain = self._split_plain(text, width)
+                for columns in [plain] if plain else self._split_any(text, file, done, width):
+                    rows = np.arange(1, len(columns[0]) + 1) + done
+                    done += len(rows)
+                    yield Block(columns, rows, min(file.buffer.tell() / size, 1.0))
+
+    @contextmanager
+    def _open(self) -> Iterator[TextIOWrapper]:
+        try:
+            with open(self.source, encoding=self.encoding.codec, errors=self.encoding.errors) as f:
+                yield f
+        except UnicodeError:
+            cause = f"not valid {self.encoding.codec}; name its encoding with --encoding"
+            raise InputError(f"{self.path}: {cause}") from None
+
+    def _lines(self, file: TextIOWrapper) -> Iterator[str]:
+        while line := file.readline(MAX_LINE_CHARACTERS):
+            if len(line) == MAX_LINE_CHARACTERS:
+                cause = f"a line reaches the limit of {MAX_LINE_CHARACTERS:,} characters"
+                raise InputError(f"{self.path}: {cause}; is it a table?")
+            yield line
+
+    def _records(self, lines: Iterator[str], strict: bool) -> Iterator[list[str]]:
+        return csv.reader(lines, delimiter=self.name, skipinitialspace=True, strict=strict)
+
+    def _split_plain(self, text: str, width: int) -> list[Cells] | None:
+        """The quick way, where nothing is quoted and all rows are as wide as the header."""
+        if '"' in text:
+            return None
+        text = text if text.endswith("\n") else text + "\n"
+        rows = text.count("\n")
+        cells = text.replace("\n", f"{self.name}\n{self.name}").split(self.name)
+        if len(cells) != rows * (width + 1) + 1 or cells[width :: width + 1].count("\n") != rows:
+            return None
+        return [cells[index : -1 : width + 1] for index in range(width)]
+
+    def _split_any(
+        self, text: str, file: TextIOWrapper, done: int, width: int
+    ) -> Iterator[list[Cells]]:
+        chunk = StringIO(text)
+        rows: list[list[str]] = []
+        try:  # a quoted cell may run on beyond the chunk
+            for row in self._records(chain(chunk, self._lines(file)), strict=True):
+                done += 1
+                rows.append(row if len(row) == width else self._fit(row, width, done))
+                at_end = chunk.tell() == len(text)
+                if at_end or len(rows) * width >= MAX_BLOCK_CELLS:
+                    yield list(zip(*rows, strict=True))
+                    rows = []
+                if at_end:
+                    return
+        except csv.Error as error:
+            cause = f"a quotation mark is not closed, or stands inside a cell ({error})"
+            raise InputError(f"{self.path}, row {done + 1}: {cause}") from None
+
+    def _fit(self, row: list[str], width: int, number: int) -> list[str]:
+        if not "".join(row).strip("\0\x1a \t") or COMMENT.match(row[0]):
+            return [""] * width
+        if "".join(row[width:]).strip():
+            raise InputError(
+                f"{self.path}, row {number}: {len(row)} cells under a header of {width}; "
+                f"put quotation marks around a cell that holds {self.name!r}"
+            )
+        if len(row) < width:
+            message = f"row {number} is shorter than the header; missing cells are read as blank"
+            self.notes.add(message, "short rows")
+        return row[:width] + [""] * (width - len(row))

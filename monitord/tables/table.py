@@ -1,0 +1,99 @@
+"""What a command asks of a table, and what it gets."""
+
+import math
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, Literal
+
+import numpy as np
+from numpy.typing import NDArray
+
+from monitord.errors import InputError
+
+Kind = Literal["number", "text", "time"]
+
+
+@dataclass(frozen=True)
+class Column:
+    """A wanted column. The end of its name (`_c`, `_mw`, `hours`…) is the unit it comes in."""
+
+    name: str
+    kind: Kind = "number"
+    required: bool = False  # the header must be there; cells may still be blank
+    aliases: tuple[str, ...] = ()  # other headers, without a unit
+    low: float = -math.inf
+    high: float = math.inf
+    lanes: int = 1  # also `name_2`, `name_3`… up to this many
+    names_unit: bool = False  # it tells apart the units whose rows share one file
+
+
+def lane_column(name: str, lane: int) -> str:
+    """The column of a lane, counted from 1."""
+    return name if lane == 1 else f"{name}_{lane}"
+
+
+@dataclass(frozen=True)
+class Table:
+    """Numbers are float64 (NaN for blank), times int64 milliseconds UTC, and text is str."""
+
+    path: Path
+    columns: dict[str, NDArray[Any]]
+    rows: NDArray[np.int64]  # as a spreadsheet numbers them
+    notes: tuple[str, ...] = ()  # for the user; each comes in one block only
+    progress: float = 1.0
+    headers: dict[str, str] = field(default_factory=dict)  # as the file spells them
+
+    def __getitem__(self, name: str) -> NDArray[Any]:
+        return self.columns[name]
+
+    def __contains__(self, name: str) -> bool:
+        return name in self.columns
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    def refuse(self, index: int, column: str, cause: str) -> InputError:
+        header = self.headers.get(column, column)
+        return InputError(f"{self.path}, row {self.rows[index]}, column {quote(header)}: {cause}")
+
+    def refuse_any(self, wrong: NDArray[np.bool_], column: str, cause: str) -> None:
+        """Raise for the first row that is `wrong`, if there is one."""
+        if wrong.any():
+            raise self.refuse(int(wrong.argmax()), column, cause)
+
+
+class CellError(Exception):
+    """A cell cannot be read. The reader adds the file, row and column."""
+
+    def __init__(self, index: int, cause: str) -> None:
+        super().__init__(cause)
+        self.index = int(index)
+
+
+class Notes:
+    """What the user should be told about one file: each topic once."""
+
+    def __init__(self, path: Path) -> None:
+        self._path = path
+        self._topics: set[str] = set()
+        self._untold: list[str] = []
+
+    def add(self, message: str, topic: str = "") -> None:
+        if (topic or message) not in self._topics:
+            self._topics.add(topic or message)
+            self._untold.append(f"{self._path}: {message}")
+
+    def take(self) -> tuple[str, ...]:
+        untold, self._untold = self._untold, []
+        return tuple(untold)
+
+
+def quote(text: str) -> str:
+    """A cell, short enough for a message."""
+    text = text.strip()
+    return repr(text if len(text) <= 40 else text[:39] + "…")
+
+
+def quote_all(texts: list[str], most: int = 12) -> str:
+    rest = f" and {len(texts) - most} more" if len(texts) > most else ""
+    return ", ".join(map(quote, texts[:most])) + rest
