@@ -1,22 +1,29 @@
 """A module's drift state, and how hourly means advance it. `drift_forecast` reads it."""
 
+from collections.abc import Iterator
+
 import numpy as np
 from msgspec import Struct
 from msgspec.structs import replace
 from numpy.typing import ArrayLike
 
-from monitord.life.drift_estimate import Estimate, estimate
-from monitord.life.drift_filter import MEMORY, absorb, new_memory
+from monitord.life.drift_estimate import Estimate, Verdict, estimate
+from monitord.life.drift_filter import LARGEST, MEMORY, Memory, absorb, forget_pace, new_memory
 from monitord.life.drift_steps import WINDOW_ROWS, Array
 
 # Hourly means wait for a day's worth: then a step can be told from its neighbours, the day's swing
 # gives the response to temperature, and the filter runs once for all of them.
 DAY_ROWS = WINDOW_ROWS
-SLICE_ROWS = 128 * DAY_ROWS  # bounds the memory that a backlog takes
+SLICE_DAYS = (4, 128)  # a backlog is judged this often, most finely near its end
 FEWEST_DAYS = 7
 SIGNIFICANCE = 1e-4  # strict, because every lane is tested again every day
 STEPS_KEPT = 8
 SAME_STEP_ROWS = 3  # a step in the middle of an hour shows in two means
+
+# The pace has changed when the level is this far from an earlier forecast, by both measures.
+ASTRAY_SDS, ASTRAY_SHARE = 5, 0.04
+FORECAST_STANDS = 0.5  # for this share of the hours that it rested on
+
 _ROW = np.dtype("<f8")
 
 
@@ -31,6 +38,7 @@ class DriftState(Struct, frozen=True, kw_only=True):
     hours: float  # of the latest mean
     estimates: tuple[Estimate | None, ...]  # by channel, as of the latest full day
     steps: tuple[tuple[Step, ...], ...]  # by channel; the latest few
+    earlier: tuple[Estimate | None, ...]  # by channel; what a change of pace is judged against
     has_temperature: bool
     memory: bytes
     pending: bytes  # rows of hours, temperature and values that do not yet fill a day
@@ -39,6 +47,7 @@ class DriftState(Struct, frozen=True, kw_only=True):
         channels = len(self.estimates)
         if (
             len(self.steps) != channels
+            or len(self.earlier) != channels
             or len(self.memory) != channels * MEMORY.itemsize
             or len(self.pending) % ((channels + 2) * _ROW.itemsize)
         ):
@@ -57,11 +66,13 @@ def update_drift(
     width = rows.shape[1]
     if state is None or len(state.estimates) != width - 2:
         state = _new_state(width - 2)
-    reached = np.fmax.accumulate(np.concatenate([[state.hours], rows[:, 0]]))
+    rows = rows[rows[:, 0] <= LARGEST]
+    reached = np.maximum.accumulate(np.concatenate([[state.hours], rows[:, 0]]))
     pending = state.pending + rows[rows[:, 0] > reached[:-1]].tobytes()
     full = len(pending) - len(pending) % (DAY_ROWS * width * _ROW.itemsize)
     if full:
-        state = _absorb_days(state, np.frombuffer(pending[:full], _ROW).reshape(-1, width))
+        for days in _slices(np.frombuffer(pending[:full], _ROW).reshape(-1, width)):
+            state = _absorb_days(state, days)
     return replace(state, hours=float(reached[-1]), pending=pending[full:])
 
 
@@ -86,35 +97,86 @@ def _new_state(channels: int) -> DriftState:
         hours=-1.0,
         estimates=(None,) * channels,
         steps=((),) * channels,
+        earlier=(None,) * channels,
         has_temperature=False,
         memory=new_memory(channels).tobytes(),
         pending=b"",
     )
 
 
+def _slices(rows: Array) -> Iterator[Array]:
+    fewest, most = SLICE_DAYS
+    while len(rows):
+        length = DAY_ROWS * min(max(len(rows) // DAY_ROWS // 2, fewest), most)
+        yield rows[:length]
+        rows = rows[length:]
+
+
 def _absorb_days(state: DriftState, rows: Array) -> DriftState:
     memory = np.frombuffer(state.memory, MEMORY).copy()
     has_temperature = state.has_temperature or bool(np.isfinite(rows[:, 1]).any())
     if has_temperature and not state.has_temperature:
-        memory["reference_c"] = memory["previous"] = np.nan  # earlier rows count as at the first
+        memory["reference_c"] = memory["previous"][:, 1] = rows[np.isfinite(rows[:, 1]), 1][0]
+    readings = np.empty((3, len(memory), len(rows)))
+    readings[0], readings[2] = rows[:, 0], rows[:, 2:].T
+    readings[1] = rows[:, 1] if has_temperature else 0.0
+    readings[:, ~(np.abs(readings) <= LARGEST).all(axis=0)] = np.nan
+
+    aged_hours = np.diff(rows[:, 0], prepend=np.fmax.reduce(memory["previous"][:, 0], initial=0))
+    jumps = absorb(memory, readings, DAY_ROWS, DAY_ROWS, aged_hours=aged_hours)
     steps = state.steps
-    for start in range(0, len(rows), SLICE_ROWS):
-        columns = rows[start : start + SLICE_ROWS].T
-        readings = np.empty((3, len(memory), columns.shape[1]))
-        readings[0], readings[2] = columns[0], columns[2:]
-        readings[1] = columns[1] if has_temperature else 0.0
-        readings[:, ~np.isfinite(readings).all(axis=0)] = np.nan
-        jumps = absorb(memory, readings, DAY_ROWS, DAY_ROWS)
-        if jumps.any():
-            steps = tuple(
-                merge_steps(known, columns[0], new, SAME_STEP_ROWS)[-STEPS_KEPT:]
-                for known, new in zip(steps, jumps, strict=True)
-            )
+    if jumps.any():
+        steps = tuple(
+            merge_steps(known, rows[:, 0], new, SAME_STEP_ROWS)[-STEPS_KEPT:]
+            for known, new in zip(steps, jumps, strict=True)
+        )
     estimates = estimate(memory, DAY_ROWS, fewest=FEWEST_DAYS - 1, significance=SIGNIFICANCE)
+    earlier = tuple(
+        _watch_pace(memory, channel, None if new_steps != old_steps else then, now)
+        for channel, (new_steps, old_steps, then, now) in enumerate(
+            zip(steps, state.steps, state.earlier, estimates, strict=True)
+        )
+    )
     return replace(
         state,
-        estimates=tuple(estimates),
+        estimates=tuple(map(_bridge, state.estimates, estimates)),
         steps=steps,
+        earlier=earlier,
         has_temperature=has_temperature,
         memory=memory.tobytes(),
     )
+
+
+def _watch_pace(
+    memory: Memory, channel: int, then: Estimate | None, now: Estimate | None
+) -> Estimate | None:
+    """Starts a channel afresh if it has left its forecast, or years of health would hide a decline.
+
+    Returns the estimate to judge the next days against.
+    """
+    if now is None or now.verdict is Verdict.TOO_EARLY:
+        return None
+    if then is None:
+        return now
+    expected, variance = then.level_after(now.hours - then.hours)
+    expected += now.coefficient_per_c * (now.mean_temperature_c - then.mean_temperature_c)
+    tolerance = max(
+        ASTRAY_SDS * (variance + now.level_variance) ** 0.5, ASTRAY_SHARE * abs(expected)
+    )
+    astray = abs(now.level - expected) / (tolerance or 1.0)
+    if astray > 1:
+        forget_pace(memory, channel)
+        return None
+    # A forecast that is on its way to being refuted stands until that is settled.
+    return (
+        now
+        if astray < 0.25 and now.hours - then.hours > FORECAST_STANDS * then.span_hours
+        else then
+    )
+
+
+def _bridge(old: Estimate | None, new: Estimate | None) -> Estimate | None:
+    """A known trend stands while a new pace is being measured, so that its alarm does not lapse."""
+    if old and new and old.verdict is Verdict.TREND and new.verdict is Verdict.TOO_EARLY:
+        return replace(old, hours=new.hours, level=old.level_after(new.hours - old.hours)[0])
+    return new

@@ -1,16 +1,16 @@
 """Solves the filters' sums for each channel's level, drift and noise."""
 
 from enum import StrEnum
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from msgspec import Struct
-from scipy.special import ndtri, stdtr, stdtrit
+from scipy.special import digamma, ndtri, polygamma, stdtr, stdtrit
 
 from monitord.life.drift_filter import HOURS, RATIOS, SQUARE, TEMPERATURE, UPPER, VALUE, Memory
-from monitord.life.drift_steps import Array
+from monitord.life.drift_steps import Array, total
 
-POOLED_FREEDOM = 30  # other units' noise counts as at most this many of a unit's own readings
+POOLED_FREEDOM = np.geomspace(30, 0.01)  # how many readings the other units' noise may count as
 SWING_CORRELATION = 6  # readings within a block are worth about one in six independent ones
 SWING_MISMATCH = 0.05  # the response to a day's swing may differ by this from that to a season's
 CURVATURE_SCALE_C = (
@@ -33,7 +33,7 @@ class Estimate(Struct, frozen=True, array_like=True):
     """One channel at `hours`, in the units of its values, at its mean temperature."""
 
     hours: float
-    span_hours: float
+    span_hours: float  # over which the drift was measured
     mean_temperature_c: float
     start_level: float
     level: float
@@ -44,6 +44,12 @@ class Estimate(Struct, frozen=True, array_like=True):
     diffusion: float  # variance per hour
     coefficient_per_c: float
     verdict: Verdict
+
+    def level_after(self, hours: Any) -> tuple[Any, Any]:
+        """The mean and variance of the level so much later, for a number or an array."""
+        linear = self.diffusion + 2 * self.covariance
+        variance = self.level_variance + linear * hours + self.drift_variance * hours**2
+        return self.level + self.drift_per_hour * hours, abs(variance)
 
 
 class _Fit(NamedTuple):
@@ -88,8 +94,9 @@ def _estimate(
     for name in ("level_variance", "drift_variance", "covariance", "diffusion"):
         columns[name] *= widening
     rows = np.array([columns[name] for name in Estimate.__struct_fields__[:-1]]).T.tolist()
-    verdicts = map(_verdict, early, moves, trends)
-    return [Estimate(*[*row, verdict]) for row, verdict in zip(rows, verdicts, strict=True)]
+    for row, verdict in zip(rows, map(_verdict, early, moves, trends), strict=True):
+        row.append(verdict)
+    return [Estimate(*row) for row in rows]
 
 
 def _verdict(early: bool, moves: bool, trends: bool) -> Verdict:
@@ -116,7 +123,8 @@ def _fit(memory: Memory, mean_c: Array, size: Array) -> _Fit:
     prior = np.column_stack([np.zeros_like(slope), np.ones_like(slope), 2 * mean_c, slope])
     sums += slope_precision[..., None, None] * (prior[:, :, None] * prior[:, None])[:, None]
     sums[..., SQUARE, SQUARE] += curvature_precision
-    sums[..., HOURS, HOURS] += 1e-12 * sums[..., HOURS, HOURS] + 1e-30  # time and T may be in step
+    for regressor in (HOURS, TEMPERATURE, SQUARE):  # a ridge, since any two may be in step
+        sums[..., regressor, regressor] += 1e-12 * sums[..., regressor, regressor] + 1e-30
 
     normal, right = sums[..., :VALUE, :VALUE], sums[..., :VALUE, VALUE]
     inverse = np.linalg.inv(normal)
@@ -152,20 +160,37 @@ def _swing_slope(swings: Array, size: Array) -> tuple[Array, Array, Array]:
 
 
 def _pool(fit: _Fit, informative: Array) -> _Fit:
-    """Lends each channel the others' evidence on noise, which matters while its own is short."""
-    own = np.maximum(fit.freedom, 0) * informative
+    """Lends each channel the others' evidence on noise, so far as their noise is alike."""
+    if informative.sum() < 2:
+        return fit
+    own = fit.freedom * informative
     others = own.sum() - own
-    share = np.minimum(1, POOLED_FREEDOM / np.maximum(others, 1))
-
-    def with_others(evidence: Array) -> Array:
-        lent = evidence * informative[:, None]
-        return evidence + share[:, None] * (lent.sum(axis=0) - lent)  # type: ignore[no-any-return]
-
+    squares = fit.squares * informative[:, None]
+    log_determinant = fit.log_determinant * informative[:, None]
+    likeliest = np.argmin(own.sum() * np.log(squares.sum(axis=0)) + log_determinant.sum(axis=0))
+    worth, typical = _shared_noise(squares[informative, likeliest], own[informative])
+    lent = np.minimum(worth, others)
+    # A few noisy units would swamp a plain mean, so it is scaled to the typical unit's noise.
+    mean_noise = squares.sum(axis=0) / own.sum()
     return fit._replace(
-        squares=with_others(fit.squares),
-        log_determinant=with_others(fit.log_determinant),
-        freedom=np.where(fit.freedom < 0, fit.freedom, fit.freedom + share * others),
+        squares=fit.squares + np.outer(lent, mean_noise * typical / mean_noise[likeliest]),
+        log_determinant=fit.log_determinant
+        + np.outer(lent, log_determinant.sum(axis=0) / own.sum()),
+        freedom=np.where(fit.freedom < 0, fit.freedom, fit.freedom + lent),
     )
+
+
+def _shared_noise(squares: Array, freedom: Array) -> tuple[float, float]:
+    """Degrees of freedom and scale of the units' variances, from the moments of their logarithms.
+
+    Smyth, "Linear Models and Empirical Bayes Methods for Assessing Differential Expression in
+    Microarray Experiments" (2004).
+    """
+    logs = np.log(squares / 2) - digamma(freedom / 2)
+    excess = logs.var(ddof=1) - polygamma(1, freedom / 2).mean()
+    worth = float(np.interp(excess, polygamma(1, POOLED_FREEDOM / 2), POOLED_FREEDOM))
+    geometric = np.exp(logs.mean() + digamma(worth / 2)) / (worth / 2)
+    return worth, float(geometric)
 
 
 def _average(memory: Memory, fit: _Fit, mean_c: Array, block_hours: float) -> dict[str, Array]:
@@ -176,7 +201,7 @@ def _average(memory: Memory, fit: _Fit, mean_c: Array, block_hours: float) -> di
     weights /= weights.sum(axis=1, keepdims=True)
 
     def mean(by_ratio: Array) -> Array:
-        return (weights * by_ratio).sum(axis=1)  # type: ignore[no-any-return]
+        return total(weights, by_ratio)[:, 0]
 
     hours, first, filtered = memory["previous"][:, 0], memory["first"], memory["filtered"]
     ahead = np.column_stack([hours, mean_c, mean_c**2])[:, None] - filtered[..., :VALUE]
@@ -192,7 +217,7 @@ def _average(memory: Memory, fit: _Fit, mean_c: Array, block_hours: float) -> di
     warmer = slope * (mean_c - first[:, TEMPERATURE]) + curvature * (mean_c**2 - first[:, SQUARE])
     return {
         "hours": hours,
-        "span_hours": hours - first[:, HOURS],
+        "span_hours": hours - np.maximum(first[:, HOURS], memory["pace_hours"]),
         "mean_temperature_c": memory["reference_c"] + mean_c,
         "start_level": first[:, VALUE] + warmer,
         "level": level,

@@ -19,6 +19,7 @@ from monitord.life.drift_steps import Array, changes, find_jumps, in_windows, to
 RATIOS = 1e-4 * 4.0 ** np.arange(10)
 HOURS, TEMPERATURE, SQUARE, VALUE = range(4)
 UPPER = np.triu_indices(4)
+LARGEST = 1e15  # no measurement is larger, and the filter's products would overflow
 SMALLEST_SWING_C = 0.3  # sd within a block; less may be only the thermometer's noise
 
 # All that is remembered of one channel. This layout is stored: change it only with a migration.
@@ -30,6 +31,7 @@ MEMORY = np.dtype(
         ("log_determinant", "<f8", len(RATIOS)),
         ("innovations", "<f8"),
         ("first", "<f8", 4),  # the means of the first block
+        ("pace_hours", "<f8"),  # when the present pace was first measured, if it has ever changed
         ("centre_hours", "<f8"),  # of the latest block
         ("previous", "<f8", 3),  # the latest hours, temperature and value
         ("reference_c", "<f8"),  # T is measured from here
@@ -58,12 +60,28 @@ def new_memory(channels: int) -> Memory:
     return memory
 
 
+def forget_pace(memory: Memory, channel: int) -> None:
+    """Measure a channel's drift and noise afresh. Its start and its daily swings are kept."""
+    record = memory[channel]
+    record["products"] = record["log_determinant"] = 0
+    record["variance"] = 1e12  # the next block sets the level,
+    record["innovations"] = -1  # and so tells nothing else
+    record["pace_hours"] = record["previous"][0]
+
+
 def absorb(
-    memory: Memory, readings: Array, block_rows: int, block_hours: float, smallest_step: float = 0.0
+    memory: Memory,
+    readings: Array,
+    block_rows: int,
+    block_hours: float,
+    *,
+    smallest_step: float = 0.0,
+    aged_hours: Array | None = None,
 ) -> Array:
     """Advance `memory` in place, and return the size of the jump into each reading, or 0.
 
     `readings` is (hours, temperature, value) × channels × rows, all NaN where one is missing.
+    `aged_hours` is the time that each row adds, for channels that do not age while missing.
     """
     _, temperature_c, values = readings
     first_c = temperature_c[np.arange(len(memory)), np.isnan(values).argmin(axis=1)]
@@ -74,6 +92,8 @@ def absorb(
 
     change, latest = changes(readings, memory["previous"].T)
     memory["previous"] = latest.T
+    if aged_hours is not None:
+        change[0] = aged_hours
     jumps = find_jumps(values, change, smallest_step)
     blocks = _reduce(readings, memory["reference_c"], jumps, block_rows)
     _filter(memory, blocks, block_rows, block_hours)

@@ -40,7 +40,7 @@ class ChannelForecast(Struct, frozen=True, kw_only=True):
     """Levels are at the mean temperature. Hours are transmitting hours."""
 
     verdict: Verdict
-    watched_hours: float = 0.0
+    watched_hours: float = 0.0  # at the present pace: a change of pace starts this again
     start_level: float | None = None
     level: float | None = None
     drift_per_hour: float | None = None
@@ -107,11 +107,9 @@ def forecast_band(state: DriftState, channel: int, ahead_hours: ArrayLike) -> Ar
     found = state.estimates[channel]
     if found is None or found.verdict in (Verdict.TOO_EARLY, Verdict.NEVER_MOVES):
         return None
-    t = np.asarray(ahead_hours, float) + (state.hours - found.hours)
-    linear = found.diffusion + 2 * found.covariance
-    variance = np.maximum(found.level_variance + linear * t + found.drift_variance * t**2, 0)
-    band: Array = found.level + found.drift_per_hour * t
-    return band + np.multiply.outer(ndtri(QUANTILES), np.sqrt(variance))  # type: ignore[no-any-return]
+    level, variance = found.level_after(np.asarray(ahead_hours, float) + state.hours - found.hours)
+    band: Array = level + np.multiply.outer(ndtri(QUANTILES), np.sqrt(variance))
+    return band
 
 
 def failure_probability(t: Array, d: float, m: float, v: float, s2: float) -> Array:

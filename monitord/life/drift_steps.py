@@ -1,9 +1,11 @@
 """Finds the jumps in a series of readings that neither time nor temperature explains."""
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import NDArray
 
-Array = NDArray[np.float64]
+Array = NDArray[Any]
 
 WINDOW_ROWS = 24  # each change is judged against its neighbours, so a steep ramp is no jump
 FEWEST_CHANGES = 8
@@ -55,8 +57,9 @@ def _outliers(change: Array, floor: Array) -> Array:
     present = ~np.isnan(change[-1])
     count = present.sum(axis=-1, keepdims=True)
     change = np.where(present, change, 0.0)
-    residual, _ = _regress(change, present)
-    rank = np.argsort(np.argsort(-np.abs(residual), axis=-1), axis=-1)
+    residual, leverage = _regress(change, present)
+    studentised = residual**2 / np.maximum(1 - leverage, 1e-9)
+    rank = np.argsort(np.argsort(-studentised, axis=-1), axis=-1)
     trusted = present & (rank >= count // 6)
     residual, leverage = _regress(change, trusted)
     variance = total(residual * trusted, residual) / np.maximum(count - count // 6 - 2, 1)

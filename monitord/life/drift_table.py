@@ -57,6 +57,7 @@ def _fit_together(
 ) -> list[tuple[Estimate | None, tuple[Step, ...]]]:
     gaps = np.concatenate([np.diff(record.hours) for record in records])
     row_hours = float(np.median(gaps)) if len(gaps) else 1.0
+    block_hours = block_rows * row_hours
     moves = np.abs(np.concatenate([np.diff(record.values) for record in records]))
     last_digit = float(moves[moves > 0].min()) if (moves == 0).any() and moves.any() else 0.0
 
@@ -67,14 +68,14 @@ def _fit_together(
     for start in range(0, len(records), units_at_once):
         some = slice(start, start + units_at_once)
         readings = _side_by_side(records[some])
-        jumps = absorb(memory[some], readings, block_rows, block_rows * row_hours, 2.5 * last_digit)
+        jumps = absorb(
+            memory[some], readings, block_rows, block_hours, smallest_step=2.5 * last_digit
+        )
         steps += [
             merge_steps((), record.hours, found, SAME_STEP_ROWS * row_hours)
             for record, found in zip(records[some], jumps, strict=True)
         ]
-    estimates = estimate(
-        memory, block_rows * row_hours, fewest=1, significance=SIGNIFICANCE, pooled=True
-    )
+    estimates = estimate(memory, block_hours, fewest=1, significance=SIGNIFICANCE, pooled=True)
     return list(zip(estimates, steps, strict=True))
 
 

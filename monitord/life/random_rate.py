@@ -9,8 +9,9 @@ import numpy as np
 from msgspec import Struct
 
 from monitord.drivers.readings import State
+from monitord.errors import suggestion
 from monitord.life.handbooks import optoelectronic, photonic
-from monitord.life.handbooks.tables import MILLION_HOURS, look_up, quality_factor
+from monitord.life.handbooks.tables import MILLION_HOURS, quality_factor
 from monitord.life.handbooks.updating import Evidence, base_rates
 from monitord.stress.ledger import Cells, Cycles
 from monitord.text import percent
@@ -59,7 +60,9 @@ class RandomModel(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True,
     rise_c: float | None = None  # of the junctions, over the measured temperature
 
     def __post_init__(self) -> None:
-        keys = look_up(_KEYS, self.model, "model")
+        if self.model not in _KEYS:
+            raise ValueError(f"unknown model {self.model!r}; {suggestion(self.model, _KEYS)}")
+        keys = _KEYS[self.model]
         for key in self.__struct_fields__[1:]:
             if getattr(self, key) is not None and key not in keys:
                 raise ValueError(f"model {self.model!r} takes {', '.join(keys)}, but not {key}")
@@ -76,8 +79,10 @@ class RandomModel(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True,
         if not self.components:
             example = "transmitter = 1, receiver = 1" if is_photonic else "led = 1"
             raise ValueError(f"model {self.model!r} needs components, like {{ {example} }}")
+        names = (photonic if is_photonic else optoelectronic).component_names()
         for name, number in self.components.items():
-            (photonic.component if is_photonic else optoelectronic.check_component)(name)
+            if name not in names:
+                raise ValueError(f"unknown component {name!r}; {suggestion(name, names)}")
             if not 0 < number < math.inf:
                 raise ValueError(f"the count of {name} must be above 0")
         if self.quality is not None and self.quality_score is not None:

@@ -27,8 +27,8 @@ def tables() -> Tables:
     return load_tables("optoelectronic", Tables)
 
 
-def check_component(name: str) -> None:
-    look_up({**tables().devices, **tables().flat}, name, "component")
+def component_names() -> list[str]:
+    return [*tables().devices, *tables().flat]
 
 
 def pi_environment(environment: str | None) -> float:

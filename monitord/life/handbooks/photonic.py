@@ -4,6 +4,7 @@
 """
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cache
 from statistics import NormalDist
@@ -15,6 +16,7 @@ from msgspec import Struct
 from monitord.life.handbooks.tables import load_tables, look_up
 
 CAUSES = ("operating", "environmental", "cycling", "induced")
+DEFAULT_ENVIRONMENT, DEFAULT_PROFILE = "ground-stationary-indoors", "telecommunications"
 TESTED_RANGE_C = (-55, 150)  # the span of the data behind the models (Table 17)
 
 # The report's own constants, and the conditions at which each π is 1 (Table 22).
@@ -32,7 +34,7 @@ FIELD_LOG10_ERROR_SD = 0.44  # Table 35
 
 DORMANT_CAVEAT = (
     "The photonic handbook rates an hour off far above an hour on, because damp-heat tests "
-    "dominate its data, so this rate is probably too high."
+    "dominate its data, so this rate may be much too high."
 )
 
 
@@ -67,6 +69,10 @@ class Conditions:
 @cache
 def tables() -> Tables:
     return load_tables("photonic", Tables)
+
+
+def component_names() -> list[str]:
+    return list(tables().components)
 
 
 def component(name: str) -> Component:
@@ -127,10 +133,12 @@ def stress_factors(part: Component, at: Conditions) -> dict[str, float]:
     }
 
 
-def terms(name: str, at: Conditions) -> dict[str, float]:
-    """One component's rate by cause, at πQ = 1."""
+def terms(name: str, at: Conditions, base: Mapping[str, float] | None = None) -> dict[str, float]:
+    """One component's rate by cause, at πQ = 1. `base` replaces the handbook's base rates."""
     part = component(name)
-    return {cause: part.base[cause] * pi for cause, pi in stress_factors(part, at).items()}
+    return {
+        cause: (base or part.base)[cause] * pi for cause, pi in stress_factors(part, at).items()
+    }
 
 
 def quality_from_score(points: float) -> float:

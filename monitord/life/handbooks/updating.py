@@ -58,7 +58,7 @@ class Evidence(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
 
     @property
     def cause(self) -> str:
-        return KINDS[self.kind][0]
+        return look_up(KINDS, self.kind, "kind of test")[0]
 
     def conditions(self) -> photonic.Conditions:
         temperature_c = self.temperature_c or 0.0
@@ -71,6 +71,10 @@ class Evidence(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
             duty=0.0 if self.cause == "environmental" else 1.0,
             cycles_per_year=self.cycles_per_year or 0.0,
         )
+
+
+class EvidenceFile(Struct, forbid_unknown_fields=True):
+    tests: tuple[Evidence, ...]
 
 
 def base_rates(

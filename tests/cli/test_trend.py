@@ -1,0 +1,109 @@
+import numpy as np
+import pytest
+
+pytestmark = pytest.mark.filterwarnings("error")
+NO_DATE = {"p05": None, "p50": None, "p95": None}
+HOURS = np.arange(0, 2001, 100)
+
+
+@pytest.fixture
+def trend(cli, tmp_path):
+    def run(limit, *options, **units):
+        header = ["unit", "hours", "value", "temperature_c"][: 1 + len(next(iter(units.values())))]
+        rows = [(name, *row) for name, data in units.items() for row in zip(*data, strict=True)]
+        path = tmp_path / "drift.csv"
+        path.write_text("".join(",".join(map(str, row)) + "\n" for row in [header, *rows]))
+        if options:
+            return cli("trend", path, "--limit", limit, *filter(None, options))
+        return {u["unit"]: u for u in cli("trend", path, "--limit", limit, "--json").json["units"]}
+
+    return run
+
+
+def noise(sd, size=None, seed=0):
+    return np.random.default_rng(seed).normal(0, sd, size or len(HOURS))
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_an_exact_line_reaches_a_limit_above_or_below(trend, sign):
+    unit = trend(10 + sign * 3, a=(HOURS[::-1] + 500, 10 + sign * HOURS[::-1] / 1000))["a"]
+    assert list(unit["remaining_hours"].values()) == pytest.approx([1000] * 3, rel=1e-3)
+    assert (unit["hours"], unit["coefficient_per_c"]) == (2500, None)
+
+
+def test_units_with_no_date_and_one_past_the_limit(trend):
+    units = {
+        "flat": (HOURS, 1 + noise(0.01)),
+        "stuck": (HOURS, np.ones(21)),
+        "away": (HOURS, 1 - HOURS / 1000 + noise(0.01, seed=1)),
+        "once": ([0], [1]),
+        "past": (HOURS, HOURS / 300 + noise(0.01, seed=2)),
+    }
+    found = trend(5, **units)
+    verdicts = [unit["verdict"] for unit in found.values()]
+    assert verdicts == ["no trend", "never moves", "trend", "too early", "trend"]
+    assert found["flat"]["remaining_hours"]["p50"] is None
+    assert all(found[name]["remaining_hours"] == NO_DATE for name in ("stuck", "away", "once"))
+    assert found["past"]["remaining_hours"] == {"p05": 0, "p50": 0, "p95": 0}
+    text = trend(5, "", **units).out
+    assert "past the limit" in text.splitlines()[3]
+    assert "moving away" in text
+
+
+@pytest.mark.parametrize("spacing", [0.1, 1, 7, 50])
+def test_the_limit_holds_at_the_mean_temperature(trend, spacing):
+    hours = np.arange(0, 2000.01, spacing)
+    temperature_c = 40 + 8 * np.sin(hours / 24 * 2 * np.pi) - hours / 200
+    values = 30 + hours / 1000 + 0.3 * (temperature_c - temperature_c.mean())
+    unit = trend(36, a=(hours, values + noise(0.02, len(hours)), temperature_c))["a"]
+    assert unit["remaining_hours"]["p50"] == pytest.approx(6000 - hours[-1], rel=0.03)
+    assert unit["coefficient_per_c"] == pytest.approx(0.3, rel=0.01)
+    assert unit["steps"] == []
+
+
+def test_a_step_is_reported_and_not_extrapolated(trend):
+    data = (HOURS, 10 + 2 * (HOURS >= 1200) + noise(0.01))
+    unit = trend(15, a=data)["a"]
+    assert unit["steps"] == [{"hours": 1200, "size": pytest.approx(2, abs=0.05)}]
+    assert unit["remaining_hours"]["p50"] is None
+    assert "at 1,200 h" in trend(15, "", a=data).out
+
+
+def test_rounded_readings_are_not_steps(trend):
+    hours = np.arange(200) * 10
+    unit = trend(2, a=(hours, np.round(hours / 2000, 1)))["a"]
+    assert unit["steps"] == []
+    assert unit["remaining_hours"]["p50"] == pytest.approx(2000, rel=0.1)
+
+
+def test_a_short_record_borrows_the_noise_of_like_units(trend):
+    short = ([0, 1000], [0, 1])
+    assert trend(5, short=short)["short"]["verdict"] == "too early"
+    others = {f"u{n}": (HOURS, HOURS / 900 + noise(0.02, seed=n)) for n in range(4)}
+    left = trend(5, short=short, **others)["short"]["remaining_hours"]
+    assert 3000 < left["p05"] < 4000 < left["p95"] < 5000
+
+
+def test_a_noisy_unit_does_not_drown_a_quiet_one(trend):
+    quiet = (HOURS, HOURS / 1000 + noise(0.01))
+    alone = trend(500, quiet=quiet)["quiet"]
+    beside = trend(500, quiet=quiet, loud=(HOURS, noise(5, seed=1)))["quiet"]
+    assert beside["drift_sd_per_hour"] < 1.5 * alone["drift_sd_per_hour"]
+
+
+def test_repeated_hours_are_averaged_and_said_to_be(trend):
+    outcome = trend(5, "--json", a=([0, 1, 1, 2, 3], [0, 0.5, 1.5, 2, 3]))
+    assert outcome.json["units"][0]["remaining_hours"]["p50"] == pytest.approx(2, rel=1e-3)
+    assert "Unit a: 1 row averaged" in outcome.err
+
+
+def test_an_absurd_value_is_refused_with_its_row(trend):
+    outcome = trend(5, "--json", a=([0, 1, 2], [0, 9.9e37, 2]))
+    assert (outcome.code, outcome.out) == (2, "")
+    assert "row 3" in outcome.err
+
+
+def test_the_real_lasers_that_crossed_ten_percent(cli, shared):
+    units = cli("trend", shared / "data/degradation/gaas_laser.csv", "--limit", 10, "--json").json
+    done = [unit["unit"] for unit in units["units"] if unit["remaining_hours"]["p50"] == 0]
+    assert done == ["101", "106", "110"]
