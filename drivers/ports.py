@@ -36,7 +36,7 @@ _KEYS = {
     "passive": ("serial", "part_number", "vendor"),
 }
 _DRIVER_KEYS = list(dict.fromkeys(key for keys in _KEYS.values() for key in keys))
-_DEFAULT_MUX_CHIP = "pca9548"
+DEFAULT_MUX_CHIP = "pca9548"
 _LARGEST_NUMBER = 9999
 _WILDCARD = re.compile(r"[*?\[]")
 
@@ -75,6 +75,8 @@ class PortSettings(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True
             raise ValueError(f"driver {self.driver!r} needs {keys[0]!r}")
         if "\0" in str(required):
             raise ValueError(f"{keys[0]!r} holds a NUL character")
+        if len(self.interface or "") > 15 and not _WILDCARD.search(str(required)):
+            raise ValueError(f"{self.interface!r} is longer than an interface name's 15 characters")
         if self.driver == "i2c":
             _numbers("bus", required)
             self._check_mux()
@@ -86,32 +88,25 @@ class PortSettings(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True
             raise ValueError("a mux needs both 'mux' (its address, such as 0x70) and 'channel'")
         # A wrong address would send the channel byte to some other chip.
         if not 0x70 <= self.mux <= 0x77:
-            raise ValueError(f"mux = {self.mux} is no PCA954x address; write 0x70 to 0x77")
-        chip = self.mux_chip or _DEFAULT_MUX_CHIP
+            raise ValueError(f"mux {self.mux:#x} is no PCA954x address; write 0x70 to 0x77")
+        chip = self.mux_chip or DEFAULT_MUX_CHIP
         if chip not in MUX_CHANNELS:
             raise ValueError(f"unknown mux_chip {chip!r}; {suggestion(chip, MUX_CHANNELS)}")
         if max(_numbers("channel", self.channel)) >= len(MUX_CHANNELS[chip]):
             raise ValueError(f"a {chip} has channels 0 to {len(MUX_CHANNELS[chip]) - 1}")
 
 
-def parse_numbers(text: str) -> list[int]:
+def _numbers(key: str, value: int | str | None) -> list[int]:
     """The numbers in `3` or `2-9,12`. Raises ValueError."""
     numbers: list[int] = []
-    for part in text.split(","):
+    for part in str(value).split(","):
         match = re.fullmatch(r"\s*([0-9]{1,9})\s*(?:-\s*([0-9]{1,9})\s*)?", part)
         if not match or not int(match[1]) <= int(match[2] or match[1]) <= _LARGEST_NUMBER:
             raise ValueError(
-                f'{text!r} is not a number from 0 to {_LARGEST_NUMBER} or a range like "2-9,12"'
+                f'{key} {value!r} is not a number up to {_LARGEST_NUMBER}, or a range like "2-9,12"'
             )
         numbers += range(int(match[1]), int(match[2] or match[1]) + 1)
     return list(dict.fromkeys(numbers))
-
-
-def _numbers(key: str, value: int | str | None) -> list[int]:
-    try:
-        return parse_numbers(str(value))
-    except ValueError as error:
-        raise ValueError(f"{key}: {error}") from None
 
 
 def expand_ports(
@@ -226,5 +221,5 @@ def _route(entry: PortSettings, open_muxes: set[int], sysfs: Path) -> tuple[str,
         return network_card(entry.interface, sysfs), EthtoolCage(entry.interface, sysfs)
     bus, mux = int(entry.bus or 0), None
     if entry.mux is not None:
-        mux = MuxChannel(entry.mux, entry.mux_chip or _DEFAULT_MUX_CHIP, int(entry.channel or 0))
+        mux = MuxChannel(entry.mux, entry.mux_chip or DEFAULT_MUX_CHIP, int(entry.channel or 0))
     return root_adapter(bus, sysfs), I2cCage(bus, mux, open_muxes)

@@ -6,7 +6,7 @@ from monitord.clock import Clock
 from monitord.drivers.readings import Reading, Sighting
 from monitord.drivers.transceivers.decoder import Decoder, ModuleChangedError
 from monitord.drivers.transceivers.standards import identify
-from monitord.drivers.transport.memory import EmptyCageError, Read, Transport
+from monitord.drivers.transport.memory import EmptyCageError, Read, Transport, read_if_there
 from monitord.errors import BusError, DeviceError, UntrustedReadError
 
 SETTLE_S = 2.0  # what the standards allow a module after insertion
@@ -54,12 +54,14 @@ class Cage:
         """Nothing stays open between polls."""
 
     def _sight(self) -> Sighting | None:
-        if self._decoder is not None and self._settled_at_s is None:
+        # After an absence, the same label may hide other calibration constants.
+        if self._decoder is not None and self._settled_at_s is None and not self._seen_empty:
             try:
                 return self._confirmed(self._decoder)
             except ModuleChangedError:
                 pass
         decoder = self._decoder = self._identify()
+        self._seen_empty = False
         if self._settled_at_s is not None and self._clock.monotonic() < self._settled_at_s:
             return None
         self._settled_at_s = None
@@ -110,7 +112,7 @@ def read_once(decoder: Decoder, read: Read) -> Reading | None:
     if read(decoder.label) != decoder.label_bytes:
         raise ModuleChangedError
     for span in decoder.missing:
-        if len(read(span)) == span.length:
+        if len(read_if_there(read, span)) == span.length:
             raise ModuleChangedError
     return decoder.parse(data)
 

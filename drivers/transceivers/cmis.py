@@ -11,7 +11,7 @@ from monitord.drivers.transceivers import fields
 from monitord.drivers.transceivers.cmis_lanes import Lanes, bias_multiplier, lane_slots
 from monitord.drivers.transceivers.decoder import Decoder, no_reading
 from monitord.drivers.transceivers.fields import NO_VALUE, celsius, scaled
-from monitord.drivers.transport.memory import HALF, PageError, Read, Span
+from monitord.drivers.transport.memory import HALF, PageError, Read, Span, read_if_there
 
 _SHORT_BURST = 8  # the longest read, unless 01h:251 allows a whole page
 # Bytes 8 to 11 and 11h:134 to 153 are latched flags, which reading clears.
@@ -62,7 +62,7 @@ def identify(read: Read, _identifier: bytes, read_flags: bool) -> Decoder:
         identity=identity,
         spans=(_STATUS, Span(14, 10 if laser else 4, burst=burst), *lanes.spans(burst)),
         parse=_parser(identity, laser, lanes),
-        missing=lanes.missing if page1 or read(_ON_PAGE_01H) else (_ON_PAGE_01H,),
+        missing=lanes.missing if page1 or read_if_there(read, _ON_PAGE_01H) else (_ON_PAGE_01H,),
     )
 
 

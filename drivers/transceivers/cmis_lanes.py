@@ -6,7 +6,7 @@ from math import nan
 
 from monitord.drivers.transceivers import fields
 from monitord.drivers.transceivers.fields import NO_VALUE, scaled_lanes
-from monitord.drivers.transport.memory import PageError, Read, Span
+from monitord.drivers.transport.memory import PageError, Read, Span, read_if_there
 from monitord.errors import UntrustedReadError
 
 Values = tuple[float, ...]
@@ -37,6 +37,10 @@ def _last_monitor(bank: int | None) -> Span:
     return Span(200, 2, 0x11, bank=bank)
 
 
+def _in_reach(read: Read, bank: int | None) -> bool:
+    return len(read_if_there(read, _last_monitor(bank))) == 2
+
+
 class Lanes:
     """The same `slots` in each bank within reach: some routes stop at bank 0, or before 11h."""
 
@@ -44,7 +48,7 @@ class Lanes:
         self, read: Read, slots: list[int], page0: bytes, page1: bytes, read_flags: bool
     ) -> None:
         advertised = _advertised_banks(page1) if slots and page1 else []
-        self.banks = list(takewhile(lambda bank: len(read(_last_monitor(bank))) == 2, advertised))
+        self.banks = list(takewhile(lambda bank: _in_reach(read, bank), advertised))
         self.missing = tuple(map(_last_monitor, advertised[len(self.banks) :][:1]))
         self.count = len(slots) * max(len(self.banks), 1)
         present = page1[160] if self.banks else 0

@@ -6,7 +6,7 @@ from datetime import date
 from math import isfinite, nan
 
 from monitord.drivers.readings import Identity, State, Thresholds
-from monitord.drivers.transport.memory import HALF, PageError, Read, Span
+from monitord.drivers.transport.memory import HALF, PageError, Read, Span, read_if_there
 from monitord.errors import UntrustedReadError
 
 COUNTS_PER_C = 256
@@ -103,7 +103,7 @@ def require_identity_page(page: bytes, identity: Identity) -> None:
 
 def read_page(read: Read, page: int, burst: int = HALF) -> bytes:
     """An upper page, indexed by the standard's offsets. Empty if it is absent or blank."""
-    block = read(Span(HALF, HALF, page, burst=burst))
+    block = read_if_there(read, Span(HALF, HALF, page, burst=burst))
     return bytes(HALF) + block if len(block) == HALF and len(set(block)) > 1 else b""
 
 

@@ -10,7 +10,7 @@ from monitord.drivers.readings import Identity, Reading, Thresholds
 from monitord.drivers.transceivers import fields
 from monitord.drivers.transceivers.decoder import Decoder, ModuleChangedError, no_reading
 from monitord.drivers.transceivers.fields import NO_VALUE, celsius, scaled, scaled_lanes
-from monitord.drivers.transport.memory import PageError, Read, Span
+from monitord.drivers.transport.memory import Read, Span
 
 # Bytes 3 to 21 are latched flags, which reading clears.
 _STATUS, _STATUS_AND_FLAGS = Span(0, 3), Span(0, 5)
@@ -101,10 +101,7 @@ def _monitors(advertised: int, revision: int, mute_lanes: bool) -> tuple[str, ..
 
 
 def _thresholds(read: Read, page0: bytes, monitors: tuple[str, ...]) -> dict[str, Thresholds]:
-    try:
-        page3 = fields.read_page(read, 3)
-    except PageError:
-        return {}  # the readings need no paging
+    page3 = fields.read_page(read, 3)
     return {} if page3.startswith(page0) else fields.thresholds(page3, _THRESHOLDS, monitors)
 
 

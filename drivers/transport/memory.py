@@ -66,6 +66,14 @@ class Transport(Protocol):
     def close(self) -> None: ...
 
 
+def read_if_there(read: Read, span: Span) -> bytes:
+    """Reads from a page that a poll can do without."""
+    try:
+        return read(span)
+    except PageError:
+        return b""
+
+
 def read_image(image: bytes) -> Read:
     """Reads from a dump in the optoe driver's layout."""
     return lambda span: image[span.flat]
