@@ -1,6 +1,7 @@
 """Turns `[[sensor]]` settings into sensors. Nothing is opened before the first read."""
 
 import os
+import threading
 from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager
 from dataclasses import dataclass
@@ -13,6 +14,7 @@ from monitord.drivers.readings import Sensor, SensorReading
 from monitord.drivers.sensors.catalog import DRIVERS
 from monitord.drivers.sensors.settings import MODBUS_TCP, SensorSettings
 from monitord.drivers.sensors.values import checked
+from monitord.drivers.transport.sysfs import root_adapter
 from monitord.errors import BusError, DeviceError, InputError
 
 
@@ -21,6 +23,15 @@ class Line(Protocol):
 
     @property
     def lock(self) -> AbstractContextManager[Any]: ...
+
+    def close(self) -> None: ...
+
+
+class _LocalBus:
+    """An I²C bus or a sysfs folder, which each read opens for itself."""
+
+    def __init__(self) -> None:
+        self.lock = threading.Lock()
 
     def close(self) -> None: ...
 
@@ -63,7 +74,7 @@ def open_sensors(settings: Sequence[SensorSettings], folder: Path, clock: Clock)
             lines[bus] = _make_line(each, folder, clock)
         module, function = DRIVERS[each.driver].reader.split(".")
         reader = getattr(import_module(f"monitord.drivers.sensors.{module}"), function)
-        link = _make_link(each, lines[bus])
+        link = _make_link(each, lines[bus], folder)
         sensors.append(_Sensor(each.name, bus, _place(each), each, lines[bus], link, reader))
     return sensors
 
@@ -77,12 +88,15 @@ def _setting(settings: SensorSettings, key: str) -> Any:
 def _device(settings: SensorSettings, folder: Path) -> str:
     """Links stay unresolved, since a replugged adapter may get another number behind them."""
     device = settings.device or f"/dev/i2c-{settings.bus}"
-    return device if "://" in device else str(folder.absolute() / device)
+    chip_name = DRIVERS[settings.driver].link == "sysfs" and "/" not in device
+    return device if "://" in device or chip_name else str(folder.absolute() / device)
 
 
 def _bus(settings: SensorSettings, folder: Path) -> str:
+    if settings.bus is not None:
+        return root_adapter(settings.bus)  # as the cages on it name it
     device = _device(settings, folder)
-    return device if "://" in device else os.path.realpath(device)
+    return os.path.realpath(device) if device.startswith("/") else device
 
 
 def _place(settings: SensorSettings) -> str:
@@ -97,7 +111,7 @@ def _check_sharing(first: SensorSettings, second: SensorSettings, bus: str) -> N
     link = DRIVERS[first.driver].link
     if link != DRIVERS[second.driver].link or link == "stream":
         raise InputError(f"{both}, which {first.driver} and {second.driver} cannot do")
-    if link == "sysfs":
+    if link == "sysfs" or first.bus != second.bus:  # channels of a kernel mux are apart
         return
     if not bus.startswith((MODBUS_TCP, "socket://")):
         for key in ("baud", "framing"):
@@ -111,22 +125,41 @@ def _check_sharing(first: SensorSettings, second: SensorSettings, bus: str) -> N
 
 
 def _make_line(settings: SensorSettings, folder: Path, clock: Clock) -> Line:
-    device = _device(settings, folder)
+    link, device = DRIVERS[settings.driver].link, _device(settings, folder)
+    if link in ("i2c", "sysfs"):
+        return _LocalBus()
     if device.startswith(MODBUS_TCP):
         from monitord.drivers.transport.modbus_tcp import TcpLine
 
         return TcpLine(device)
+    port = (device, _setting(settings, "baud"), _setting(settings, "framing"))
+    if link == "stream":
+        from monitord.drivers.sensors.listener import Listener
+
+        return Listener(
+            *port, clock, _setting(settings, "timeout_s"), _setting(settings, "max_age_s")
+        )
     from monitord.drivers.transport.serial_line import SerialLine
 
-    return SerialLine(device, _setting(settings, "baud"), _setting(settings, "framing"))
+    return SerialLine(*port)
 
 
-def _make_link(settings: SensorSettings, line: Any) -> object:
+def _make_link(settings: SensorSettings, line: Any, folder: Path) -> object:
     """One device's view of its line: what the driver's reader is given."""
+    link, address = DRIVERS[settings.driver].link, _setting(settings, "address")
+    if link == "sysfs":
+        return _device(settings, folder)
+    if link == "i2c":
+        return address
+    if link == "stream":
+        return line
     from monitord.drivers.transport.serial_line import Timing
 
-    address = _setting(settings, "address")
     timing = Timing(_setting(settings, "timeout_s"), _setting(settings, "pause_s"))
+    if link == "text":
+        from monitord.drivers.sensors.dialogue import Dialogue
+
+        return Dialogue(line, address, timing)
     if (settings.device or "").startswith(MODBUS_TCP):
         from monitord.drivers.transport.modbus_tcp import ModbusTcp
 

@@ -25,7 +25,7 @@ _LIMITS = {
     "pause_s": (0, 10),
     "max_age_s": (0.01, 86_400),
 }
-_ADDRESSES = {"modbus": (1, 255), "text": (0, 255), "i2c": (0x08, 0x77)}
+_ADDRESSES = {"modbus": (1, 255), "tcp": (0, 255), "text": (0, 255), "i2c": (0x08, 0x77)}
 
 
 class Register(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True, omit_defaults=True):
@@ -113,9 +113,12 @@ class SensorSettings(
         for key, (low, high) in _LIMITS.items():
             _check_range(key, getattr(self, key), low, high)
         if self.address is not None:
-            _check_range("address", self.address, *_ADDRESSES[driver.link])
+            link = "tcp" if (self.device or "").startswith(MODBUS_TCP) else driver.link
+            _check_range("address", self.address, *_ADDRESSES[link])
         if self.framing is not None and not re.fullmatch("[78][NEO][12]", self.framing):
             raise ValueError(f'framing {self.framing!r} is not like "8N1", "8N2" or "7E1"')
+        if driver.link == "modbus" and (self.framing or "8").startswith("7"):
+            raise ValueError(f"Modbus RTU needs 8 data bits, so framing cannot be {self.framing!r}")
         if self.device is not None:
             _check_device(self.device, driver)
         if self.columns is not None:

@@ -27,12 +27,13 @@ def checked(reading: SensorReading, settings: SensorSettings) -> SensorReading:
             f"impossible temperature {reading.temperature_c:g} °C;"
             " the sensor may be open, or the scale or unit wrong"
         )
-    humid = settings.humidity
+    measured_pct = reading.humidity_pct if settings.humidity else nan
+    humidity_pct = _humidity_pct(measured_pct, settings.offset_pct)
     return SensorReading(
         temperature_c=_tidy(reading.temperature_c + settings.offset_c),
-        humidity_pct=_humidity_pct(reading.humidity_pct, settings.offset_pct) if humid else nan,
+        humidity_pct=humidity_pct,
         setpoint_c=_within(reading.setpoint_c, COLDEST_C, HOTTEST_C),
-        setpoint_pct=_within(reading.setpoint_pct, 0, 100) if humid else nan,
+        setpoint_pct=nan if isnan(humidity_pct) else _within(reading.setpoint_pct, 0, 100),
         running=reading.running,
     )
 

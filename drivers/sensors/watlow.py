@@ -1,14 +1,25 @@
 """Watlow F4 and F4T controllers. The unit and decimals are panel settings, so each poll asks."""
 
+from functools import partial
+
 from msgspec.structs import replace
 
 from monitord.drivers.readings import SensorReading
 from monitord.drivers.sensors.register_map import Registers, read_map
-from monitord.drivers.sensors.settings import Flag, Register, RegisterMap, SensorSettings, Unit
+from monitord.drivers.sensors.settings import (
+    MODBUS_TCP,
+    Flag,
+    Register,
+    RegisterMap,
+    SensorSettings,
+    Unit,
+)
 from monitord.drivers.transport.modbus import Modbus, NoSuchRegisterError
 from monitord.errors import DeviceError
 
 F4_UNITS: dict[int, Unit] = {0: "F", 1: "C"}
+F4T_UNITS: dict[int, Unit] = {15: "C", 30: "F"}
+F4T_LOOP_ON = (10, 54)  # auto, manual
 F4_IN_PROFILE = (2, 3)  # running, holding
 F4_TEMPERATURE_INPUT, F4_HUMIDITY_INPUT = 0, 1
 
@@ -60,6 +71,23 @@ def _f4_loop_on(registers: Registers, setpoint: int, low_limit: int) -> bool | N
     except NoSuchRegisterError:
         return None
     return target >= lowest
+
+
+def read_f4t(modbus: Modbus, settings: SensorSettings) -> SensorReading:
+    """Data map 1. The serial port and the Ethernet port each have a unit of their own."""
+    registers = Registers(modbus)
+    over_ethernet = (settings.device or "").startswith(MODBUS_TCP)
+    unit = _unit(registers, 6730 if over_ethernet else 14080, F4T_UNITS)
+    real = partial(Register, type="float32", word_order=settings.word_order or "low-first")
+    layout = RegisterMap(
+        temperature=real(register=2820),
+        humidity=real(register=2980, invalid=(0,)),  # 0: no second loop is fitted
+        setpoint=real(register=2810),
+        humidity_setpoint=real(register=2970),
+        running=Flag(register=2814, values=F4T_LOOP_ON),
+        humidity_on=Flag(register=2974, values=F4T_LOOP_ON),
+    )
+    return read_map(registers, layout, settings, unit)
 
 
 def _unit(registers: Registers, number: int, units: dict[int, Unit]) -> Unit:

@@ -51,17 +51,11 @@ class SerialLine:
     def exchange(self, request: bytes, framer: Framer, timing: Timing) -> bytes:
         """Send a request and return its reply."""
         with self.lock:
-            if self._late_until is not None:
-                self._get_in_step(request, timing, self._late_until)
-            self._send(request, timing)
-            received = b""
-            deadline = time.monotonic() + timing.timeout_s
-            while time.monotonic() < deadline and len(received) < MAX_REPLY_BYTES:
-                received += self.receive()
-                if (reply := framer(received)) is not None:
-                    self._quiet_since = time.monotonic()
-                    return reply
-            raise self._unanswered(received.removeprefix(request), timing)
+            if self._port is not None:
+                # Serial servers hang up on idle clients, which is no reason for a gap.
+                with suppress(BusError):
+                    return self._attempt(request, framer, timing)
+            return self._attempt(request, framer, timing)
 
     def distrust(self, timing: Timing) -> None:
         """Note that a reply was missing or wrong, so that the right one may be yet to come."""
@@ -79,6 +73,35 @@ class SerialLine:
                 with suppress(*_PORT_ERRORS):
                     port.close()
 
+    def _attempt(self, request: bytes, framer: Framer, timing: Timing) -> bytes:
+        """Replies do not name their request, so a late one would pass for the next, checksum and
+        all. After any fault, therefore: wait, ask once and throw away all that comes, ask again,
+        and believe that reply only if no other follows it.
+        """
+        if self._late_until is None:
+            return self._ask(request, framer, timing)
+        _sleep_until(self._late_until)
+        self._send(request, timing)
+        if not self._drain(timing.timeout_s, timing).removeprefix(request):
+            raise self._unanswered(b"", timing)
+        reply = self._ask(request, framer, timing)
+        if self._drain(timing.timeout_s / 4, timing).strip(b"\0\r\n> "):
+            self.distrust(timing)
+            raise DeviceError("replies come after their timeout; raise timeout_s")
+        self._late_until = None
+        return reply
+
+    def _ask(self, request: bytes, framer: Framer, timing: Timing) -> bytes:
+        self._send(request, timing)
+        received = b""
+        deadline = time.monotonic() + timing.timeout_s
+        while time.monotonic() < deadline and len(received) < MAX_REPLY_BYTES:
+            received += self.receive()
+            if (reply := framer(received)) is not None:
+                self._quiet_since = time.monotonic()
+                return reply
+        raise self._unanswered(received.removeprefix(request), timing)
+
     def _send(self, request: bytes, timing: Timing) -> None:
         pause_s = max(timing.pause_s, _SILENT_BITS / self._baud)
         _sleep_until(self._quiet_since + pause_s)
@@ -86,28 +109,20 @@ class SerialLine:
             port.reset_input_buffer()
             port.write(request)
 
-    def _get_in_step(self, request: bytes, timing: Timing, late_until: float) -> None:
-        """Ask once and throw away all that comes.
-
-        Replies do not name their request, so a late one would pass for the next, checksum and
-        all. A device answers in order: once it has fallen quiet after this, it owes nothing.
-        """
-        _sleep_until(late_until)
-        self._send(request, timing)
+    def _drain(self, quiet_s: float, timing: Timing) -> bytes:
+        """All that comes until the line has been quiet for `quiet_s`."""
         received = b""
-        started = heard = time.monotonic()
-        while time.monotonic() < heard + timing.timeout_s:
+        started = time.monotonic()
+        while time.monotonic() < max(started, self._quiet_since) + quiet_s:
             if chunk := self.receive():
                 received += chunk
-                heard = time.monotonic()
-            if heard > started + 3 * timing.timeout_s or len(received) > MAX_REPLY_BYTES:
+                self._quiet_since = time.monotonic()
+            if self._quiet_since > started + 3 * timing.timeout_s:
                 raise DeviceError(
                     "the line never falls quiet; look for noise, a second master,"
                     " or a device that prints unasked"
                 )
-        if not received.removeprefix(request):
-            raise self._unanswered(b"", timing)
-        self._late_until = None
+        return received
 
     def _unanswered(self, received: bytes, timing: Timing) -> DeviceError:
         self.distrust(timing)
@@ -129,12 +144,13 @@ class SerialLine:
             yield self._port
         except _PORT_ERRORS as error:
             self.close()  # at once, or the adapter comes back under another name
+            self._late_until = time.monotonic()
             raise BusError(
                 "connection lost: unplugged, closed at the far end, or read by another program"
             ) from error
 
     def _open(self) -> serial.Serial:
-        bits, parity, stop_bits = self._framing
+        bits, parity, stop_bits = tuple(self._framing)
         try:
             return serial.serial_for_url(
                 self.device,

@@ -35,7 +35,7 @@ class Panel:
 
     chamber: SimulatedChamber
     address: int | None = None
-    fahrenheit: bool = False  # ignored by devices that only speak Celsius
+    fahrenheit: bool = False
     has_humidity: bool = True
     running: bool = True
     faults: Faults = field(default_factory=Faults)
@@ -43,6 +43,16 @@ class Panel:
 
     def shown(self, temperature_c: float) -> float:
         return temperature_c * 9 / 5 + 32 if self.fahrenheit else temperature_c
+
+    def values(self, open_code: float, no_humidity: float = 0.0) -> tuple[float, ...]:
+        """Temperature, humidity, and their two setpoints."""
+        setpoint_c, setpoint_pct = self.chamber.setpoint()
+        return (
+            open_code if self.faults.open_sensor else self.shown(self.chamber.temperature_c()),
+            self.chamber.humidity_pct() if self.has_humidity else no_humidity,
+            self.shown(setpoint_c),
+            setpoint_pct if self.has_humidity else no_humidity,
+        )
 
     @property
     def in_program(self) -> bool:
@@ -60,3 +70,11 @@ class Responder(Protocol):
 
     def answer(self, request: bytes) -> bytes:
         """The reply; empty for a request that is meant for another device."""
+
+
+class Cable(Protocol):
+    """Whatever joins a simulated device to the host."""
+
+    def plug(self) -> None: ...
+
+    def unplug(self) -> None: ...

@@ -69,7 +69,7 @@ class Wire:
         listener = stack.enter_context(socket.create_server(("127.0.0.1", self.port)))
         self.port = listener.getsockname()[1]
         selector.register(listener, selectors.EVENT_READ, listener)
-        stack.callback(lambda: [os.close(peer.descriptor) for peer in _peers(selector)])
+        stack.callback(_hang_up, selector)
 
     def _run(self, selector: selectors.BaseSelector) -> None:
         print_at = monotonic()
@@ -130,6 +130,11 @@ def _accept(listener: socket.socket, selector: selectors.BaseSelector) -> None:
     connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
     peer = _Peer(connection.detach())
     selector.register(peer.descriptor, selectors.EVENT_READ, peer)
+
+
+def _hang_up(selector: selectors.BaseSelector) -> None:
+    for peer in _peers(selector):
+        os.close(peer.descriptor)
 
 
 def _peers(selector: selectors.BaseSelector) -> list[_Peer]:
