@@ -1,6 +1,7 @@
 """CSV and its relatives."""
 
 import csv
+import os
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -17,7 +18,7 @@ from monitord.tables.decoding import Encoding
 from monitord.tables.table import Notes
 
 DELIMITERS = ",;\t|"
-BLOCK_CHARACTERS = 1 << 20
+BLOCK_CHARACTERS = 1 << 19
 MAX_BLOCK_CELLS = 1 << 19  # short rows under a wide header would otherwise fill the memory
 MAX_LINE_CHARACTERS = 1 << 17
 COMMENT = re.compile(r"\s*(#\s|```)")
@@ -48,7 +49,9 @@ class Delimited:
                 for columns in [plain] if plain else self._split_any(text, file, done, width):
                     rows = np.arange(1, len(columns[0]) + 1) + done
                     done += len(rows)
-                    yield Block(columns, rows, min(file.buffer.tell() / size, 1.0))
+                    yield Block(
+                        columns, rows, min(os.lseek(file.fileno(), 0, os.SEEK_CUR) / size, 1.0)
+                    )
 
     @contextmanager
     def _open(self) -> Iterator[TextIOWrapper]:
@@ -70,15 +73,26 @@ class Delimited:
         return csv.reader(lines, delimiter=self.name, skipinitialspace=True, strict=strict)
 
     def _split_plain(self, text: str, width: int) -> list[Cells] | None:
-        """The quick way, where nothing is quoted and all rows are as wide as the header."""
-        if '"' in text:
-            return None
+        """The quick way, where all rows are as wide as the header and no cell needs its quotes."""
         text = text if text.endswith("\n") else text + "\n"
+        if '"' in text:
+            if not self._quotes_are_needless(text):
+                return None
+            text = text.replace('"', "")
         rows = text.count("\n")
         cells = text.replace("\n", f"{self.name}\n{self.name}").split(self.name)
         if len(cells) != rows * (width + 1) + 1 or cells[width :: width + 1].count("\n") != rows:
             return None
         return [cells[index : -1 : width + 1] for index in range(width)]
+
+    def _quotes_are_needless(self, text: str) -> bool:
+        """Each pair encloses a whole cell, with no delimiter or line end in it."""
+        text = text.replace("\n", self.name)
+        pieces = text.split('"')
+        if self.name in "".join(pieces[1::2]):
+            return False
+        opening = text.count(self.name + '"') + text.startswith('"')
+        return 2 * opening == 2 * text.count('"' + self.name) == len(pieces) - 1
 
     def _split_any(
         self, text: str, file: TextIOWrapper, done: int, width: int

@@ -10,8 +10,7 @@ from monitord.tables.table import Column, lane_column
 # Other words for a column, whichever kind of table it is in.
 _ALIASES = {
     "time": "timestamp datetime dateandtime date ts epoch unixtime epochtime unixtimestamp",
-    "hours": "time age duration elapsed elapsedtime testtime test operating timetofailure ttf"
-    " failuretime",
+    "hours": "time age elapsed elapsedtime testtime test operating",
     "hours_from": "from timefrom",
     "temperature_c": "temp moduletemperature moduletemp casetemperature casetemp",
     "ambient_c": "ambienttemperature ambienttemp airtemperature airtemp",

@@ -1,5 +1,6 @@
 """The kinds of table that users bring: history, life and drift."""
 
+import re
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -49,8 +50,9 @@ HISTORY = (
     Column("rx_power_mw", low=0, high=1000, lanes=MAX_LANES),
 )
 _TEST_TEMPERATURE = Column("temperature_c", low=-ZERO_CELSIUS_K, high=999)
+_LIFETIME_WORDS = ("hours_to", "duration", "life", "time_to_failure", "ttf", "failure_time")
 LIFE = (
-    Column("hours", required=True, aliases=("hours_to",), low=0, high=MAX_HOURS),
+    Column("hours", required=True, aliases=_LIFETIME_WORDS, low=0, high=MAX_HOURS),
     Column("status", "text", required=True, aliases=("state", "outcome", "result", "event")),
     Column("count", low=0, high=MAX_COUNT),
     Column("hours_from", low=0, high=MAX_HOURS),
@@ -137,6 +139,8 @@ def read_drift(path: Path, options: TableOptions) -> Table:
     table = read_table(path, DRIFT, options)
     table.refuse_any(table["unit"] == "", "unit", "the unit is missing; name it in every row")
     table.refuse_any(np.isnan(table["hours"]), "hours", "the hours are missing")
+    if all(re.fullmatch(r"\d+(\.0)?", unit) for unit in set(table["unit"])):  # saved as floats
+        table["unit"][:] = [unit.removesuffix(".0") for unit in table["unit"]]
     measured = ~np.isnan(table["value"])
     if measured.all():
         return table

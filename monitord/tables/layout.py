@@ -27,6 +27,11 @@ class Field:
     remark: str = ""  # its cell in a row of units
     date_index: int | None = None  # of a time whose date has a column of its own
 
+    def option_for(self, unit: Unit) -> str:
+        """The option that would read this column in another unit."""
+        stem = self.name.replace(self.column.name, split_name(self.column.name)[0])
+        return f"--column {stem}_{unit.spellings.split()[0]}={quote(self.header)}"
+
 
 @dataclass(frozen=True)
 class Layout:
@@ -202,9 +207,9 @@ def _trailing_unit(header: str, units: tuple[Unit, ...]) -> Unit | None:
 
 
 def _is_units_row(cells: list[str], fields: list[Field]) -> bool:
-    """It has no figure where the data has them, and either names a unit or says nothing."""
+    """It has no figure, and either names a unit or says nothing of the wanted columns."""
     measured = [field for field in fields if field.column.kind != "text"]
-    if any(re.match(r"[\s(+\-−.,]*\d", cells[field.index]) for field in measured):
+    if any(re.match(r"[\s(\[+\-−.,]*\d(?!/[a-z])", cell) for cell in cells):  # but 1/s
         return False
     if any(find_unit(cells[f.index], split_name(f.column.name)[1]) for f in measured):
         return True

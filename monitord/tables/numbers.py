@@ -5,6 +5,7 @@ import re
 import unicodedata
 from collections.abc import Callable, Iterable
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -87,6 +88,7 @@ class NumberParser:
                 return None
         elif "." in lines and self._mark_for(lines) != ".":
             return None
+        attempt: Iterable[Any]
         for attempt in (cells, map(_BLANKS.get, cells, cells)):
             try:
                 return np.fromiter(map(float, attempt), np.float64, len(cells))
@@ -187,7 +189,6 @@ def _check_range(values: NDArray[np.float64], cells: Cells, field: Field) -> Non
     limit = f"at least {low:g}" if values[index] < low else f"at most {high:g}"
     cause = f"{cell} is out of range: it must be {limit} {units[0].symbol if units else ''}".strip()
     if units and field.unit in (None, units[0]) and "hours" not in stem:
-        other = f"{field.name.replace(field.column.name, stem)}_{units[1].spellings.split()[0]}"
         cause += f"\nCorrect or clear it. If the column is in {units[1].symbol}, "
-        cause += f"say --column {other}={quote(field.header)}."
+        cause += f"say {field.option_for(units[1])}."
     raise CellError(index, cause)

@@ -172,11 +172,11 @@ class _Reader:
 
     def _check_unit(self, values: NDArray[np.float64], cells: Cells, field: Field) -> None:
         """Say what was converted, and what was assumed."""
-        stem, units = split_name(field.column.name)
+        units = split_name(field.column.name)[1]
         if not units:
             return
         header, own = quote(field.header), units[0].symbol
-        other = f"--column {stem}_{units[1].spellings.split()[0]}={header}"
+        other = field.option_for(units[1])
         unit_in_cells = re.search(r"\d ?[^\s\d.,e]", as_lines(cells[:100]))
         if field.unit and field.unit != units[0]:
             self._notes.add(f"converted {header} from {field.unit.symbol} to {own}")

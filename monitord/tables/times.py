@@ -1,6 +1,7 @@
 """Dates, clock times and epoch numbers, to milliseconds UTC."""
 
 import re
+import unicodedata
 from collections.abc import Callable, Iterable
 from datetime import UTC, tzinfo
 from functools import cached_property
@@ -8,7 +9,8 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from monitord.tables.cells import Cells, as_text
+from monitord.tables.cells import Cells, as_lines, as_text
+from monitord.tables.measures import words
 from monitord.tables.options import TableOptions
 from monitord.tables.spellings import Shape, find_shapes, month_number
 from monitord.tables.table import CellError, Notes, quote
@@ -20,6 +22,7 @@ Flags = NDArray[np.bool_]
 
 FIRST_YEAR, LAST_YEAR = 1970, 2199
 _EPOCH_S = (3e8, 2.9e9)  # 1979 to 2061; beyond lie the seconds since 1904 of LabVIEW
+_PER_SECOND = {"s": 1, "ms": 1e3, "us": 1e6, "ns": 1e9}
 _SPREADSHEET_DAYS = (32_874, 58_440)  # 1990 to 2059
 _SPREADSHEET_DAY_OF_1970 = 25_569
 _ORDERS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
@@ -68,7 +71,7 @@ class TimeParser:
         if not shape.parts:
             raise CellError(shape.indices[0], "is not a time; write it like 2026-03-01 14:30:00")
         if "number" in shape.parts:
-            return _read_numbers(shape, cells)
+            return _read_numbers(shape, cells, self._header)
         order = self._order(shape) if "one" in shape.parts else None
         days, valid = _days(*_date(shape, order))
         cause = f"is not a date from {FIRST_YEAR} to {LAST_YEAR}"
@@ -181,24 +184,26 @@ def _clock_ms(shape: Shape) -> Integers:
     if half := shape.parts.get("half"):
         valid &= hour <= 12
         hour = hour % 12 + (12 if half == "p" else 0)
-    clock_ms = ((hour * 60 + minute) * 60 + second) * 1000 + milliseconds
+    clock_ms: Integers = ((hour * 60 + minute) * 60 + second) * 1000 + milliseconds
     _require(valid & ((hour < 24) | (clock_ms == MS_PER_DAY)), shape, "has no such time of day")
     return clock_ms
 
 
-def _read_numbers(shape: Shape, cells: Cells) -> tuple[Integers, Flags]:
+def _read_numbers(shape: Shape, cells: Cells, header: str) -> tuple[Integers, Flags]:
     """Epoch times, a spreadsheet's days and 20260301143000: their sizes do not overlap."""
-    texts = (as_text(cells[index]) for index in shape.indices.tolist())
-    values = np.array([float(text.strip("'\ufeff\0 ").replace(",", ".")) for text in texts])
+    lines = as_lines([cells[index] for index in shape.indices.tolist()])
+    figures = re.sub("['\ufeff\0]", "", unicodedata.normalize("NFKC", lines)).replace(",", ".")
+    values = np.fromiter(map(float, figures.split("\n")), np.float64)
+    named = [_PER_SECOND[word] for word in words(header) if word in _PER_SECOND]
     times_ms = np.full(len(values), np.nan)
-    for per_second in (1, 1e3, 1e6, 1e9):
+    for per_second in named or _PER_SECOND.values():
         is_epoch = (values >= _EPOCH_S[0] * per_second) & (values < _EPOCH_S[1] * per_second)
         times_ms[is_epoch] = values[is_epoch] / per_second * 1000
     is_local: Flags = np.isnan(times_ms)
-    is_days = (values >= _SPREADSHEET_DAYS[0]) & (values < _SPREADSHEET_DAYS[1])
+    is_days = (values >= _SPREADSHEET_DAYS[0]) & (values < _SPREADSHEET_DAYS[1]) & (not named)
     # Days are written with too few digits to hold milliseconds.
     times_ms[is_days] = np.round((values[is_days] - _SPREADSHEET_DAY_OF_1970) * 86_400) * 1000
-    if shape.parts["number"] in ("0" * 8, "0" * 12, "0" * 14):
+    if not named and shape.parts["number"] in ("0" * 8, "0" * 12, "0" * 14):
         stamp = values.astype(np.int64) * 10 ** (14 - len(shape.parts["number"]))
         month, day, hour, minute, second = (stamp // 100**n % 100 for n in (4, 3, 2, 1, 0))
         days, valid = _days(stamp // 100**5, month, day)

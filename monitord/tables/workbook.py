@@ -27,6 +27,15 @@ from monitord.tables.cells import HEAD_ROWS, Block, Cells, as_text
 MAX_UNPACKED_BYTES = 256 << 20
 MAX_SHEET_CELLS = 10_000_000
 _BLOCK_CELLS = 1 << 17
+_DAMAGE = (
+    CalamineError,
+    zipfile.BadZipFile,
+    zlib.error,
+    EOFError,
+    OSError,
+    RuntimeError,
+    ValueError,
+)
 _TOO_LARGE = "save the table as CSV, which has no such limit"
 
 
@@ -72,7 +81,7 @@ def open_sheets(path: Path, source: Path, wanted: str | None) -> Iterator[Sheet]
 def _refusing_damage(path: Path) -> Iterator[None]:
     try:
         yield
-    except (CalamineError, zipfile.BadZipFile, zlib.error, RuntimeError, EOFError) as error:
+    except _DAMAGE as error:
         cause = f"not a workbook that can be read ({error}); save it again as xlsx or CSV"
         raise InputError(f"{path}: {cause}") from None
 

@@ -66,7 +66,7 @@ def test_impossible_life_rows(save, row, message):
 
 
 def test_drift_skips_totals_and_missed_readings(save):
-    table = read_drift(save("Hours,Value (%),SN\n0,1,07\n5,,07\n9,2,07\n14,3,Total"), OPTIONS)
+    table = read_drift(save("Hours,Value (%),SN\n0,1,07\n5,,07\n9,2,07.0\n14,3,Total"), OPTIONS)
     assert (table["unit"].tolist(), table["hours"].tolist()) == (["07", "07"], [0, 9])
     assert "row 5, a total" in table.notes[0] and "row 3" in table.notes[1]
 

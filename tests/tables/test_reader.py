@@ -1,10 +1,14 @@
+import csv
 import gzip
+import io
 import os
 import threading
 import tracemalloc
 from datetime import date, datetime, time, timedelta
 
 import pytest
+from hypothesis import HealthCheck, given, settings
+from hypothesis import strategies as st
 
 from monitord.errors import InputError
 from monitord.tables import delimited, reader
@@ -152,6 +156,19 @@ def test_a_quoted_cell_may_span_lines_and_blocks(history, small_blocks):
     read = history(PLAIN.replace("00123", '"a,\n\n""b"""') + "\n2026-03-15,'=1+1,4")
     assert read["serial"] == ['a,\n\n"b"', "1E5", "=1+1"]
     assert read["rows"] == [2, 3, 5]
+
+
+@settings(suppress_health_check=[HealthCheck.function_scoped_fixture])
+@given(
+    st.lists(st.lists(st.text('ab",\n ', max_size=3), min_size=2, max_size=2), min_size=1),
+    st.sampled_from([csv.QUOTE_ALL, csv.QUOTE_MINIMAL]),
+)
+def test_whatever_the_csv_module_writes_comes_back(save, rows, quoting):
+    text = io.StringIO()
+    csv.writer(text, quoting=quoting).writerows([["n", "x", "y"], *([1, *row] for row in rows)])
+    columns = [Column("x", "text", required=True), Column("y", "text")]
+    table = read_table(save(text.getvalue()), columns, TableOptions())
+    assert [*zip(table["x"], table["y"], strict=True)] == [(x.strip(), y.strip()) for x, y in rows]
 
 
 def test_a_code_page_that_shows_only_at_the_end(history):

@@ -112,6 +112,13 @@ def test_short_years_are_the_part_that_stays(history):
     assert history(log("26/03/14", "26/03/15"))["time"][0] == utc_ms(2026, 3, 14)
 
 
+def test_an_uptime_is_not_taken_for_an_epoch_time(history):
+    assert history(log("1773500400000", header="Time (ms)"))["time"] == [MOMENT_MS]
+    for header, uptime in (("Time (ms)", "400000000"), ("time_s", "46095")):
+        with pytest.raises(InputError, match="since a start"):
+            history(log(uptime, header=header))
+
+
 def test_date_and_time_in_two_columns(history):
     assert history("Date,Time,Temp\n14.03.2026,15:00,40")["time"] == [MOMENT_MS]
     mapping = (("date", "Datum"), ("time", "Zeit"))
