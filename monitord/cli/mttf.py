@@ -39,6 +39,13 @@ def _hours(text: str) -> float:
     return hours
 
 
+def _failures(text: str) -> int:
+    failures: float = number(0, 1e12).convert(text, None, None)
+    if not failures.is_integer():
+        raise ValueError(f"{text} is not a whole number")
+    return int(failures)
+
+
 def _confidence(text: str) -> float:
     confidence: float = number().convert(text, None, None)
     if not 0.5 <= confidence < 1:
@@ -49,7 +56,7 @@ def _confidence(text: str) -> float:
 @click.command()
 @click.argument("file", type=INPUT_FILE, required=False)
 @click.option("--hours", type=Parsed("hours", _hours), help="Hours run, summed over all units.")
-@click.option("--failures", type=click.IntRange(0, 10**12), help="Failures in those hours.")
+@click.option("--failures", type=Parsed("count", _failures), help="Failures in those hours.")
 @click.option(
     "--confidence",
     type=Parsed("number", _confidence),

@@ -88,8 +88,8 @@ class NumberParser:
                 return None
         elif "." in lines and self._mark_for(lines) != ".":
             return None
-        attempt: Iterable[Any]
-        for attempt in (cells, map(_BLANKS.get, cells, cells)):
+        blanks_as_nan: Iterable[Any] = map(_BLANKS.get, cells, cells)
+        for attempt in (cells, blanks_as_nan):
             try:
                 return np.fromiter(map(float, attempt), np.float64, len(cells))
             except ValueError:

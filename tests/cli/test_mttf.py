@@ -64,7 +64,8 @@ def test_table_options_reach_the_reader(mttf):
     [
         ("--hours 10", "both --hours and --failures"),
         ("--hours nan --failures 1", "above 0"),
-        ("--hours 10 --failures -1", "--failures"),
+        ("--hours 10 --failures -1", "'--failures': -1 must be at least 0"),
+        ("--hours 10 --failures 1.5", "whole number"),
         ("--hours 10 --failures 1 --confidence 90", "write 90 % as 0.9"),
         ("--timezone Mars/Olympus", "not a time zone"),
         ("--encoding rot13", "not an encoding"),
