@@ -148,8 +148,11 @@ def _hwmon_probes(sysfs: Path) -> Iterable[Candidate]:
         name, humidity = attribute(chip / "name"), (chip / "humidity1_input").exists()
         if (chip / "temp1_input").exists() and (humidity or name.startswith(_AIR_PROBES)):
             measures = "temperature and humidity" if humidity else "temperature"
+            # Chips are numbered anew at each boot; the device above a chip keeps its path.
+            above = chip.resolve().parents[1]
+            device = chip if above.name in ("class", "virtual") else above
             yield Candidate(
                 "sensor",
-                {"name": f"{name}-{chip.name}", "driver": "hwmon", "device": str(chip)},
+                {"name": f"{name}-{device.name}", "driver": "hwmon", "device": str(device)},
                 f"a {measures} probe; name it as the sensor of the ports in its air",
             )

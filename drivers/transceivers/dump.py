@@ -21,6 +21,7 @@ _XXD_ROW = re.compile(
     rf"{_OFFSET}: (?P<bytes>[0-9a-f]{{4}}(?: [0-9a-f]{{4}}){{0,7}})(?P<rest>  .*|)", re.I
 )
 _END = re.compile(r"\s*(?P<offset>[0-9a-f]{6,8})(?P<bytes>)(?P<rest>)\s*", re.I)
+_COLOUR = re.compile(r"\x1b\[[0-9;]*[mK]")
 _GUTTER = re.compile(r"\s*|\s+\|.*|\s{2,}.*")
 _SFPUTIL_PAGE = re.compile(r"(?:lower|upper) page ([0-9a-f]{1,2})h(?:.*bank ([0-3]))?", re.I)
 _ETHTOOL_PAGE = re.compile(r"ethtool .*\bpage (0x[0-9a-f]{1,2}|[1-9]\d?|0)\b(?:.*bank ([0-3]))?")
@@ -47,7 +48,7 @@ def read_dump(content: bytes) -> Read:
         )
     # A listing is ASCII, so dropping NULs and byte-order marks undoes UTF-16 and UTF-32.
     text = content.replace(b"\0", b"").decode(errors="ignore").replace("\ufeff", "")
-    lines = re.split(r"\r\n?|\n", text)
+    lines = re.split(r"\r\n?|\n", _COLOUR.sub("", text))
     if any(_is_full_row(line) for line in lines):
         return _Listing(lines).read
     if len(text) > len(content) / 2 - 2 and text and "".join(text.split()).isprintable():

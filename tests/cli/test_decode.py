@@ -102,6 +102,12 @@ def test_pages_go_where_their_headings_say(decode, heading):
     assert decode(text, "--json").json == decode(image, "--json").json
 
 
+def test_a_terminals_colours_are_ignored(decode):
+    image = module("SFF-8636").image()
+    text = "".join(f"\x1b[32m{line}\x1b[0m\n" for line in hexdump(image).splitlines())
+    assert decode(text, "--json").json == decode(image, "--json").json
+
+
 def test_bytes_that_i2cdump_could_not_read_give_no_readings(decode):
     text = i2cdump(module("SFF-8636").image()[:256]).replace("25 00 00 00", "25 XX 00 00")
     report = decode(text, "--json").json

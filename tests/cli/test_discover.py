@@ -1,4 +1,5 @@
 import errno
+import re
 import tomllib
 
 import msgspec
@@ -6,6 +7,7 @@ import pytest
 
 from monitord.clock import ManualClock
 from monitord.drivers.ports import PortSettings, expand_ports, open_ports
+from monitord.drivers.sensors.settings import SensorSettings
 from monitord.simulators.transceivers.i2c import Mux, SimulatedI2C
 from monitord.simulators.transceivers.network import Card, SimulatedEthtool
 from tests.drivers.transceivers.rig import module
@@ -93,13 +95,18 @@ def test_serial_ports_and_probes_are_listed_as_comments(cli, host):
     host.add("dev/serial/by-id")
     (host.root / "dev/serial/by-id/usb-FTDI-port0").symlink_to("../../ttyUSB0")
     host.add("sys/class/hwmon/hwmon0", name="coretemp", temp1_input=50000)
-    host.add("sys/class/hwmon/hwmon1", name="sht3x", temp1_input=21000, humidity1_input=40000)
+    probe = "sys/devices/soc/i2c-1/1-0044/hwmon/hwmon1"
+    host.add(probe, name="sht3x", temp1_input=21000, humidity1_input=40000)
+    (host.root / "sys/class/hwmon/hwmon1").symlink_to(host.root / probe)
     host.add("sys/class/hwmon/hwmon2", name="lm75", temp1_input=21000)
     sensors = cli("discover", "--json").json["sensors"]
     assert [sensor["driver"] for sensor in sensors] == ["watlow-f4", "hwmon", "hwmon"]
     assert sensors[0]["device"].endswith("/dev/serial/by-id/usb-FTDI-port0")
+    assert sensors[1]["device"].endswith("/1-0044")
     text = cli("discover").out
     assert text.count("# [[sensor]]") == 3 and "sensor" not in tomllib.loads(text)
+    chosen = tomllib.loads("\n".join(re.findall(r"^# (\[\[.*|\w+ = .*)", text, re.MULTILINE)))
+    assert len(msgspec.convert(chosen["sensor"], list[SensorSettings])) == 3
 
 
 @pytest.mark.parametrize(
