@@ -44,16 +44,19 @@ def write_history(path: Path, spelling: str, join: Callable[[list[str]], str]) -
             print(join([moment, f"SN{row % 8:05}", *climate, "on", *optics]), file=file)
 
 
+def rows_per_s(path: Path, options: TableOptions) -> float:
+    start = time.process_time()
+    return sum(map(len, iter_history(path, options))) / (time.process_time() - start)
+
+
 def main() -> None:
     results = []
     with TemporaryDirectory() as folder:
         path = Path(folder) / "history.csv"
         for name, (spelling, join, options) in FORMS.items():
             write_history(path, spelling, join)
-            start = time.process_time()
-            rows = sum(map(len, iter_history(path, options)))
-            results.append([name, f"{rows / (time.process_time() - start):,.0f}"])
-    print_table(["Form", "Rows per CPU second"], results)
+            results.append([name, f"{max(rows_per_s(path, options) for _ in range(3)):,.0f}"])
+    print_table(["Form", "Rows per CPU second, best of 3"], results)
     print(f"Peak memory: {resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024:.0f} MiB")
 
 
