@@ -255,7 +255,7 @@ def main(lasers: int = 500, modules: int = 300) -> None:
         print(f"No back-test: {LASERS_CSV} is absent.\n")
     rows = []
     for name, untidy in (("steady", False), ("settling, steps, unseen seasons", True)):
-        rng = np.random.default_rng(2)
+        rng = np.random.default_rng(12)
         alarms, trends = np.sum([healthy_year(rng, untidy) for _ in range(modules)], axis=0)
         rows.append([name, str(modules), str(alarms), str(trends)])
     print_table(["Healthy for a year", "modules", "alarmed", "ever showed\na trend"], rows)

@@ -10,7 +10,7 @@ from scipy.special import digamma, ndtri, polygamma, stdtr, stdtrit
 from monitord.life.drift_filter import HOURS, RATIOS, SQUARE, TEMPERATURE, UPPER, VALUE, Memory
 from monitord.life.drift_steps import Array, total
 
-POOLED_FREEDOM = np.geomspace(30, 0.01)  # how many readings the other units' noise may count as
+POOLED_FREEDOM = np.geomspace(1000, 0.01)  # how many readings the other units' noise may count as
 SWING_CORRELATION = 6  # readings within a block are worth about one in six independent ones
 SWING_MISMATCH = 0.05  # the response to a day's swing may differ by this from that to a season's
 CURVATURE_SCALE_C = (

@@ -134,7 +134,8 @@ def _swings(centred: Array, rows: Array) -> Array:
     rest = sums[..., 1:, 1:] - sums[..., 1:, :1] * sums[..., :1, 1:] / (sums[..., :1, :1] + 1e-30)
     swinging = rest[..., 0, 0] > rows * SMALLEST_SWING_C**2
     swings: Array = np.array([rest[..., 0, 0], rest[..., 0, 1], rest[..., 1, 1], rows - 2])
-    return swings * swinging
+    swings *= swinging
+    return swings
 
 
 def _filter(memory: Memory, blocks: Blocks, block_rows: int, block_hours: float) -> None:

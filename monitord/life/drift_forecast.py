@@ -18,7 +18,7 @@ from monitord.units import HOURS_PER_YEAR
 QUANTILES = np.array([0.05, 0.5, 0.95])
 SHORTEST_HOURS, NEVER_HOURS = 1e-6, 1e9
 ALARM_HORIZON_HOURS = HOURS_PER_YEAR
-ALARM_REACH = 4  # times the hours watched; a new laser's settling must not be carried further
+ALARM_REACH = 3  # times the hours watched; a new laser's settling must not be carried further
 
 
 class Limits(NamedTuple):

@@ -19,6 +19,7 @@ from monitord.life.drift_forecast import (
     forecast_band,
     worst_channel,
 )
+from monitord.life.drift_table import make_record, table_forecast
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -235,6 +236,20 @@ def test_simulated_lasers_meet_the_targets():
     score = benchmark.score_fleet(benchmark.SCENARIOS[1], 150)
     assert 0.85 <= score.coverage <= 0.95
     assert score.median_error < 0.1
+
+
+# Where noise hides the wander, short records cannot rule wander out, and intervals run wide.
+@pytest.mark.parametrize(("wander", "noise", "most"), [(0.05, 0, 0.95), (0.02, 0.02, 0.995)])
+def test_a_table_of_short_records_has_honest_intervals(wander, noise, most):
+    rng, hours = np.random.default_rng(0), np.arange(0.0, 8000, 10)
+    paths = hours / 4000 + np.cumsum(rng.normal(0, wander / 20, (400, 800)), axis=1)
+    records = [
+        make_record(hours[:201:20], path[:201:20] + rng.normal(0, noise, 11)) for path in paths
+    ]
+    lives = hours[np.argmax(paths >= 1, axis=1)]
+    cases = zip(lives, table_forecast(records, 1), strict=True)
+    score = benchmark.score([(2000, life, found.remaining_hours) for life, found in cases])
+    assert 0.85 <= score.coverage <= most
 
 
 def test_healthy_modules_raise_no_alarm_as_they_settle_and_step():
