@@ -85,7 +85,7 @@ class SerialLine:
         if not self._drain(timing.timeout_s, timing).removeprefix(request):
             raise self._unanswered(b"", timing)
         reply = self._ask(request, framer, timing)
-        if self._drain(timing.timeout_s / 4, timing).strip(b"\0\r\n> "):
+        if self._drain(timing.timeout_s / 2, timing).strip(b"\0\r\n> "):
             self.distrust(timing)
             raise DeviceError("replies come after their timeout; raise timeout_s")
         self._late_until = None
