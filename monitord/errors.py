@@ -30,6 +30,7 @@ class UntrustedReadError(DeviceError):
 
 def suggestion(word: str, known: Iterable[str]) -> str:
     """The end of a message about an unknown name: the nearest known one, or else all of them."""
-    names = sorted(known)
-    nearest = get_close_matches(word.lower(), names, n=1)
-    return f"did you mean {nearest[0]!r}?" if nearest else f"use one of {', '.join(names)}"
+    names = {name.lower(): name for name in sorted(known)}
+    if nearest := get_close_matches(word.lower(), names, n=1):
+        return f"did you mean {names[nearest[0]]!r}?"
+    return f"use one of {', '.join(names.values())}"

@@ -24,14 +24,14 @@ def percent(share: float | None) -> str:
     return "<0.001 %" if 0 < share < 1e-5 else f"{figure(share * 100)} %"
 
 
-def lifetime(hours: float | None) -> str:
+def lifetime(hours: float | None, digits: int = 3) -> str:
     """A span in the unit that suits its length."""
     if hours is None:
         return UNKNOWN
     if hours >= 2 * HOURS_PER_YEAR:
-        return f"{figure(hours / HOURS_PER_YEAR)} y"
+        return f"{figure(hours / HOURS_PER_YEAR, digits)} y"
     if hours >= 1 or hours == 0:
-        return f"{figure(hours)} h"
+        return f"{figure(hours, digits)} h"
     return f"{figure(hours * 60, 2)} min" if hours * 60 >= 1 else f"{figure(hours * 3600, 2)} s"
 
 

@@ -163,7 +163,7 @@ def _changes(
     """Changes from the baseline, at like temperature."""
     values = np.hstack([rows[:, BIAS_MA], rows[:, TX_POWER_MW]])
     values[~np.hstack([driven, driven])] = np.nan
-    temperature_c, on = rows[:, TEMPERATURE_C], driven.any(axis=1)
+    temperature_c, on = rows[:, TEMPERATURE_C], np.any(driven, axis=1)
     if baseline.sums and len(baseline.sums[0]) != values.shape[1]:
         return  # a log with other lanes than the baseline had
     _learn(baseline, rows, values, on)
@@ -198,7 +198,7 @@ def _follow(state: Scan, criteria: Criteria, name: str, met: Flags, time_ms: Arr
     """Extend, end and begin the runs of one criterion."""
     if not len(time_ms):
         return
-    meeting = met.any(axis=1)
+    meeting = np.any(met, axis=1)
     starts = samples.run_starts(meeting).tolist()
     for start, end in zip(starts, [*starts[1:], len(meeting)], strict=True):
         if meeting[start]:
@@ -207,9 +207,10 @@ def _follow(state: Scan, criteria: Criteria, name: str, met: Flags, time_ms: Arr
             run = state.runs.setdefault(name, begun)
             run.polls += end - start
             run.last_ms = int(time_ms[end - 1])
-        elif name in state.runs and _persisted(criteria, run := state.runs.pop(name)):
+        elif name in state.runs:
+            run = state.runs.pop(name)
             # A laser that lights again was only resting.
-            if not run.suspected:
+            if _persisted(criteria, run) and not run.suspected:
                 del state.episodes[MOST_EPISODES // 2 : 1 - MOST_EPISODES // 2]
                 state.episodes.append(structs.replace(run, ongoing=False))
 

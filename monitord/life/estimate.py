@@ -192,7 +192,7 @@ def _at_temperature(exposure: Exposure, temperature_c: Array) -> Exposure:
 def _damage(mechanism: Mechanism, exposure: Exposure, seed: int) -> Array:
     """Total damage: the estimate, then one for each error of a fitted mechanism."""
     each = damages(mechanism, exposure.cells, exposure.cycles)
-    total = each.sum(keepdims=True)
+    total = np.array([each.sum()])
     if mechanism.covariance is None:
         return total
     by_name = sensitivities(mechanism, exposure.cells, exposure.cycles)
@@ -208,7 +208,7 @@ def _scales(mechanism: Mechanism, seed: int) -> Array:
         return np.array([mechanism.scale])
     errors = parameter_errors(mechanism.covariance, seed)
     log_error = errors.get("log_sigma", np.zeros_like(next(iter(errors.values()))))
-    return mechanism.scale * np.exp(np.concatenate([[0], log_error]))
+    return np.asarray(mechanism.scale * np.exp(np.concatenate([[0], log_error])))
 
 
 def _with_prior(ageing: Sequence[Ageing], prior: PriorLife, usual: Exposure) -> list[Ageing]:

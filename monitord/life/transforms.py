@@ -25,7 +25,7 @@ TRANSFORMS: dict[str, Callable[[Array], Array]] = {
 
 
 def parse_term(term: str) -> list[tuple[str, str]]:
-    """The (stress, transform) pairs of `stress:transform`, or of a product of them joined by `*`."""
+    """The (stress, transform) pairs of `stress:transform`, or of several joined by `*`."""
     factors = []
     for factor in term.split("*"):
         stress, _, transform = (word.strip() for word in factor.partition(":"))
@@ -37,7 +37,7 @@ def parse_term(term: str) -> list[tuple[str, str]]:
 
 
 def evaluate_term(term: str, stresses: Mapping[str, ArrayLike]) -> Array:
-    product = np.float64(1)
+    product = np.array(1.0)
     for stress, transform in parse_term(term):
         product = product * TRANSFORMS[transform](np.asarray(stresses[stress], dtype=np.float64))
     return np.asarray(product)

@@ -6,6 +6,7 @@ from itertools import chain
 
 import numpy as np
 
+from monitord.drivers.readings import State
 from monitord.stress import ledger
 from monitord.stress.ledger import Cells, Cycles, Page, Stress
 from monitord.stress.rainflow import close_cycles, half_cycles
@@ -20,6 +21,12 @@ class Exposure:
     cells: Cells
     cycles: Cycles
     observed_hours: float
+
+    @property
+    def duty(self) -> float:
+        """The share of observed time spent transmitting; 0 if there is none."""
+        on_hours = float(self.cells.hours @ (self.cells.state == int(State.ON)))
+        return on_hours / (self.observed_hours or 1)
 
 
 @dataclass(frozen=True)
@@ -51,9 +58,6 @@ def join(pages: Sequence[Page]) -> History:
     order = sorted(range(len(pages)), key=lambda index: pages[index].first_ms)
     joined = _join_in_order(pages, order)
     whole = _exposure(joined)
-    latest = max(pages, key=lambda page: page.last_ms)
-    if latest.ending == "clock":  # its times may lie in the future
-        latest = pages[-1]
     unobserved_ms = sum(each.span_ms - each.held_ms - each.page.observed_ms for each in joined)
     return History(
         whole=whole,
@@ -62,8 +66,14 @@ def join(pages: Sequence[Page]) -> History:
         samples=sum(page.samples for page in pages),
         lanes=max(page.lanes for page in pages),
         first_ms=joined[0].page.first_ms,
-        latest=latest,
+        latest=latest_page(pages),
     )
+
+
+def latest_page(pages: Sequence[Page]) -> Page:
+    latest = max(pages, key=lambda page: page.last_ms)
+    # If the clock has been set back, the latest by its times is not the latest written.
+    return pages[-1] if latest.ending == "clock" and pages[-1].polled else latest
 
 
 def _join_in_order(pages: Sequence[Page], order: list[int]) -> list[_Joined]:

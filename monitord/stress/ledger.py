@@ -76,10 +76,16 @@ class Page(Struct, frozen=True, kw_only=True):
             return self.residue
         return (*self.residue, self.open_minute_sum_c / self.open_minute_samples)
 
+    def paused_at(self, time_ms: int) -> "Page":
+        """The page as the last of a history that is known to go on, but is cut at this time."""
+        if self.ending and self.ended_ms <= time_ms:
+            return self
+        return structs.replace(self, ending="clock", ended_ms=time_ms)
+
 
 def extend(page: Page | None, rows: Array) -> Page:
     """A page with later samples added to it, or a new page."""
-    state, humidity_pct = samples.states(rows), samples.own_humidity_pct(rows)
+    state, humidity_pct = samples.states(rows).astype(np.float64), samples.own_humidity_pct(rows)
     temperature_c, held_ms = rows[:, TEMPERATURE_C], samples.held_ms(rows)
     first_ms, final = int(rows[0, TIME_MS]), rows[-1].tolist()
     last = Stress(int(state[-1]), final[TEMPERATURE_C], float(humidity_pct[-1]), final[INTERVAL_MS])
@@ -89,7 +95,7 @@ def extend(page: Page | None, rows: Array) -> Page:
         [
             read_cells([page.cells]),
             cells_of([(page.last, bridge_ms / MS_PER_HOUR)]),
-            Cells(state[:-1] * 1.0, held_ms / MS_PER_HOUR, temperature_c[:-1], humidity_pct[:-1]),
+            Cells(state[:-1], held_ms / MS_PER_HOUR, temperature_c[:-1], humidity_pct[:-1]),
         ]
     )
     sums_c, counts = _minutes(page, rows)

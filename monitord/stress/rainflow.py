@@ -9,7 +9,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from monitord.stress.samples import Array
+from monitord.stress.samples import Array, run_starts
 
 SMALLEST_RANGE_C = 1.0
 _ROUNDING_C = 1e-9  # 16.4 - 15.4 is a whole degree, though not in binary
@@ -43,8 +43,8 @@ def _reversals(series: Array) -> Array:
     """The turning points, with both ends."""
     if len(series) < 2:
         return series
-    series = series[np.concatenate([[True], series[1:] != series[:-1]])]
+    series = series.take(run_starts(series))
     if len(series) < 3:
         return series
     rising = series[1:] > series[:-1]
-    return series[np.concatenate([[True], rising[1:] != rising[:-1], [True]])]
+    return series.take(np.append(run_starts(rising), -1))

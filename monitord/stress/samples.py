@@ -1,6 +1,7 @@
 """The layout of samples: one float64 row each, in time order. Unknown values are NaN."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -80,7 +81,7 @@ def stack(blocks: Sequence[Array], least_width: int = FIRST_LANE) -> Array:
     return np.concatenate([np.empty((0, width)), *(widen(block, width) for block in blocks)])
 
 
-def run_starts(keys: NDArray[np.generic]) -> NDArray[np.intp]:
+def run_starts(keys: NDArray[Any]) -> NDArray[np.intp]:
     """Where each run of equal keys begins."""
     return np.flatnonzero(np.concatenate([[True], keys[1:] != keys[:-1]]))
 
@@ -91,4 +92,4 @@ def months(time_ms: Array) -> NDArray[np.int64]:
 
 
 def month_start_ms(month: int) -> int:
-    return int(np.datetime64(month, "M").astype("datetime64[ms]").astype(np.int64))
+    return int(np.datetime64(int(month), "M").astype("datetime64[ms]").astype(np.int64))

@@ -1,0 +1,160 @@
+"""The process: its lock, its signals, and what it tells systemd."""
+
+import math
+import signal
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+from monitord.clock import Clock
+from monitord.errors import InputError, MonitordError
+from monitord.service.faults import Faults, log
+from monitord.service.monitor import Monitor
+from monitord.service.notify import notify, watchdog_period_s
+from monitord.service.polling import Poller
+from monitord.service.service import Service
+from monitord.settings import Setup
+from monitord.store.lock import daemon_lock
+from monitord.text import count, printable
+
+TICK_S = 0.2
+STOP_S = 3.8  # a signal is promised an exit within 5 s
+UNHURRIED_STOP_S = 20.0
+ONE_POLL_S = 20.0
+FIRST_READ_S = 2.0  # how long ports wait for their sensors' first readings
+DEAD_HEARTBEAT_S = 10.0
+
+
+class Daemon:
+    def __init__(self, load: Callable[[], Setup], clock: Clock, speed: float = 1.0) -> None:
+        """`load` reads the configuration: at the start, and at each SIGHUP."""
+        self._load, self._clock, self._speed = load, clock, speed
+        self._stop_asked = self._reload_asked = False
+        self._told = ""
+        self._next_watchdog_s = 0.0
+
+    def run(
+        self,
+        *,
+        once: bool = False,
+        for_s: float = math.inf,
+        tick: Callable[[Monitor], None] = lambda monitor: None,
+    ) -> Monitor:
+        """Run until a signal or the time is up. Returns the monitor, closed."""
+        with self._signals():
+            setup = self._checked(self._load())
+            with daemon_lock(setup.state):
+                self._service = Service(setup, self._clock, self._speed)
+                try:
+                    if once:
+                        self._service.poll_once(self._within(ONE_POLL_S), ONE_POLL_S / 2)
+                    else:
+                        self._serve(time.monotonic() + for_s, tick)
+                finally:
+                    notify("STOPPING=1")
+                    stored = self._stop()
+        monitor = self._service.monitor
+        if not stored:
+            cause = monitor.faults.current().get("database", "the database did not answer in time")
+            raise MonitordError(f"the latest readings could not be stored: {cause}")
+        return monitor
+
+    def _checked(self, setup: Setup) -> Setup:
+        """Raise for anything wrong in it, before the state is touched."""
+        if not setup.settings.port and not setup.settings.sensor:
+            raise InputError(
+                f"{setup.file}: no [[port]] and no [[sensor]]; 'monitord discover' prints some"
+            )
+        setup.parts()
+        Poller(setup, self._clock, Faults()).close()
+        return setup
+
+    def _serve(self, until_s: float, tick: Callable[[Monitor], None]) -> None:
+        self._start()
+        while not self._stop_asked and (left_s := until_s - time.monotonic()) > 0:
+            time.sleep(min(TICK_S, left_s))
+            if self._reload_asked:
+                self._reload()
+            self._service.scheduler.follow_clock()
+            self._tell_systemd()
+            tick(self._service.monitor)
+
+    def _start(self) -> None:
+        service, monitor = self._service, self._service.monitor
+        ports, sensors = len(monitor.poller.cages), len(monitor.poller.probes)
+        watched = f"{count(ports, 'port')} and {count(sensors, 'sensor')}"
+        every = f"every {monitor.setup.settings.interval_s:g} s"
+        log.info("polling %s %s, into %s", watched, every, printable(str(monitor.setup.state)))
+        # A silent device must not hold up the others for longer than one of their turns.
+        first_s = min(FIRST_READ_S, monitor.setup.settings.interval_s / self._speed)
+        service.poll_once(self._within(2 * first_s), first_s)
+        monitor.commit()
+        service.scheduler.start()
+        notify("READY=1")
+
+    def _stop(self) -> bool:
+        deadline_s = time.monotonic() + UNHURRIED_STOP_S
+        hurried_s = math.inf
+
+        def waiting() -> bool:
+            nonlocal hurried_s
+            if self._stop_asked:
+                hurried_s = min(hurried_s, time.monotonic() + STOP_S)
+            return time.monotonic() < min(deadline_s, hurried_s)
+
+        return self._service.stop(waiting)
+
+    def _reload(self) -> None:
+        self._reload_asked = False
+        monitor = self._service.monitor
+        try:
+            setup = self._checked(self._load())
+            if setup.state.resolve() != monitor.setup.state.resolve():
+                raise InputError(f"{setup.file}: a new state folder takes a restart")
+            if not monitor.commit():
+                raise MonitordError("readings are still waiting for the disk")
+        except (MonitordError, OSError) as error:
+            monitor.faults.begin("reload", f"the old configuration stays in use: {error}")
+            return
+        notify("RELOADING=1")
+        self._stop()
+        try:
+            self._service = Service(setup, self._clock, self._speed)
+            log.info("reloaded %s", printable(str(setup.file)))
+        except (MonitordError, OSError) as error:
+            self._service = Service(monitor.setup, self._clock, self._speed)
+            message = f"the old configuration stays in use: {error}"
+            self._service.monitor.faults.begin("reload", message)
+        self._start()
+
+    def _within(self, seconds: float) -> Callable[[], bool]:
+        """Says whether to go on waiting: for so long from now, unless told to stop."""
+        deadline_s = time.monotonic() + seconds
+        return lambda: not self._stop_asked and time.monotonic() < deadline_s
+
+    def _tell_systemd(self) -> None:
+        now_s, period_s = time.monotonic(), watchdog_period_s()
+        alive = now_s - self._service.heartbeat_s < DEAD_HEARTBEAT_S
+        if period_s and alive and now_s >= self._next_watchdog_s:
+            self._next_watchdog_s = now_s + period_s - TICK_S
+            notify("WATCHDOG=1")
+        state = next(iter(self._service.monitor.faults.current().values()), "polling")
+        if state != self._told:
+            self._told = state
+            notify(f"STATUS={printable(state)}")
+
+    @contextmanager
+    def _signals(self) -> Iterator[None]:
+        def handle(number: int, frame: object) -> None:
+            if number == signal.SIGHUP:
+                self._reload_asked = True
+            else:
+                self._stop_asked = True
+
+        numbers = (signal.SIGTERM, signal.SIGINT, signal.SIGHUP)
+        earlier = {number: signal.signal(number, handle) for number in numbers}
+        try:
+            yield
+        finally:
+            for number, handler in earlier.items():
+                signal.signal(number, handler)

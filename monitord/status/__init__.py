@@ -1,0 +1,1 @@
+"""What the stored history says of each module and population."""

@@ -1,0 +1,121 @@
+"""One module's line of the status."""
+
+import math
+
+import numpy as np
+
+from monitord.drivers.readings import State
+from monitord.life.damage import acceleration_from_use
+from monitord.life.estimate import Life, Quantiles
+from monitord.status import drifting
+from monitord.status.assessment import Assessment
+from monitord.status.model import Failure, LaneReading, MechanismDamage, ModuleStatus
+from monitord.status.words import module_warnings, why
+from monitord.stress import samples
+from monitord.stress.history import History
+from monitord.stress.ledger import Page
+from monitord.units import FIT_HOURS, iso_time
+
+LONGEST_UNSTORED_MS = 60_000
+
+
+def module_status(assessment: Assessment, name: str, now_ms: int) -> ModuleStatus:
+    """All but the MTTF bounds, which take the whole population."""
+    subject, verdict = assessment.subject, assessment.verdict
+    module = ModuleStatus(
+        id=subject.id,
+        name=name,
+        vendor=subject.key.vendor,
+        part_number=subject.key.part_number,
+        serial=subject.key.serial,
+        port=subject.port,
+        standard=subject.identity.standard or None,
+        simulated=subject.simulated,
+        removed=assessment.removed,
+        dropped_readings=subject.dropped,
+    )
+    if verdict:
+        module.failure = Failure(
+            status=verdict.status,
+            time=iso_time(verdict.time_ms),
+            cause=verdict.cause,
+            excluded_because=verdict.excluded_because,
+        )
+    if assessment.history and assessment.life:
+        module.stale = subject.port is not None and is_stale(assessment.history.latest, now_ms)
+        _add_history(module, assessment.history)
+        _add_latest_readings(module, assessment)
+        _add_life(module, assessment, assessment.life, assessment.history)
+    module.why = why(module, assessment)
+    module.warnings = tuple(module_warnings(module, assessment))
+    return module
+
+
+def is_stale(latest: Page, now_ms: int) -> bool:
+    expected_ms = samples.LONGEST_HOLD_INTERVALS * latest.last.interval_ms + LONGEST_UNSTORED_MS
+    return now_ms - latest.last_ms > expected_ms
+
+
+def known(value: float) -> float | None:
+    return None if math.isnan(value) else round(float(value), 8)
+
+
+def _add_history(module: ModuleStatus, history: History) -> None:
+    whole, last = history.whole, history.latest.last
+    module.samples = history.samples
+    module.first_seen = iso_time(history.first_ms)
+    module.last_seen = iso_time(history.latest.last_ms)
+    module.state = State(last.state).name.lower()
+    module.temperature_c = known(last.temperature_c)
+    module.humidity_pct = known(last.humidity_pct)
+    module.observed_hours = round(whole.observed_hours, 9)
+    module.unobserved_hours = history.unobserved_hours
+    module.cycles = float(whole.cycles.count.sum())
+    if whole.observed_hours:
+        module.duty = round(whole.duty, 9)
+
+
+def _add_latest_readings(module: ModuleStatus, assessment: Assessment) -> None:
+    rows = assessment.record.latest_sample()
+    if rows is None or iso_time(rows[0, samples.TIME_MS]) != module.last_seen:
+        return
+    row = [known(value) for value in rows[0].tolist()]
+    module.vcc_v = row[samples.VCC_V]
+    module.laser_temperature_c = row[samples.LASER_TEMPERATURE_C]
+    lanes = row[samples.BIAS_MA], row[samples.TX_POWER_MW], row[samples.RX_POWER_MW]
+    module.lanes = tuple(map(LaneReading, *lanes))
+
+
+def _add_life(module: ModuleStatus, assessment: Assessment, life: Life, history: History) -> None:
+    module.part, module.basis = assessment.part.name, assessment.part.basis
+    module.provisional = life.provisional
+    module.mechanisms = tuple(
+        MechanismDamage(each.mechanism.name, float(each.damage[0])) for each in life.ageing
+    )
+    if limiting := life.limiting:
+        module.consumed_life = float(limiting.damage[0])
+        module.limiting_mechanism = limiting.mechanism.name
+        if len(limiting.damage) > 1:
+            spread = np.quantile(limiting.damage[1:], [0.05, 0.5, 0.95])
+            module.consumed_life_interval = Quantiles(*spread.tolist())
+    module.random_rate_fit = life.random_per_hour * FIT_HOURS
+    module.failure_rate_fit = life.failure_rate_fit()
+    module.expected_failures = float(life.expected_failures()[0])
+    if module.failure and module.failure.status == "failed":
+        module.remaining_hours = Quantiles(0.0, 0.0, 0.0)
+    else:
+        module.remaining_hours = life.remaining_hours()
+        if history.lanes:
+            module.drift = drifting.summary(assessment.channels, history.recent.duty)
+
+    # The bounds come from its latest life test while it is in one, or has seen nothing else.
+    field = assessment.shares[None]
+    for each in assessment.enrolments:
+        in_test = each.covers(min(history.latest.last_ms, assessment.end_ms))
+        if each.test in assessment.shares and (in_test or field.device_hours < 1):
+            module.test = each.test
+    share = assessment.shares[module.test]
+    now = acceleration_from_use(assessment.part.use, np.array(history.latest.last.temperature_c))
+    module.acceleration_factor = (
+        share.equivalent_hours / share.device_hours if share.equivalent_hours else float(now)
+    )

@@ -1,0 +1,145 @@
+"""Pools modules into populations: χ² bounds, and the prediction against what happened."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import pdtr
+
+from monitord.life.calibration import calibrate
+from monitord.life.estimate import Quantiles
+from monitord.life.mttf import mttf_bounds
+from monitord.life.part import Part
+from monitord.status.assessment import Assessment, Share
+from monitord.status.model import ModuleStatus, Population
+from monitord.stress.samples import Array
+from monitord.text import count, figure
+
+CONSTANT_RATE = (
+    "The MTTF bounds assume a constant failure rate, at the ages observed. "
+    "They are no lifetime, and can far exceed the wear-out median."
+)
+
+
+class _Key(NamedTuple):
+    test: str | None
+    vendor: str
+    part_number: str
+    alone: int | None  # the id of a module that has no part number
+    simulated: bool
+
+
+@dataclass
+class _Pool:
+    part: Part
+    members: list[tuple[ModuleStatus, Share]] = field(default_factory=list)
+
+
+class Pools:
+    def __init__(self, confidence: float) -> None:
+        self._confidence = confidence
+        self._pools: dict[_Key, _Pool] = {}
+
+    def add(self, module: ModuleStatus, assessment: Assessment) -> None:
+        for test, share in assessment.shares.items():
+            if test is None and module.test and share.device_hours < 1 and not share.failures:
+                continue
+            alone = None if module.part_number or test else module.id
+            key = _Key(test, module.vendor, module.part_number, alone, module.simulated)
+            self._pools.setdefault(key, _Pool(assessment.part)).members.append((module, share))
+
+    def populations(self) -> list[Population]:
+        """Each population. This also gives each module its bounds."""
+        ordered = sorted(self._pools.items(), key=lambda item: (item[0].test or "", *item[0][1:3]))
+        populations = []
+        for key, pool in ordered:
+            populations.append(population := _population(key, pool, self._confidence))
+            for module, _ in pool.members:
+                if module.test == key.test:
+                    give_bounds(module, population)
+        return populations
+
+
+def give_bounds(module: ModuleStatus, population: Population) -> None:
+    """One module has no bounds of its own: they are its population's, at its own stress."""
+    for name in ("mttf_hours", "mttf_lower_hours", "mttf_upper_hours"):
+        hours = getattr(population, name)
+        setattr(module, name, hours and hours / (module.acceleration_factor or 1))
+
+
+def _population(key: _Key, pool: _Pool, confidence: float) -> Population:
+    modules, shares = zip(*pool.members, strict=True)
+    failures = sum(share.failures for share in shares)
+    suspected = sum(share.suspected for share in shares)
+    removals = sum(share.removals for share in shares)
+    if key.test:  # in a test, a suspected failure counts until it is excluded
+        failures, suspected = failures + suspected, 0
+    equivalent_hours = sum(share.equivalent_hours for share in shares)
+    bounds = mttf_bounds(equivalent_hours, failures, confidence)
+    if_counted = mttf_bounds(equivalent_hours, failures + suspected + removals, confidence)
+    expected = sum((share.expected_failures for share in shares), np.zeros(1))
+    calibration = calibrate(float(expected[0]), failures, confidence)
+    rates = [m.failure_rate_fit or 0.0 for m in modules if not m.removed and m.remaining_hours.p50]
+    rate_fit = sum(rates) / len(rates) if rates else None
+    population = Population(
+        vendor=key.vendor,
+        part_number=key.part_number,
+        serial=modules[0].serial if key.alone else None,
+        test=key.test,
+        simulated=key.simulated,
+        modules=len(modules),
+        failures=failures,
+        device_hours=round(sum(share.device_hours for share in shares), 9),
+        equivalent_hours=equivalent_hours,
+        use_temperature_c=pool.part.use.temperature_c if pool.part.use else None,
+        confidence=confidence,
+        mttf_hours=bounds.mttf_hours,
+        mttf_lower_hours=bounds.mttf_lower_hours,
+        mttf_upper_hours=bounds.mttf_upper_hours,
+        failure_rate_upper_fit=bounds.failure_rate_upper_fit,
+        suspected_failures=suspected,
+        unexplained_removals=removals,
+        mttf_lower_if_counted_hours=if_counted.mttf_lower_hours if suspected + removals else None,
+        part=pool.part.name,
+        basis=pool.part.basis,
+        expected_failures=float(expected[0]),
+        predicted_failures=poisson_quantiles(expected[1:] if len(expected) > 1 else expected),
+        calibration=calibration,
+        failure_rate_fit=rate_fit,
+        calibrated_rate_fit=rate_fit and rate_fit * calibration.factor,
+    )
+    population.warnings = tuple(_warnings(population, pool.part))
+    return population
+
+
+def poisson_quantiles(means: Array) -> Quantiles:
+    """Quantiles of a Poisson count whose mean is any of these, each as likely."""
+    wanted = np.array([0.05, 0.5, 0.95])
+    means = np.minimum(means, 1e12)
+    low, high = np.full(3, -1.0), np.full(3, np.ceil(means.max() + 4 * means.max() ** 0.5 + 3))
+    while (high - low > 1).any():
+        middle = np.ceil((low + high) / 2)
+        reached = pdtr(middle[:, None], means).mean(axis=1) >= wanted
+        low, high = np.where(reached, low, middle), np.where(reached, middle, high)
+    return Quantiles(*high.tolist())
+
+
+def _warnings(population: Population, part: Part) -> Iterator[str]:
+    yield CONSTANT_RATE
+    if part.use and part.basis == "assumed":
+        yield f"The bounds rest on an assumed activation energy of {part.use.activation_ev:g} eV."
+    if population.mttf_lower_if_counted_hours is not None:
+        yield (
+            f"With {count(population.suspected_failures, 'suspected failure')} and "
+            f"{count(population.unexplained_removals, 'unexplained removal')} counted, the lower "
+            f"bound would be {figure(population.mttf_lower_if_counted_hours)} h. "
+            "'monitord fail' confirms one; 'monitord exclude' clears it."
+        )
+    if (calibration := population.calibration) and calibration.contradicted:
+        yield (
+            f"The field contradicts the part model: {count(population.failures, 'failure')} "
+            f"against {figure(population.expected_failures)} expected. The true rate is "
+            f"{figure(calibration.factor_lower, 2)} to {figure(calibration.factor_upper, 2)} "
+            "times the predicted one."
+        )

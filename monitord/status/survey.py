@@ -1,0 +1,167 @@
+"""Assesses every module. The daemon, `status` and the dashboard all come this way."""
+
+import math
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from itertools import groupby
+
+from monitord.life.part import Part
+from monitord.settings import Setup
+from monitord.status.assessment import Assessment
+from monitord.status.findings import new_findings
+from monitord.status.model import Health, ModuleStatus, Status, Totals
+from monitord.status.modules import LONGEST_UNSTORED_MS, module_status
+from monitord.status.populations import Pools
+from monitord.status.sensors import sensor_statuses
+from monitord.status.watch import save_watch
+from monitord.store.database import Database, StoreError
+from monitord.store.enrolments import all_enrolments
+from monitord.store.events import Event, add_event
+from monitord.store.journal import shard_of
+from monitord.store.lock import daemon_is_running
+from monitord.store.records import read_record, read_records
+from monitord.store.retention import mark_scanned
+from monitord.store.subjects import Subject, all_subjects, names, subject_by_id
+from monitord.units import iso_time
+
+
+@dataclass
+class Survey:
+    status: Status
+    time_ms: int
+    # Each by the module's id.
+    subjects: dict[int, Subject] = field(default_factory=dict)
+    parts: dict[int, Part] = field(default_factory=dict)
+    totals: dict[int, Totals] = field(default_factory=dict)
+    saved: bool = True  # what was worked out on the way is stored, for the next survey
+
+
+def survey(
+    database: Database,
+    setup: Setup,
+    now_ms: int,
+    *,
+    parts: Sequence[Part] | None = None,
+    health: Health | None = None,
+) -> Survey:
+    settings, parts = setup.settings, parts or setup.parts()
+    health = health or database.document("health", "daemon", Health) or Health()
+    running = daemon_is_running(setup.state)
+    newest_chunk = database.value("SELECT max(id) FROM chunks") or 0
+    subjects = all_subjects(database, "module")
+    status = Status(
+        host=settings.host,
+        time=iso_time(now_ms),
+        daemon_running=running,
+        simulated=any(subject.simulated for subject in subjects),
+        modules=[],
+        populations=[],
+        sensors=sensor_statuses(database, (each.name for each in settings.sensor), health, now_ms),
+        ports=health.ports,
+        warnings=list(_host_warnings(setup, health, now_ms if running else None)),
+    )
+    result, pools = Survey(status, now_ms), Pools(settings.confidence)
+    name_of, enrolments = _shortest_names(subjects), all_enrolments(database)
+    for _, shard in groupby(subjects, lambda subject: shard_of(subject.id)):
+        learnt = _Learnt()
+        with database.reading():
+            for record in read_records(database, _reread(database, list(shard))):
+                assessment = Assessment(record, parts, settings, enrolments)
+                module = module_status(assessment, name_of[record.subject.id], now_ms)
+                status.modules.append(module)
+                pools.add(module, assessment)
+                learnt.add(assessment, now_ms)
+                result.subjects[module.id] = record.subject
+                result.parts[module.id] = assessment.part
+                result.totals[module.id] = assessment.totals
+        result.saved = result.saved and learnt.save(database)
+    if result.saved:
+        result.saved = _Learnt(scanned_through=newest_chunk).save(database)
+    status.populations = pools.populations()
+    status.modules.sort(key=_worst_first)
+    return result
+
+
+@contextmanager
+def assessing(database: Database, setup: Setup, subject: Subject) -> Iterator[Assessment]:
+    """One module's assessment, for as long as the block lasts."""
+    with database.reading():
+        record = read_record(database, subject_by_id(database, subject.id) or subject)
+        yield Assessment(record, setup.parts(), setup.settings, all_enrolments(database))
+
+
+def _reread(database: Database, subjects: list[Subject]) -> list[Subject]:
+    """The same subjects, as this transaction sees them: an import may have revised one."""
+    query = "SELECT id, revision FROM subjects WHERE id BETWEEN ? AND ?"
+    revisions = dict(database.rows(query, subjects[0].id, subjects[-1].id))
+    return [
+        each if each.revision == revisions[each.id] else subject_by_id(database, each.id) or each
+        for each in subjects
+    ]
+
+
+@dataclass
+class _Learnt:
+    """What a survey found out that is worth storing."""
+
+    watches: dict[int, bytes] = field(default_factory=dict)
+    findings: list[Event] = field(default_factory=list)
+    scanned_through: int | None = None
+
+    def add(self, assessment: Assessment, now_ms: int) -> None:
+        if assessment.watch_to_store:
+            self.watches[assessment.subject.id] = assessment.watch_to_store
+        self.findings += new_findings(assessment, now_ms)
+
+    def save(self, database: Database) -> bool:
+        """A reader who may not write, or would have to wait, just works it out again next time."""
+        if not self.watches and not self.findings and self.scanned_through is None:
+            return True
+        try:
+            with database.writing(patient=False):
+                for subject_id, data in self.watches.items():
+                    save_watch(database, subject_id, data)
+                for event in self.findings:
+                    add_event(database, event, once=True)
+                if self.scanned_through is not None:
+                    mark_scanned(database, self.scanned_through)
+        except StoreError:
+            return False
+        return True
+
+
+def _shortest_names(subjects: Sequence[Subject]) -> dict[int, str]:
+    choices = {subject.id: names(subject) for subject in subjects}
+    uses = Counter(name for each in subjects for name in {each.key.serial, *choices[each.id]})
+    return {
+        subject_id: next((name for name in its if uses[name] == 1), its[-1])
+        for subject_id, its in choices.items()
+    }
+
+
+def _worst_first(module: ModuleStatus) -> tuple[object, ...]:
+    outcome = module.failure.status if module.failure else None
+    soonest_hours = math.inf if module.soonest.p50 is None else module.soonest.p50
+    return (
+        module.removed,
+        outcome != "failed",
+        outcome != "suspected",
+        not module.samples,
+        soonest_hours,
+        -(module.consumed_life or 0),
+        module.name,
+    )
+
+
+def _host_warnings(setup: Setup, health: Health, running_at_ms: int | None) -> Iterator[str]:
+    yield from health.faults.values()
+    for pattern in setup.unmatched_part_patterns():
+        yield f"No part file matches {pattern!r}."
+    overdue_ms = 2 * (LONGEST_UNSTORED_MS + setup.settings.interval_s * 1000)
+    if running_at_ms and health.time_ms and running_at_ms - health.time_ms > overdue_ms:
+        yield (
+            f"The daemon is running, but has stored nothing since {iso_time(health.time_ms)}. "
+            "Its disk may be full or read-only: see its log."
+        )

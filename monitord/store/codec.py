@@ -1,0 +1,75 @@
+"""Packs a table of measurements into about a byte a value. This is a stored format.
+
+Readings come from registers, so each column lies on a grid. The codec finds the grid and keeps
+the steps from row to row, which are small. Values are kept to eight decimals.
+"""
+
+import zlib
+
+import msgspec
+import numpy as np
+
+from monitord.stress.samples import Array
+
+DECIMAL_SCALE = 1e8  # 1/256 °C needs all eight places
+
+
+class _Packed(msgspec.Struct, array_like=True):
+    rows: int
+    whole: list[bool]  # the column holds whole numbers, so it is not scaled
+    first: list[int]
+    grid: list[int]
+    widths: list[int]  # bytes in each of the column's steps
+    unknown: list[int]  # 0: every value is known; 1: some are, as `masks` says; 2: none is
+    planes: bytes  # by column: the steps' lowest bytes, then the next, and so on
+    masks: bytes
+
+
+_decoder = msgspec.msgpack.Decoder(_Packed)
+
+
+def encode(table: Array) -> bytes:
+    columns = np.ascontiguousarray(table.T)
+    missing = ~np.isfinite(columns)
+    unknown = np.sum([missing.any(axis=1), missing.all(axis=1)], axis=0)
+    first_known = columns[np.arange(len(columns)), missing.argmin(axis=1)]
+    columns = np.where(missing, np.where(unknown == 2, 0, first_known)[:, None], columns)
+    whole = (columns == np.rint(columns)).all(axis=1)
+    counts = np.rint(columns * np.where(whole, 1, DECIMAL_SCALE)[:, None]).astype(np.int64)
+    steps = np.diff(counts, axis=1)
+    grid = np.maximum(np.gcd.reduce(steps, axis=1), 1)
+    steps //= grid[:, None]
+    unsigned = ((steps << 1) ^ (steps >> 63)).astype("<u8")  # 0, -1, 1, -2… become 0, 1, 2, 3…
+    widths = [(largest.bit_length() + 7) // 8 for largest in unsigned.max(1, initial=0).tolist()]
+    planes = unsigned.view(np.uint8).reshape(*steps.shape, 8).transpose(0, 2, 1)
+    packed = _Packed(
+        rows=len(table),
+        whole=whole.tolist(),
+        first=counts[:, 0].tolist(),
+        grid=grid.tolist(),
+        widths=widths,
+        unknown=unknown.tolist(),
+        planes=planes[np.arange(8) < np.array(widths)[:, None]].tobytes(),
+        masks=np.packbits(missing[unknown == 1]).tobytes(),
+    )
+    return zlib.compress(msgspec.msgpack.encode(packed), 4)
+
+
+def decode(data: bytes) -> Array:
+    packed = _decoder.decode(zlib.decompress(data))
+    shape = (len(packed.first), packed.rows - 1)
+    used = np.arange(8) < np.array(packed.widths)[:, None]
+    octets = np.zeros((*shape, 8), np.uint8)
+    planes = np.frombuffer(packed.planes, np.uint8).reshape(sum(packed.widths), shape[1])
+    octets.transpose(0, 2, 1)[used] = planes
+    unsigned = octets.view("<i8").reshape(shape)
+    steps = ((unsigned >> 1) ^ -(unsigned & 1)) * np.array(packed.grid)[:, None]
+    counts = np.cumsum(np.hstack([np.array(packed.first)[:, None], steps]), axis=1)
+    columns = counts / np.where(packed.whole, 1, DECIMAL_SCALE)[:, None]
+    unknown = np.array(packed.unknown)
+    columns[unknown == 2] = np.nan
+    if packed.masks:
+        some = columns[unknown == 1]
+        mask = np.unpackbits(np.frombuffer(packed.masks, np.uint8), count=some.size)
+        columns[unknown == 1] = np.where(mask.reshape(some.shape), np.nan, some)
+    return np.asarray(columns.T)

@@ -1,0 +1,94 @@
+"""Bounds the database: raw samples expire, then hourly summaries if need be, never the ledger."""
+
+from dataclasses import dataclass
+
+from monitord.store.archive import forwarded_through
+from monitord.store.database import Database
+from monitord.store.journal import LAST_SEQUENCE
+from monitord.stress.history import EARLIEST_SET_CLOCK_MS
+
+BATCH_ROWS = 256
+
+_NOT_IN_A_TEST = """NOT EXISTS (
+    SELECT 1 FROM enrolments WHERE enrolments.subject = old.subject
+    AND old.last_ms >= start_ms - 3600000 AND old.first_ms <= coalesce(end_ms, old.first_ms))"""
+# Failure criteria must see a sample before it goes.
+_SCANNED = "id <= coalesce((SELECT body FROM documents WHERE kind = 'scanned') + 0, 0)"
+
+
+@dataclass(frozen=True)
+class Limits:
+    keep_samples_ms: float
+    max_bytes: float
+    longest_stride_ms: float = 86_400_000  # well over the time between two calls of `expire`
+    forwarding: bool = False  # then only the size cap takes samples that are yet to be sent
+
+
+def mark_scanned(database: Database, chunk_id: int) -> None:
+    database.put_document("scanned", "through_chunk", chunk_id)
+
+
+def expire(database: Database, limits: Limits, now_ms: int) -> str | None:
+    """Delete what the limits ask for. Returns a warning if something more had to go or stay."""
+    sent = forwarded_through(database) if limits.forwarding else LAST_SEQUENCE
+    newest_aged = 0
+    if now_ms > EARLIEST_SET_CLOCK_MS:
+        # What was stored before the clock was set starts to age now.
+        unset = "UPDATE chunks SET stored_ms = ? WHERE id <= ? AND stored_ms < ?"
+        since_ms = _kept_since_ms(database, limits, now_ms)
+        database.execute(
+            unset, now_ms, _newest_stored_before(database, since_ms), EARLIEST_SET_CLOCK_MS
+        )
+        newest_aged = _newest_stored_before(database, since_ms)
+    while _drop(database, "chunks", f"id <= ? AND sequence <= ? AND {_SCANNED}", newest_aged, sent):
+        pass
+    warning = None
+    for table, condition, values, loss in (
+        ("chunks", "sequence <= ?", [sent], None),
+        ("chunks", "1", [], "raw samples were dropped before they could be forwarded"),
+        ("hours", "1", [], "the oldest hourly summaries were dropped"),
+    ):
+        while database.used_bytes() > limits.max_bytes:
+            if not _drop(database, table, condition, *values):
+                break
+            warning = loss and f"the database reached max_size_mb, so {loss}"
+    if database.used_bytes() > limits.max_bytes:
+        warning = "the database is over max_size_mb: the ledger and life tests are never dropped"
+    if database.path.stat().st_size > limits.max_bytes:
+        database.rows("PRAGMA incremental_vacuum")
+    return warning
+
+
+def _kept_since_ms(database: Database, limits: Limits, now_ms: int) -> float:
+    """Samples stored before this have expired.
+
+    A clock that jumps years ahead must not expire everything, so this moves on in strides.
+    """
+    wanted_ms = now_ms - limits.keep_samples_ms
+    earlier_ms = database.document("retention", "kept_since_ms", float)
+    kept_since_ms = wanted_ms
+    if earlier_ms is not None:
+        kept_since_ms = min(wanted_ms, earlier_ms + limits.longest_stride_ms)
+    database.put_document("retention", "kept_since_ms", kept_since_ms)
+    return kept_since_ms
+
+
+def _newest_stored_before(database: Database, time_ms: float) -> int:
+    """Chunks are stored in order, so this looks no further than the first that is young enough."""
+    young = "SELECT id FROM chunks WHERE stored_ms >= ? ORDER BY id LIMIT 1"
+    first_young = database.value(young, time_ms)
+    return LAST_SEQUENCE if first_young is None else int(first_young) - 1
+
+
+def _drop(database: Database, table: str, condition: str, *values: object) -> bool:
+    """Delete the oldest few rows that meet a condition. Says whether there were any."""
+    with database.writing():
+        rows = database.rows(
+            f"SELECT id, page FROM {table} AS old NOT INDEXED"
+            f" WHERE {condition} AND {_NOT_IN_A_TEST} ORDER BY id LIMIT {BATCH_ROWS}",
+            *values,
+        )
+        database.execute_many(f"DELETE FROM {table} WHERE id = ?", [row[:1] for row in rows])
+        pages = [[page] for page in {row[1] for row in rows}]
+        database.execute_many("UPDATE pages SET sealed = 1 WHERE id = ? AND NOT sealed", pages)
+    return bool(rows)
