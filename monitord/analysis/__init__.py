@@ -1,1 +1,41 @@
-"""Offline analysis of life data."""
+"""Fitting, experiment design and forecasts. This is monitord's only public Python API."""
+
+from monitord.analysis.absolute_humidity import absolute_humidity_g_m3, relative_humidity_pct
+from monitord.analysis.checks import compare_distributions, eliminate_terms, equal_sigma_test
+from monitord.analysis.factorial import fractional_factorial
+from monitord.analysis.fitting import fit_life
+from monitord.analysis.forecasting import Cause, forecast
+from monitord.analysis.iec import fit_iec
+from monitord.analysis.iec_readings import read_steady_test
+from monitord.analysis.life_files import read_lives
+from monitord.analysis.lives import make_lives
+from monitord.analysis.model import Fit
+from monitord.analysis.part_file import load_part, save_part, to_part
+from monitord.analysis.screening import screen_effects
+from monitord.analysis.service import read_phases, read_weather
+from monitord.errors import InputError, MonitordError
+
+__all__ = [
+    "Cause",
+    "Fit",
+    "InputError",
+    "MonitordError",
+    "absolute_humidity_g_m3",
+    "compare_distributions",
+    "eliminate_terms",
+    "equal_sigma_test",
+    "fit_iec",
+    "fit_life",
+    "forecast",
+    "fractional_factorial",
+    "load_part",
+    "make_lives",
+    "read_lives",
+    "read_phases",
+    "read_steady_test",
+    "read_weather",
+    "relative_humidity_pct",
+    "save_part",
+    "screen_effects",
+    "to_part",
+]
