@@ -114,7 +114,8 @@ def failure_rate_plot(fit: Fit, prediction: Prediction, confidence: float) -> Pl
     ages = np.linspace(last / 50, last, 80)
     rates = [astuple(fit.failure_rate_fit(age, prediction.at, confidence)) for age in ages]
     values = np.array(rates).T
-    values = np.maximum(values, values[0].max() * 1e-6)  # a lognormal starts from next to nothing
+    floor = values[0].max() * 1e-6  # a lognormal starts from next to nothing
+    values = np.where(values[0] < floor, np.nan, np.maximum(values, floor))
     x_label, y_label = fit.lives.unit.capitalize(), "Failure rate (FIT)"
     if fit.lives.unit != "hours":
         y_label = f"Failures per 10⁹ {fit.lives.unit}"

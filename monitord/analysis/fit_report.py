@@ -18,10 +18,11 @@ from monitord.text import UNKNOWN, count, figure, percent
 from monitord.units import HOURS_PER_YEAR
 
 
-def fit_report(findings: Findings, *, with_plots: bool) -> Report:
+def fit_report(findings: Findings, *, in_full: bool) -> Report:
+    """`in_full` adds the plots, and the table of every unit."""
     fit, iec, warnings = findings.fit, findings.iec, findings.warnings
     use, checks, evidence = _use(findings), _checks(findings), _iec(iec) if iec else []
-    if with_plots:
+    if in_full:
         if findings.prediction:
             use.append(fit_plots.failure_rate_plot(fit, findings.prediction, findings.confidence))
         use += [fit_plots.life_stress_plot(findings, name) for name in stresses_of(fit.terms)]
@@ -85,9 +86,9 @@ def _key_figures(findings: Findings) -> list[KeyFigure]:
         if any(set(term.factors) < set(other.factors) for other in fit.terms):
             continue  # beside a product, a coefficient has no meaning of its own
         if term.text == ACTIVATION:
-            add("Activation energy (eV)", each)
+            add("Ea (eV)", each)
         elif term.text == HUMIDITY_SQUARED:
-            add("Humidity coefficient η", Bounds(-each.estimate, -each.upper, -each.lower))
+            add("Humidity η", Bounds(-each.estimate, -each.upper, -each.lower))
     sigma = bounds["sigma"]
     if fit.distribution == "weibull":
         add("Weibull shape", Bounds(1 / sigma.estimate, 1 / sigma.upper, 1 / sigma.lower))

@@ -23,6 +23,7 @@ from monitord.units import FIT_HOURS, HOURS_PER_YEAR
 
 MOST_YEARS = 100
 _RENEWAL_STEPS = 600  # at least, over the whole forecast
+_NOTABLE_SHARE = 0.05
 _NUDGE = 1e-4  # of an age, to take the hazard's slope
 
 
@@ -235,5 +236,7 @@ def _extrapolations(part: Part, exposure: Exposure) -> list[str]:
         f"{percent(outside / weights.sum())} of this service is outside the {tested[0]:.4g} to "
         f"{tested[1]:.4g} {unit} that was tested, so the model is extrapolated."
         for tested, values, weights, unit in checks
-        if tested and (outside := weights @ ((values < tested[0] - 1) | (values > tested[1] + 1)))
+        if tested
+        for outside in [weights @ ((values < tested[0] - 1) | (values > tested[1] + 1))]
+        if outside > _NOTABLE_SHARE * weights.sum()
     ]

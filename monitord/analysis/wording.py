@@ -3,7 +3,7 @@
 from collections.abc import Callable
 
 from monitord.analysis.model import Condition, Interval
-from monitord.text import UNKNOWN, figure
+from monitord.text import figure
 
 Writer = Callable[[float | None], str]
 
@@ -27,7 +27,7 @@ def interval_name(confidence: float) -> str:
 
 
 def interval_text(bounds: Interval, write: Writer = figure) -> str:
-    return UNKNOWN if bounds.lower is None else f"{write(bounds.lower)} to {write(bounds.upper)}"
+    return " to ".join(dict.fromkeys([write(bounds.lower), write(bounds.upper)]))
 
 
 def bounds_cells(bounds: Interval, write: Writer = figure) -> list[str]:

@@ -129,7 +129,11 @@ def command(page: Path | None, as_json: bool, **options: Any) -> None:
     findings = _findings(request)
     if request.part_file:
         _save(findings.fit, request, request.part_file)
-    present(fit_report(findings, with_plots=bool(page)), to_json(findings), page, as_json)
+    if page:
+        from monitord.reports.page import write_page
+
+        write_page(page, fit_report(findings, in_full=True))
+    present(fit_report(findings, in_full=False), to_json(findings), None, as_json)
 
 
 def _check(request: Request) -> None:
@@ -137,8 +141,8 @@ def _check(request: Request) -> None:
         raise click.UsageError("give one kind of data: FILE, --test NAME or --field PART_NUMBER")
     if request.profile and len(request.files) != 1:
         raise click.UsageError("--profile goes with one FILE")
-    if request.cycles and (request.field or request.profile):
-        raise click.UsageError("--cycles goes with neither --field nor --profile")
+    if request.cycles and request.profile:
+        raise click.UsageError("a profile's steps are in hours, so it does not go with --cycles")
     if len(dict(request.use)) < len(request.use):
         raise click.UsageError("--use names a stress twice")
     if request.method != "iec":
@@ -183,6 +187,15 @@ def _age(text: str, cycles: bool) -> float:
 def _lives(request: Request) -> Lives:
     from monitord.analysis.life_files import join_lives, read_lives
 
+    if not request.files:
+        from monitord.analysis import stored_lives
+        from monitord.settings import find_settings
+
+        setup = find_settings(request.config, request.state)
+        if request.field:
+            return stored_lives.field_lives(
+                setup, request.field, request.ages, cycles=request.cycles
+            )
     return join_lives(
         [
             read_lives(path, request.profile, cycles=request.cycles, options=request.table)
