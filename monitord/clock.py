@@ -43,7 +43,7 @@ class ManualClock:
         self._elapsed = 0.0
 
     def time(self) -> float:
-        return self._offset + self._elapsed
+        return self._offset + self.monotonic()
 
     def monotonic(self) -> float:
         return self._elapsed
@@ -53,4 +53,16 @@ class ManualClock:
 
     def set_time(self, wall_s: float) -> None:
         """Step the wall clock alone, as NTP or an operator does."""
-        self._offset = wall_s - self._elapsed
+        self._offset = wall_s - self.monotonic()
+
+
+class StagedClock(ManualClock):
+    """Moves by hand until it is set running. A simulation can so build up a past, then go on."""
+
+    _fast: FastClock | None = None
+
+    def run(self, speed: float) -> None:
+        self._fast = self._fast or FastClock(0, speed)
+
+    def monotonic(self) -> float:
+        return self._elapsed + (self._fast.monotonic() if self._fast else 0)

@@ -6,7 +6,6 @@
 import threading
 import time
 from collections.abc import Callable
-from contextlib import suppress
 from typing import Self
 
 from monitord.clock import Clock
@@ -17,7 +16,7 @@ from monitord.service.polling import Poller
 from monitord.service.recorder import Recorder
 from monitord.settings import Setup
 from monitord.status.model import Health
-from monitord.status.survey import Survey, survey
+from monitord.status.survey import Survey, store_estimates, survey
 from monitord.store.database import Database, StoreError
 from monitord.store.subjects import Key, all_subjects
 
@@ -34,6 +33,7 @@ class Monitor:
         self.setup, self.clock = setup, clock
         self.faults = Faults()
         self.latest: Survey | None = None
+        self.address: str | None = None  # the dashboard's
         self.listeners: list[Callable[[Survey], None]] = []  # each hears of each refresh
         interval_s = setup.settings.interval_s
         self.commit_s = min(max(POLLS_PER_COMMIT * interval_s, 1), LONGEST_COMMIT_S)
@@ -125,7 +125,7 @@ class Monitor:
                 return None
             self.latest = result
             if result.saved:
-                self._store_estimates(result)
+                store_estimates(self._estimating, result)
             for listener in self.listeners:
                 listener(result)
             cpu_s = time.thread_time() - started_cpu_s
@@ -181,24 +181,3 @@ class Monitor:
         except (InputError, OSError) as error:
             self.faults.begin("parts", f"{error} (the part files as last read stay in use)")
         return self._parts
-
-    def _store_estimates(self, result: Survey) -> None:
-        rows = [
-            (
-                module.id,
-                result.time_ms,
-                module.consumed_life,
-                module.failure_rate_fit,
-                module.remaining_hours.p05,
-                module.remaining_hours.p50,
-                module.remaining_hours.p95,
-                module.mttf_hours,
-                module.mttf_lower_hours,
-                module.mttf_upper_hours,
-            )
-            for module in sorted(result.status.modules, key=lambda each: each.id)
-        ]
-        # If this fails, so do commits, and they report it.
-        with suppress(StoreError), self._estimating.writing(patient=False):
-            statement = "INSERT OR REPLACE INTO estimates VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?)"
-            self._estimating.execute_many(statement, rows)

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 from monitord.clock import Clock
 from monitord.drivers.ports import expand_ports, open_ports
-from monitord.drivers.readings import Port, Sensor, SensorReading
+from monitord.drivers.readings import Port, Sensor, SensorReading, Sighting
 from monitord.drivers.sensors.registry import open_sensors
 from monitord.errors import BusError, DeviceError, InputError, UntrustedReadError
 from monitord.service.faults import Faults, log
@@ -62,6 +62,7 @@ class Cage:
     place: Place
     probe: Probe | None
     health: Watched
+    latest: Sighting | None = None  # None after an empty or failed poll
     empty_polls: int = 0
     dropped: int = 0
 
@@ -138,17 +139,18 @@ class Poller:
             runs += filter(None, (probe.stream.take() for probe in self.probes.values()))
         return moves, runs
 
-    def notice_stuck_buses(self) -> None:
+    def notice_stuck_buses(self, longest_s: float | None = None) -> None:
         """A thread that hangs in a transfer cannot say so itself."""
-        longest_s = max(STUCK_INTERVALS * self._interval_s, SHORTEST_STUCK_S)
+        if longest_s is None:
+            longest_s = max(STUCK_INTERVALS * self._interval_s, SHORTEST_STUCK_S)
         for bus in self.buses:
             since_s = bus.waiting_since_s
             if since_s is None or time.monotonic() - since_s < longest_s:
                 continue
             message = f"{bus.name} is stuck: a transfer has not finished"
             self._faults.begin(f"bus {bus.name}", message)
-            for health in (each.health for each in bus.cages + bus.probes):
-                health.error = health.error or message
+            for device in bus.cages + bus.probes:
+                device.latest, device.health.error = None, device.health.error or message
 
     def port_health(self) -> tuple[PortHealth, ...]:
         return tuple(
@@ -196,7 +198,7 @@ class Poller:
             except BusError as error:
                 self._faults.begin(f"bus {bus.name}", str(error))
                 for skipped in bus.cages[index:]:
-                    skipped.health.error = str(error)
+                    skipped.latest, skipped.health.error = None, str(error)
                     skipped.health.errors += 1
                 # One cage may be what hangs the bus, so next time the others go first.
                 bus.cages = [*bus.cages[index + 1 :], *bus.cages[: index + 1]]
@@ -205,10 +207,11 @@ class Poller:
 
     def _poll_cage(self, cage: Cage, now: Moment) -> None:
         try:
-            sighting = cage.port.poll()
+            sighting = cage.latest = cage.port.poll()
         except BusError:
             raise
         except Exception as error:
+            cage.latest = None
             cage.health.failed(_cause(error))
             if isinstance(error, UntrustedReadError):
                 with self._lock:

@@ -3,7 +3,7 @@
 import math
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from itertools import groupby
 
@@ -82,6 +82,29 @@ def survey(
     status.populations = pools.populations()
     status.modules.sort(key=_worst_first)
     return result
+
+
+def store_estimates(database: Database, result: Survey) -> None:
+    """Keep the latest estimates in a plain table, for other programs."""
+    rows = [
+        (
+            module.id,
+            result.time_ms,
+            module.consumed_life,
+            module.failure_rate_fit,
+            module.remaining_hours.p05,
+            module.remaining_hours.p50,
+            module.remaining_hours.p95,
+            module.mttf_hours,
+            module.mttf_lower_hours,
+            module.mttf_upper_hours,
+        )
+        for module in sorted(result.status.modules, key=lambda each: each.id)
+    ]
+    # They can be worked out again. If the disk is at fault, commits report it.
+    with suppress(StoreError), database.writing(patient=False):
+        statement = "INSERT OR REPLACE INTO estimates VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?)"
+        database.execute_many(statement, rows)
 
 
 @contextmanager

@@ -10,6 +10,7 @@ from monitord.store.events import Event
 # The kinds of event that people record. `exclude` has the time of the module's latest sample as
 # `through_ms`: it answers for all that had begun by then. `undo` takes back the latest of the two.
 FAIL, EXCLUDE, UNDO, PRIOR = "fail", "exclude", "undo", "prior"
+NOTHING_RECORDED = "no failure was recorded"
 
 
 @dataclass(frozen=True)
@@ -25,7 +26,8 @@ class Verdict:
 def standing(events: Sequence[Event]) -> list[Event]:
     """The `fail` and `exclude` events that were not taken back, oldest first."""
     said: list[Event] = []
-    for event in sorted(events, key=lambda each: each.recorded_ms if each.origin else 2**62):
+    carried = any(event.origin for event in events)  # then they were not stored in order
+    for event in sorted(events, key=lambda each: each.recorded_ms) if carried else events:
         if event.kind in (FAIL, EXCLUDE):
             said.append(event)
         elif event.kind == UNDO:
@@ -54,7 +56,7 @@ def judge(
     if exclusion is None:
         return None
     stated = [_stated(event) for event in said if event.kind == FAIL]
-    nothing = Verdict("excluded", exclusion.time_ms, "no failure was recorded", stops_hours=False)
+    nothing = Verdict("excluded", exclusion.time_ms, NOTHING_RECORDED, stops_hours=False)
     # A module that recovered goes on adding hours; one that did not stops where it stopped.
     excused = (stated[-1:] or [each for each in found if each.stops_hours] or found or [nothing])[0]
     return replace(excused, status="excluded", excluded_because=exclusion.text)

@@ -66,11 +66,16 @@ def modules_with_serial(database: Database, serial: str) -> list[Subject]:
 
 def add_subject(database: Database, key: Key, *, simulated: bool = False) -> int:
     """The subject's id, whether it is new or not."""
-    known = subject_by_key(database, key)
-    if known and known.simulated >= simulated:
-        return known.id
+    known = subject_by_key(database, key) or _imported_in_part(database, key)
+    if known and (known.key != key or known.simulated < simulated):
+        database.execute(
+            "UPDATE subjects SET vendor = ?, part_number = ?, simulated = ? WHERE id = ?",
+            key.vendor,
+            key.part_number,
+            simulated or known.simulated,
+            known.id,
+        )
     if known:
-        database.execute("UPDATE subjects SET simulated = 1 WHERE id = ?", known.id)
         return known.id
     return database.execute(
         "INSERT INTO subjects (vendor, part_number, serial, apart, kind, simulated)"
@@ -78,6 +83,13 @@ def add_subject(database: Database, key: Key, *, simulated: bool = False) -> int
         *key,
         simulated,
     )
+
+
+def _imported_in_part(database: Database, key: Key) -> Subject | None:
+    """The one module that a log named by this serial, but without its vendor or part number."""
+    alike = "vendor IN ('', ?) AND part_number IN ('', ?) AND serial = ? AND apart = ? AND kind = ?"
+    found = _select(database, f"{alike} AND identity = '{{}}'", *key)
+    return found[0] if len(found) == 1 else None
 
 
 def set_identity(database: Database, subject_id: int, identity: Identity) -> None:

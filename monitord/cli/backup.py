@@ -1,0 +1,28 @@
+from pathlib import Path
+
+import click
+
+from monitord.cli.options import store_options
+from monitord.text import figure, printable
+
+
+@click.command("backup")
+@click.argument("target", type=click.Path(path_type=Path))
+@click.option("--force", is_flag=True, help="Replace an earlier backup of the same name.")
+@store_options
+def command(target: Path, force: bool, config: Path | None, state: Path | None) -> None:
+    """Copy the database to a file or into a folder, and check the copy. The daemon may be running.
+
+    To restore it, put the copy in an empty state folder as monitord.sqlite.
+
+    \b
+    Example:
+      monitord backup /mnt/backup/rack-07.sqlite --state state
+    """
+    from monitord.settings import find_settings
+    from monitord.store.backup import back_up
+    from monitord.store.database import Database
+
+    with Database(find_settings(config, state).state) as database:
+        written = back_up(database, target, replace=force)
+    click.echo(f"Wrote {printable(str(written))} ({figure(written.stat().st_size / 1e6, 2)} MB).")

@@ -1,0 +1,60 @@
+import logging
+import math
+import sys
+import time
+from contextlib import ExitStack
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import click
+
+from monitord.cli.logs import start_logging
+from monitord.cli.options import DURATION_S
+
+UNATTENDED_S = 60.0
+
+
+@click.command("demo")
+@click.option(
+    "--for",
+    "for_s",
+    type=DURATION_S,
+    help="Stop after this much real time. Default: at Ctrl-C, or after 60s with no terminal.",
+)
+@click.option(
+    "--state",
+    type=click.Path(file_okay=False, path_type=Path),
+    help="Keep the simulated history in this folder, in place of an earlier demo's.",
+)
+@click.option("--listen", metavar="HOST:PORT", help="Where to serve the dashboard.")
+def command(for_s: float | None, state: Path | None, listen: str | None) -> None:
+    """Run the daemon on a simulated rack and chamber, on a fast clock.
+
+    \b
+    Example:
+      monitord demo --for 30s --state demo
+    """
+    started_s = time.monotonic()
+    from monitord.cli.demo_view import Narrator
+    from monitord.service import demo
+    from monitord.service.daemon import Daemon
+    from monitord.service.monitor import Monitor
+
+    if for_s is None:
+        for_s = math.inf if sys.stdout.isatty() else UNATTENDED_S
+    start_logging(logging.ERROR)
+    with ExitStack() as stack:
+        state = state or Path(stack.enter_context(TemporaryDirectory(prefix="monitord-demo-")))
+        setup, clock = stack.enter_context(demo.demo_setup(state, listen))
+        narrator = Narrator(state)
+        for status in demo.build_past(setup, clock):
+            narrator.tell(status)
+
+        def tick(monitor: Monitor) -> None:
+            clock.run(demo.SPEED)
+            narrator.follow(monitor)
+
+        left_s = max(for_s - (time.monotonic() - started_s), 0.5)
+        monitor = Daemon(lambda: setup, clock, demo.SPEED).run(for_s=left_s, tick=tick)
+        if monitor.latest:
+            narrator.show(monitor.latest.status)

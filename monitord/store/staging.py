@@ -1,0 +1,85 @@
+"""Holds an import in a temporary file until all of it is known to be good."""
+
+import sqlite3
+from collections.abc import Iterator
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from monitord.errors import MonitordError
+from monitord.store.subjects import Key
+from monitord.stress import samples
+from monitord.stress.samples import TIME_MS, Array
+
+
+class Month(NamedTuple):
+    month: int
+    rows: int
+    first_ms: int
+    last_ms: int
+
+
+class Staging:
+    def __init__(self) -> None:
+        self.rows = 0
+        self._numbers: dict[Key, int] = {}
+        self._file = sqlite3.connect("")  # SQLite deletes it, even after a crash
+        self._file.executescript(
+            """
+            PRAGMA journal_mode = OFF;
+            PRAGMA secure_delete = OFF;
+            CREATE TABLE blocks (module, month, first_ms, last_ms, rows, data);
+            CREATE INDEX blocks_by_time ON blocks (module, month, first_ms, last_ms, rows);
+            """
+        )
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self._file.close()
+
+    def add(self, key: Key, rows: Array) -> None:
+        """Take sample rows, in any order. Each has a time, a temperature and the IMPORTED flag."""
+        if not len(rows):
+            return
+        number = self._numbers.setdefault(key, len(self._numbers))
+        rows = rows[np.argsort(rows[:, TIME_MS], kind="stable")]
+        month = samples.months(rows[:, TIME_MS])
+        starts = samples.run_starts(month)
+        by_month = zip(month[starts].tolist(), np.split(rows, starts[1:]), strict=True)
+        blocks = [
+            (number, its_month, block[0, TIME_MS], block[-1, TIME_MS], len(block), block.tobytes())
+            for its_month, block in by_month
+        ]
+        try:
+            self._file.executemany("INSERT INTO blocks VALUES (?, ?, ?, ?, ?, ?)", blocks)
+        except sqlite3.OperationalError as error:
+            raise MonitordError(
+                f"the import's temporary file: {error}. Set TMPDIR to a folder with more room."
+            ) from None
+        self.rows += len(rows)
+
+    def modules(self) -> list[Key]:
+        return list(self._numbers)
+
+    def months(self, key: Key) -> list[Month]:
+        query = (
+            "SELECT month, sum(rows), min(first_ms), max(last_ms) FROM blocks WHERE module = ?"
+            " GROUP BY month ORDER BY month"
+        )
+        return [Month(*row) for row in self._file.execute(query, [self._numbers[key]])]
+
+    def blocks(self, key: Key, month: int, start_ms: float, end_ms: float) -> Iterator[Array]:
+        """The rows from `start_ms` to before `end_ms`, in the order in which they were added."""
+        query = (
+            "SELECT rowid FROM blocks WHERE module = ? AND month = ? AND last_ms >= ?"
+            " AND first_ms < ?"
+        )
+        found = self._file.execute(query, [self._numbers[key], month, start_ms, end_ms])
+        for row_id in sorted(found):
+            query = "SELECT rows, data FROM blocks WHERE rowid = ?"
+            count, data = self._file.execute(query, row_id).fetchone()
+            block = np.frombuffer(data).reshape(count, -1)
+            start, end = np.searchsorted(block[:, TIME_MS], [start_ms, end_ms])
+            yield block[start:end].copy()

@@ -1,0 +1,1 @@
+"""History in and out: tables of readings, and ledger files."""

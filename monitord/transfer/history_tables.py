@@ -1,0 +1,107 @@
+"""Turns the rows of a history table into samples of the right modules."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from monitord.drivers.readings import State
+from monitord.errors import InputError
+from monitord.store.staging import Staging
+from monitord.store.subjects import Key, Subject
+from monitord.stress import samples
+from monitord.stress.samples import Array
+from monitord.tables.kinds import MAX_LANES, lane_column
+from monitord.tables.table import Table
+
+NAMING_COLUMNS = ("vendor", "part_number", "serial")
+
+
+class Namer:
+    """Decides which module a log means. It may leave out the vendor or the part number."""
+
+    def __init__(self, known: Sequence[Subject], defaults: Key) -> None:
+        self.defaults = defaults
+        self._by_serial: dict[str, list[Key]] = {}
+        for subject in known:
+            self._by_serial.setdefault(subject.key.label, []).append(subject.key)
+
+    def key(self, vendor: str, part_number: str, serial: str) -> Key:
+        """Raises InputError if that could be more than one module."""
+        given = Key(
+            vendor or self.defaults.vendor,
+            part_number or self.defaults.part_number,
+            serial or self.defaults.serial,
+        )
+        if not given.serial:
+            raise InputError("nothing names the module; give --serial, or add a serial column")
+        alike = self._by_serial.setdefault(given.serial, [])
+        if given in alike:
+            return given
+        fitting = [
+            key
+            for key in alike
+            if given.vendor in ("", key.vendor) and given.part_number in ("", key.part_number)
+        ]
+        if len(fitting) > 1:
+            raise InputError(
+                f"{len(fitting)} modules have the serial {given.serial!r}; "
+                "say which with --part-number and --vendor"
+            )
+        if fitting:
+            return fitting[0]
+        alike.append(given)
+        return given
+
+
+def stage_block(table: Table, namer: Namer, staging: Staging) -> int:
+    """Returns how many rows were left out for want of a temperature."""
+    rows = _samples(table)
+    measured = ~np.isnan(rows[:, samples.TEMPERATURE_C])
+    blank = [""] * len(table)
+    names = zip(*(table[n].tolist() if n in table else blank for n in NAMING_COLUMNS), strict=True)
+    numbers: dict[tuple[str, ...], int] = {}
+    module = np.array([numbers.setdefault(name, len(numbers)) for name in names], dtype=np.int64)
+    order = np.argsort(module, kind="stable")
+    groups = np.split(order, samples.run_starts(module[order])[1:]) if len(table) else []
+    for name, members in zip(numbers, groups, strict=True):
+        if not len(members := members[measured[members]]):
+            continue
+        try:
+            key = namer.key(*name)
+        except InputError as error:
+            if "serial" not in table:
+                raise InputError(f"{table.path}: {error}") from None
+            raise table.refuse(int(members[0]), "serial", str(error)) from None
+        staging.add(key, _without_empty_lanes(rows[members]))
+    return int((~measured).sum())
+
+
+def _samples(table: Table) -> Array:
+    lanes = max(
+        (
+            lane
+            for lane in range(1, MAX_LANES + 1)
+            if any(lane_column(name, lane) in table for name in samples.LANE_NAMES)
+        ),
+        default=0,
+    )
+    names = samples.value_names(lanes)
+    rows = np.full((len(table), samples.TEMPERATURE_C + len(names)), np.nan)
+    for column, name in enumerate(names, samples.TEMPERATURE_C):
+        if name in table:
+            rows[:, column] = table[name]
+    faulty = table["tx_fault"] == 1 if "tx_fault" in table else False
+    rows[:, samples.TIME_MS] = table["time"]
+    rows[:, samples.INTERVAL_MS] = 0  # the median spacing is not yet known
+    rows[:, samples.FLAGS] = table["state"] | samples.IMPORTED | faulty * samples.TX_FAULT
+    # A log says only that a fault is no rest; which lanes were enabled, it does not say.
+    enabled = (table["state"] == State.ON) | faulty
+    rows[:, samples.ENABLED_LANES] = enabled * float(2 ** max(lanes, 1) - 1)
+    return rows
+
+
+def _without_empty_lanes(rows: Array) -> Array:
+    """A table with modules of several kinds has columns for the one with the most lanes."""
+    known = np.flatnonzero(~np.isnan(rows[:, samples.FIRST_LANE :]).all(axis=0))
+    lanes = known[-1] // len(samples.LANE_NAMES) + 1 if len(known) else 0
+    return rows[:, : samples.FIRST_LANE + lanes * len(samples.LANE_NAMES)]

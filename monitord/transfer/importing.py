@@ -1,0 +1,97 @@
+"""An import from start to end. Every file is read and checked before anything is stored."""
+
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from monitord.errors import InputError
+from monitord.settings import Setup
+from monitord.status.survey import store_estimates, survey
+from monitord.store.database import FILE_NAME, Database
+from monitord.store.merging import Merged, merge
+from monitord.store.staging import Staging
+from monitord.store.subjects import Key, Subject, all_subjects
+from monitord.tables.kinds import iter_history
+from monitord.tables.options import TableOptions
+from monitord.text import count
+from monitord.transfer import ledger_file
+from monitord.transfer.history_tables import Namer, stage_block
+
+Progress = Callable[[str], AbstractContextManager[Callable[[float], None]]]
+
+
+@dataclass
+class Outcome:
+    modules: int
+    samples_added: int
+    samples_known: int
+    samples_skipped: int
+    ledger_pages_added: int
+    warnings: list[str] = field(default_factory=list)
+
+
+class Import:
+    def __init__(self, setup: Setup, defaults: Key, staging: Staging, progress: Progress) -> None:
+        """`defaults` names the module of rows that do not."""
+        setup.parts()  # a wrong part file must stop the import before it changes anything
+        self.staging = staging
+        self.namer = Namer(_known_modules(setup.state), defaults)
+        self._setup, self._progress = setup, progress
+        self._records: list[ledger_file.ModuleRecord] = []
+        self._unmeasured = 0
+
+    def read(self, path: Path, options: TableOptions) -> Iterator[str]:
+        """Take in one file. Yields what the user should be told about it."""
+        if ledger_file.is_ledger_file(path):
+            self._records += ledger_file.read_file(path)
+            return
+        before = self.staging.rows
+        with self._progress(f"Reading {path}") as report:
+            for block in iter_history(path, options):
+                yield from block.notes
+                self._unmeasured += stage_block(block, self.namer, self.staging)
+                report(block.progress)
+        if self.staging.rows == before:
+            raise InputError(f"{path}: no row has a temperature")
+
+    def store(self, now_ms: int) -> Outcome:
+        setup, carried = self._setup, ledger_file.Carried()
+        with Database(setup.state, create=True) as database:
+            if setup.file:
+                setup.remember(database)
+            for record in self._records:
+                ledger_file.carry_in(database, record, now_ms, carried)
+            with self._progress("Storing") as report:
+                simulated = setup.settings.simulated
+                merged = merge(database, self.staging, now_ms, simulated=simulated, progress=report)
+            store_estimates(database, survey(database, setup, now_ms))
+        return Outcome(
+            modules=len(merged.modules) + len(self._records),
+            samples_added=merged.added,
+            samples_known=merged.known,
+            samples_skipped=merged.covered + self._unmeasured,
+            ledger_pages_added=carried.pages_added,
+            warnings=list(self._warnings(merged, carried)),
+        )
+
+    def _warnings(self, merged: Merged, carried: ledger_file.Carried) -> Iterator[str]:
+        if self._unmeasured:
+            yield f"Skipped {count(self._unmeasured, 'row')} with no temperature."
+        if merged.covered:
+            yield f"Skipped {count(merged.covered, 'row')} in time that is already in the ledger."
+        if merged.conflicting:
+            yield (
+                f"Kept the first values for {count(merged.conflicting, 'row')} with a repeated "
+                "time but another temperature. If those are other modules, add a serial column."
+            )
+        if carried.pages_overlapping:
+            pages = count(carried.pages_overlapping, "ledger page")
+            yield f"Skipped {pages} for time that is already in the ledger."
+
+
+def _known_modules(state: Path) -> list[Subject]:
+    if not (state / FILE_NAME).exists():
+        return []
+    with Database(state) as database:
+        return all_subjects(database, "module")
