@@ -104,8 +104,10 @@ def read_phases(
     cycles = Cycles(
         column("range_c", 0), column("cycles", hours / 24 if seasons else 1) * frequency
     )
-    names = table["name"].tolist() if "name" in table else range(1, len(table) + 1)
-    each = _split([str(name) for name in names], cells, cycles) if seasons else ()
+    names = table["name"].tolist() if "name" in table else [""] * len(table)
+    if len({*names} - {""}) < len(names):
+        names = [f"{name} row {row}".strip() for name, row in zip(names, table.rows, strict=True)]
+    each = _split(names, cells, cycles) if seasons else ()
     return Service(Path(path).name, _year_of(cells, cycles), each, table.notes)
 
 
