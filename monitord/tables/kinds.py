@@ -57,7 +57,11 @@ LIFE = (
     Column("count", low=0, high=MAX_COUNT),
     Column("hours_from", low=0, high=MAX_HOURS),
 )
-LIFE_STRESSES = (_TEST_TEMPERATURE, Column("humidity_pct", low=0, high=100))
+LIFE_STRESSES = (
+    _TEST_TEMPERATURE,
+    Column("humidity_pct", low=0, high=100),
+    Column("ambient_c", low=-ZERO_CELSIUS_K, high=999),
+)
 DRIFT = (
     Column("unit", "text", required=True, aliases=("unit_id", "serial", "serial_number", "sn")),
     Column("hours", required=True, low=0, high=MAX_HOURS),

@@ -72,6 +72,10 @@ def split_name(name: str) -> tuple[str, tuple[Unit, ...]]:
     """A column's name without its unit, and the units that it can be converted from."""
     if name == "hours" or name.startswith("hours_"):
         return name, _MEASURES["hours"]
+    if name == "range_c":  # a difference, so the scales' zeros play no part
+        celsius, fahrenheit, kelvin = _MEASURES["c"]
+        degrees_f = Unit(fahrenheit.symbol, fahrenheit.spellings, lambda f: np.round(f / 1.8, 10))
+        return "range", (celsius, degrees_f, Unit(kelvin.symbol, kelvin.spellings))
     stem, _, ending = name.rpartition("_")
     return (stem, _MEASURES[ending]) if stem and ending in _MEASURES else (name, ())
 
