@@ -1,0 +1,64 @@
+"""The alerts about the monitoring itself: a silent device, and a store that is behind."""
+
+from collections.abc import Iterable, Mapping
+
+from monitord.alerts.active import Alert
+from monitord.alerts.judgement import Judgement, about, alert_id
+from monitord.alerts.settings import AlertSettings
+from monitord.service.polling import Bus
+from monitord.status.model import ModuleStatus
+from monitord.text import count, lifetime
+
+_DATABASE_FAULTS = ("memory", "database", "job keep", "estimates", "job refresh")  # gravest first
+
+
+def judge_silence(
+    buses: Iterable[Bus],
+    faults: Mapping[str, str],
+    vanished: Mapping[str, ModuleStatus],
+    active: Iterable[Alert],
+    lasting_s: float,
+) -> Judgement:
+    """`vanished` has the modules that left a port with no explanation, by that port."""
+    judgement = Judgement()
+    active_ids = {alert.id for alert in active}
+    for bus in buses:
+        ports = [cage.port.name for cage in bus.cages]
+        if cause := faults.get(f"bus {bus.name}"):  # one alert, not one for each device on it
+            message = f"{count(len(ports) + len(bus.probes), 'device')} unread: {cause}"
+            judgement.find(about("silent", "warning", "bus", bus.name, message), lasting_s)
+        if cause or not bus.polls:
+            judgement.undecided |= active_ids & {
+                alert_id("silent", "bus", bus.name),
+                *(alert_id("silent", "port", name) for name in ports),
+                *(alert_id("silent", "sensor", probe.sensor.name) for probe in bus.probes),
+            }
+            continue
+        for probe in bus.probes:
+            if error := probe.health.error:
+                name = probe.sensor.name
+                alert = about("silent", "warning", "sensor", name, error, sensor=name)
+                judgement.find(alert, lasting_s)
+        for cage in bus.cages:
+            name, error = cage.port.name, cage.health.error
+            if not error and cage.empty_polls and name in vanished:
+                error = f"module {vanished[name].name} no longer answers: it was pulled, or it died"
+            if error:
+                alert = about("silent", "warning", "port", name, error, port=name)
+                judgement.find(alert, lasting_s)
+    return judgement
+
+
+def judge_stores(faults: Mapping[str, str], behind_s: float, settings: AlertSettings) -> Judgement:
+    """`behind_s` is for how long the oldest data has waited for the time-series store."""
+    judgement = Judgement()
+    if cause := next((faults[name] for name in _DATABASE_FAULTS if name in faults), None):
+        judgement.find(about("store", "critical", "store", "local", cause), settings.fire_after_s)
+    if behind_s > settings.store_behind_s / 2:
+        judgement.undecided.add(alert_id("store", "store", "time-series"))
+    if behind_s > settings.store_behind_s:
+        cause = faults.get("forwarding", "It is catching up.")
+        message = f"is {lifetime(behind_s / 3600, 2)} behind. {cause}"
+        alert = about("store", "warning", "store", "time-series", message)
+        judgement.find(alert, settings.fire_after_s)
+    return judgement

@@ -1,0 +1,126 @@
+"""Holds each module's latest reading against the limits that the module itself states."""
+
+from collections import defaultdict
+from collections.abc import Container, Iterable, Iterator, Mapping
+from math import isnan
+from typing import NamedTuple
+
+from monitord.alerts.active import Alert, Severity
+from monitord.alerts.judgement import Judgement, about_module, alert_id
+from monitord.drivers.readings import Reading, State, Thresholds
+from monitord.life.criteria import DARK_MW
+from monitord.service.polling import Cage
+from monitord.status.model import ModuleStatus
+from monitord.store.subjects import Key
+from monitord.text import figure
+
+DARK_SHARE = 0.1  # a receiver with no light shows its noise, far below its low alarm
+
+
+class _Quantity(NamedTuple):
+    name: str
+    unit: str
+    # How far back inside a limit a reading must come: so many units, plus a share of the limit.
+    margin: float = 0.0
+    margin_share: float = 0.0
+
+
+_QUANTITIES = {
+    "temperature_c": _Quantity("temperature", "°C", margin=2),
+    "laser_temperature_c": _Quantity("laser temperature", "°C", margin=1),
+    "vcc_v": _Quantity("supply", "V", margin=0.02),
+    "bias_ma": _Quantity("bias", "mA", margin_share=0.05),
+    "tx_power_mw": _Quantity("transmit power", "mW", margin_share=0.1),
+    "rx_power_mw": _Quantity("received power", "mW", margin_share=0.1),
+}
+
+
+def judge_thresholds(
+    cages: Iterable[Cage],
+    modules: Mapping[Key, ModuleStatus],
+    on_test: Container[int],
+    active: Iterable[Alert],
+    lasting_s: float,
+) -> Judgement:
+    judgement = Judgement()
+    active_ids: dict[int | None, set[str]] = defaultdict(set)
+    for alert in active:
+        active_ids[alert.module_id].add(alert.id)
+    for cage in cages:
+        stay, sighting = cage.place.stay, cage.latest
+        if not (stay and stay.stream.key and (module := modules.get(stay.stream.key))):
+            continue
+        its_ids = active_ids.get(module.id, set())
+        if not (sighting and sighting.reading and sighting.identity is stay.identity):
+            judgement.undecided |= its_ids
+            continue
+        reading = sighting.reading
+        for field, limits in stay.identity.thresholds.items():
+            if not its_ids and _plainly_within(getattr(reading, field), limits):
+                continue
+            if field == "temperature_c" and module.id in on_test:
+                continue  # the heat is the purpose of the test
+            for alert in _crossings(judgement, module, reading, field, limits):
+                judgement.find(alert, lasting_s)
+    return judgement
+
+
+def _plainly_within(values: float | tuple[float, ...], limits: Thresholds) -> bool:
+    """Nearly every reading ends here, so it is kept quick."""
+    if isinstance(values, tuple):
+        return not values or limits.low_warning <= min(values) <= max(values) <= limits.high_warning
+    return limits.low_warning <= values <= limits.high_warning
+
+
+def _crossings(
+    judgement: Judgement, module: ModuleStatus, reading: Reading, field: str, limits: Thresholds
+) -> Iterator[Alert]:
+    """Each limit that the worst lane is beyond. One that it is only near stays undecided."""
+    quantity, lanes = _QUANTITIES[field], _judged_lanes(reading, field, limits)
+    measured = {lane: value for lane, value in lanes.items() if not isnan(value)}
+    # Received light is the doing of the fibre and the far end, not of this module.
+    at_alarm: Severity = "warning" if field == "rx_power_mw" else "critical"
+    for side, sign, warning, alarm in (
+        ("high", 1, limits.high_warning, limits.high_alarm),
+        ("low", -1, limits.low_warning, limits.low_alarm),
+    ):
+        identifier = alert_id("threshold", module.id, field, side)
+        if len(measured) < len(lanes):
+            judgement.undecided.add(identifier)
+        if not measured:
+            continue
+        lane, value = (max if sign > 0 else min)(measured.items(), key=lambda item: item[1])
+        margin = quantity.margin + quantity.margin_share * abs(warning)
+        if sign * (value - warning) > -min(margin, (limits.high_warning - limits.low_warning) / 4):
+            judgement.undecided.add(identifier)
+        what = f"lane {lane} {quantity.name}" if lane else quantity.name
+        levels: list[tuple[Severity, str, float]] = [
+            (at_alarm, "alarm", alarm),
+            ("warning", "warning", warning),
+        ]
+        for severity, level, limit in levels:
+            if sign * (value - limit) > 0:
+                message = (
+                    f"{what} is {figure(value, 4)} {quantity.unit}, "
+                    f"past its {side} {level} of {figure(limit, 4)} {quantity.unit}"
+                )
+                yield about_module("threshold", severity, module, message, field, side)
+
+
+def _judged_lanes(reading: Reading, field: str, limits: Thresholds) -> dict[int, float]:
+    """By lane, or 0 if there is only one. A laser at rest and a dark receiver are left out."""
+    values = getattr(reading, field)
+    if field == "laser_temperature_c" and reading.state != State.ON:
+        return {}  # its cooler is off too
+    if not isinstance(values, tuple):
+        return {0: values}
+    if field == "rx_power_mw":
+        dark_mw = max(DARK_MW, DARK_SHARE * limits.low_alarm)
+        judged = [not value <= dark_mw for value in values]
+    else:
+        judged = [
+            reading.state == State.ON and bool(reading.enabled_lanes >> index & 1) and not bias <= 0
+            for index, bias in enumerate(reading.bias_ma)
+        ]
+    first = int(len(values) > 1)
+    return {first + index: value for index, value in enumerate(values) if judged[index]}
