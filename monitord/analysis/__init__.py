@@ -11,15 +11,18 @@ from monitord.analysis.life_files import read_lives
 from monitord.analysis.lives import make_lives
 from monitord.analysis.model import Fit
 from monitord.analysis.part_file import load_part, save_part, to_part
+from monitord.analysis.reporting import write_report
 from monitord.analysis.screening import screen_effects
 from monitord.analysis.service import read_phases, read_weather
 from monitord.errors import InputError, MonitordError
+from monitord.tables.options import TableOptions
 
 __all__ = [
     "Cause",
     "Fit",
     "InputError",
     "MonitordError",
+    "TableOptions",
     "absolute_humidity_g_m3",
     "compare_distributions",
     "eliminate_terms",
@@ -38,4 +41,5 @@ __all__ = [
     "save_part",
     "screen_effects",
     "to_part",
+    "write_report",
 ]

@@ -123,6 +123,13 @@ def better_limited_failure(fit: Fit) -> LimitedFailure | None:
     return limited if gain > _LIMITED_FAILURE_GAIN else None
 
 
+def failed_fraction_reached(fit: Fit) -> float:
+    """How far into the model's distribution the most aged unit ran."""
+    residuals = fit.residuals()
+    z = np.log(residuals.hours[residuals.count > 0].max(keepdims=True)) / fit.sigma
+    return float(np.exp(STANDARDS[fit.distribution].failed(z)[0][0]))
+
+
 def steady_conditions(fit: Fit) -> Indices | None:
     """Each row's condition, unless stress varies in time or falls into no few groups."""
     if fit.lives.steps:

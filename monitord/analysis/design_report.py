@@ -40,8 +40,8 @@ def plan_report(design: Design) -> Report:
     )
 
 
-def screening_report(screening: Screening, source: str, confidence: float) -> Report:
-    effects = screening.effects
+def screening_report(screening: Screening, source: str = "") -> Report:
+    effects, confidence = screening.effects, screening.confidence
     strongest = sorted((e for e in effects if e.significant), key=lambda e: -abs(e.coefficient))
     verdict = "No effect stands out from the scatter."
     if strongest:

@@ -1,14 +1,14 @@
 """All that `monitord fit` says about one fit: its checks, its predictions and its warnings."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
-from typing import Any
+from dataclasses import dataclass, field, replace
 
 from monitord.analysis import checks
-from monitord.analysis.absolute_humidity import absolute_humidity_g_m3
+from monitord.analysis.absolute_humidity import relative_humidity_pct
 from monitord.analysis.checks import Candidate, RatioTest
 from monitord.analysis.fitting import LimitedFailure, fit_life
-from monitord.analysis.iec import Group, IecResult
+from monitord.analysis.iec import IecResult
+from monitord.analysis.life_files import ABSOLUTE_HUMIDITY
 from monitord.analysis.lives import SAME_LEVEL, Lives, tested_ranges
 from monitord.analysis.model import Bounds, Condition, Fit
 from monitord.analysis.terms import ACTIVATION, stresses_of, term_names
@@ -19,6 +19,7 @@ from monitord.units import HOURS_PER_YEAR
 FRACTIONS = (0.001, 0.01, 0.1, 0.5, 0.9)
 SERVICE_YEARS = (1, 2, 5, 10, 15, 20, 25)
 FEW_FAILURES = 10
+EARLY_FRACTION = 0.2
 
 
 @dataclass(frozen=True)
@@ -72,14 +73,19 @@ def likelihood_findings(
     dropped: list[str] = []
     if stepwise:
         fit, dropped = checks.eliminate_terms(fit, question.confidence)
+    return replace(fit_findings(fit, question, None if dropped else candidates), dropped=dropped)
+
+
+def fit_findings(
+    fit: Fit, question: Question, candidates: list[Candidate] | None = None
+) -> Findings:
     return Findings(
         fit=fit,
         confidence=question.confidence,
         prediction=_predict(fit, question),
         equal_sigma=checks.equal_sigma_test(fit),
         lack_of_fit=checks.lack_of_fit_test(fit),
-        candidates=checks.compare_distributions(lives, fit.terms) if dropped else candidates,
-        dropped=dropped,
+        candidates=candidates or checks.compare_distributions(fit.lives, fit.terms),
         limited=checks.better_limited_failure(fit),
     )
 
@@ -95,83 +101,18 @@ def iec_findings(result: IecResult, question: Question) -> Findings:
     )
 
 
-def to_json(findings: Findings) -> dict[str, Any]:
-    fit, prediction, iec = findings.fit, findings.prediction, findings.iec
-    unit = fit.lives.unit
-    report = {
-        "distribution": fit.distribution,
-        "terms": [
-            {
-                "column": "*".join(term.stresses),
-                "transform": "*".join(transform for _, transform in term.factors),
-            }
-            for term in fit.terms
-        ],
-        "intercept": fit.intercept,
-        "coefficients": fit.coefficients,
-        "standard_errors": fit.standard_errors,
-        "sigma": fit.sigma,
-        "log_likelihood": fit.log_likelihood,
-        "units": fit.lives.units,
-        "failures": fit.lives.failures,
-        "confidence": findings.confidence,
-        "bounds": fit.parameter_bounds(findings.confidence),
-        "use": prediction
-        and {
-            "condition": prediction.at,
-            "quantiles": [{"fraction": f, unit: life} for f, life in prediction.lives.items()],
-            "ages": [
-                {
-                    unit: each.age,
-                    "failed_fraction": each.failed_fraction,
-                    "failure_rate_fit": each.failure_rate_fit if unit == "hours" else None,
-                }
-                for each in prediction.ages
-            ],
-        },
-        "equal_sigma_test": findings.equal_sigma,
-        "lack_of_fit_test": findings.lack_of_fit,
-        "warnings": findings.warnings,
-    }
-    if iec is None:
-        return report | {
-            "comparison": findings.candidates,
-            "dropped": findings.dropped,
-            "limited_failure": findings.limited,
-        }
-    return report | {
-        "conditions": [_group_json(group) for group in iec.groups],
-        "failure_times": [
-            {
-                "unit": t.unit,
-                "path": t.path,
-                "hours": t.failure_hours,
-                "extrapolated": t.extrapolated,
-            }
-            for t in iec.test.traces
-        ],
-    }
-
-
-def water_g_m3(at: Condition) -> float | None:
-    if not {"temperature_c", "humidity_pct"} <= at.keys():
-        return None
-    return float(absolute_humidity_g_m3(at["temperature_c"], at["humidity_pct"]))
-
-
-def _group_json(group: Group) -> dict[str, Any]:
-    return {
-        **group.at,
-        "water_g_m3": water_g_m3(group.at),
-        "units": group.units,
-        "failures": group.failures,
-        "median_hours": group.line and group.line.median_hours,
-        "sigma": group.line and group.line.sigma,
-    }
+def _in_relative_humidity(fit: Fit, use: Condition) -> Condition:
+    if ABSOLUTE_HUMIDITY not in use or ABSOLUTE_HUMIDITY in stresses_of(fit.terms):
+        return use
+    if "temperature_c" not in use or "humidity_pct" in use:
+        raise InputError(f"a use condition's {ABSOLUTE_HUMIDITY} goes with temperature_c alone")
+    at = dict(use)
+    humidity_pct = relative_humidity_pct(at["temperature_c"], at.pop(ABSOLUTE_HUMIDITY))
+    return at | {"humidity_pct": min(float(humidity_pct), 100)}
 
 
 def _predict(fit: Fit, question: Question) -> Prediction | None:
-    at, confidence = question.use, question.confidence
+    at, confidence = _in_relative_humidity(fit, question.use), question.confidence
     known = {*fit.lives.stresses, "temperature_c", "humidity_pct"}
     for stress in at.keys() - known:
         raise InputError(f"--use names no stress {stress!r}; {suggestion(stress, known)}")
@@ -197,6 +138,11 @@ def _doubts(findings: Findings) -> list[str]:
     warnings, failures = [], findings.fit.lives.failures
     if failures < FEW_FAILURES:
         warnings.append(f"With only {count(failures, 'failure')}, the bounds are rough.")
+    if (reached := checks.failed_fraction_reached(findings.fit)) < EARLY_FRACTION:
+        warnings.append(
+            f"No unit ran past the age by which {percent(reached)} fail. Later ages, and the "
+            "median, rest on the shape of the distribution, which the data cannot check."
+        )
     if findings.equal_sigma and findings.equal_sigma.rejected:
         warnings.append(
             f"σ differs between the conditions (p = {findings.equal_sigma.p_value:.2g}), as it "

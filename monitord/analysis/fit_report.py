@@ -1,8 +1,9 @@
 """A fit in the report form."""
 
 from monitord.analysis import fit_plots
+from monitord.analysis.absolute_humidity import water_g_m3
 from monitord.analysis.checks import RatioTest
-from monitord.analysis.findings import Findings, Prediction, water_g_m3
+from monitord.analysis.findings import Findings, Prediction
 from monitord.analysis.iec import IecResult
 from monitord.analysis.model import Bounds, Fit
 from monitord.analysis.terms import ACTIVATION, HUMIDITY_SQUARED, stresses_of

@@ -12,7 +12,7 @@ from monitord.reports.plots import Series, line_plot
 from monitord.text import count, figure, percent
 
 
-def forecast_report(forecast: Forecast, subject: str) -> Report:
+def forecast_report(forecast: Forecast, subject: str = "") -> Report:
     last = forecast.years[-1]
     failed, bounded = last.failed_fraction, last.failed_fraction.lower is not None
     interval = f" ({interval_name(forecast.confidence)}: {interval_text(failed, percent)})"

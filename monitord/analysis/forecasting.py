@@ -75,7 +75,11 @@ def forecast(
     """`units` assemblies of the parts in series. One that fails is replaced whole, at `cost`."""
     if not 1 <= years <= MOST_YEARS or not parts:
         raise InputError(f"a forecast takes a part or more, and from 1 to {MOST_YEARS} years")
+    for cause in causes:
+        if not (cause.per_year >= 0 and cause.median > 0 and cause.shape > 0):
+            raise InputError(f"{cause.name}: its rate, median and shape must be above 0")
     given = _circumstances(parts, service, lanes, passive)
+    uncertain = [part for part in parts if any(each.covariance for each in part.mechanisms)]
 
     def hazards(history: History, hours: Array) -> dict[str, Array]:
         return _hazards(parts, causes, history, given, hours)
@@ -84,7 +88,7 @@ def forecast(
         return np.asarray(sum(hazards(history, hours).values()))
 
     def bounded(values: Array) -> list[Range]:
-        if not any(each.covariance for part in parts for each in part.mechanisms):
+        if not uncertain:
             return [Range(value, None, None) for value in values[0].tolist()]
         bounds = np.quantile(values[1:], [1 - confidence, confidence], axis=0, method="hazen")
         return [Range(*each) for each in np.vstack([values[0], bounds]).T.tolist()]
@@ -107,6 +111,10 @@ def forecast(
         unknown if cost is None else bounded(replaced * cost),
     )
     warnings = _warnings(parts, service, given)
+    exact = [*(part.name for part in parts if part not in uncertain), *(c.name for c in causes)]
+    if uncertain and exact:
+        names = ", ".join(dict.fromkeys(exact))
+        warnings.append(f"The bounds take as exact what states no uncertainty: {names}.")
     if failed[0, 2] > 0.2:
         warnings.append("Parts fail within days here, so replacements and spares are rough.")
     return Forecast(

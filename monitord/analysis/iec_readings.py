@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 from scipy.special import stdtrit
 
-from monitord.analysis.life_files import own_stresses, part_numbers, read_lives
+from monitord.analysis.life_files import AGE, own_stresses, part_numbers, read_lives
 from monitord.analysis.lives import Lives, make_lives
 from monitord.errors import InputError
 from monitord.stress.samples import Array
@@ -20,11 +20,12 @@ LIMIT_DB = 1.0
 LEAST_POINTS = 6
 FALSE_TREND_CHANCE = 0.01  # for a unit, over all its paths
 
+_LOSS_WORDS = ("loss", "loss_db", "insertion_loss", "insertion_loss_db", "il", "il_db", "reading")
 _COLUMNS = (
-    Column("hours", required=True, low=0, high=1e12),
+    AGE,
     Column("unit", "text", aliases=("unit_id", "serial", "serial_number", "sn")),
-    Column("value", aliases=("loss_db", "insertion_loss_db", "reading"), low=-1e6, high=1e6),
-    Column("path", "text"),
+    Column("value", aliases=_LOSS_WORDS, low=-1e6, high=1e6),
+    Column("path", "text", aliases=("port", "channel")),
     *LIFE_STRESSES,
 )
 

@@ -12,13 +12,18 @@ from monitord.analysis.lives import ROW_FIELDS, Lives, make_lives, under_profile
 from monitord.errors import InputError
 from monitord.stress.humidity import humidity_at
 from monitord.stress.samples import Array
-from monitord.tables.kinds import LIFE_STRESSES, read_life
+from monitord.tables.kinds import LIFE, LIFE_STRESSES, read_life
 from monitord.tables.options import TableOptions
 from monitord.tables.reader import Column, Table, read_table
 from monitord.text import count
 
 ABSOLUTE_HUMIDITY = "water_g_m3"
-_PROFILE = (Column("hours", required=True, low=0), *LIFE_STRESSES)
+AGE = LIFE[0]  # the column `hours`, under all of its names
+_PROFILE = (
+    Column("hours", aliases=("start", "start_time", "hours_from"), low=0),
+    Column("duration_hours", low=0),
+    *LIFE_STRESSES,
+)
 
 
 def read_lives(
@@ -29,7 +34,7 @@ def read_lives(
     options: TableOptions = TableOptions(),  # noqa: B008 - it is frozen
 ) -> Lives:
     """A life table, under the steps of a `profile` table if there is one."""
-    data = read_life(Path(path), options)
+    data = read_life(Path(path), _counting_cycles(Path(path), options) if cycles else options)
     table, stresses = data.table, dict(data.stresses)
     entry_hours = np.nan_to_num(stresses.pop("entry_hours", np.zeros(len(table))))
     per_hour = np.ones(len(table))
@@ -111,6 +116,19 @@ def join_lives(parts: Sequence[Lives]) -> Lives:
     )
 
 
+def _counting_cycles(path: Path, options: TableOptions) -> TableOptions:
+    """The column `cycles` stands beside the hours, or else in their place."""
+    if "hours" in dict(options.columns):
+        return options
+    table = read_table(path, [replace(AGE, required=False)], options, others=True)
+    if "cycles" not in table:
+        raise InputError(f"{path}: no column 'cycles'; name it with --column cycles=HEADER")
+    if "hours" in table:
+        return options
+    others = tuple(pair for pair in options.columns if pair[0] != "cycles")
+    return replace(options, columns=(*others, ("hours", table.headers["cycles"])))
+
+
 def _under_profile_file(lives: Lives, path: Path, options: TableOptions, notes: list[str]) -> Lives:
     table = read_table(path, _PROFILE, replace(options, columns=(), sheet=None), others=True)
     stresses = {
@@ -120,14 +138,33 @@ def _under_profile_file(lives: Lives, path: Path, options: TableOptions, notes: 
     }
     for name, values in stresses.items():
         table.refuse_any(np.isnan(values), name, "it is blank; give every value in every step")
-    hours = stresses.pop("hours", np.full(len(table), np.nan))
-    table.refuse_any(hours[:1] != 0, "hours", "each row starts a step, so the first is at 0")
-    table.refuse_any(
-        np.diff(hours, prepend=-1) <= 0, "hours", "each step must start after the last"
-    )
+    hours = _step_starts(table, float(lives.hours.max()))
+    stresses = {name: v for name, v in stresses.items() if name not in ("hours", "duration_hours")}
     if not stresses:
         raise InputError(f"{path}: no stress beside hours; add a column such as temperature_c")
     notes += table.notes
     if both := sorted(stresses.keys() & lives.stresses.keys()):
         notes.append(f"{path} takes the place of the table's {' and '.join(both)}")
     return under_profile(lives, hours, stresses)
+
+
+def _step_starts(table: Table, longest_life: float) -> Array:
+    if "hours" in table:
+        hours = table["hours"]
+        table.refuse_any(hours[:1] != 0, "hours", "each row starts a step, so the first is at 0")
+        rising = np.diff(hours, prepend=-1) > 0
+        table.refuse_any(~rising, "hours", "each step must start after the last")
+        return hours
+    if "duration_hours" not in table:
+        raise InputError(
+            f"{table.path}: a profile needs a column 'hours', when each step starts, or "
+            "'duration', how long it lasts"
+        )
+    durations = table["duration_hours"]
+    table.refuse_any(~(durations > 0), "duration_hours", "each step must last for some time")
+    if longest_life > durations.sum() * 1.001:
+        raise InputError(
+            f"{table.path}: the steps end at {durations.sum():,.6g} h, but a unit ran for "
+            f"{longest_life:,.6g} h; list every step"
+        )
+    return np.asarray(durations.cumsum() - durations)

@@ -91,6 +91,8 @@ def make_lives(
             raise InputError(f"{name} needs one number, or one for each of the hours") from None
 
     starts = column("hours_from", hours_from)
+    if not np.isin(column("failed", failed), (0, 1)).all():
+        raise InputError("failed must be true or false, or 1 or 0, for each of the hours")
     return Lives(
         hours=ends,
         hours_from=np.where(np.isnan(starts), ends, starts),

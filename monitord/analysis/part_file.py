@@ -18,7 +18,8 @@ from monitord.analysis.lives import mean_stresses, tested_ranges
 from monitord.analysis.model import Condition, Fit
 from monitord.analysis.terms import ACTIVATION, HUMIDITY_SQUARED, Term, stresses_of, term_values
 from monitord.errors import InputError
-from monitord.life.part import MEASURED_STRESSES, Part
+from monitord.life.criteria import Criteria
+from monitord.life.part import MEASURED_STRESSES, Mechanism, Part
 from monitord.stress.samples import Array
 from monitord.text import count, printable
 from monitord.toml_files import load_toml
@@ -40,6 +41,7 @@ def load_part(path: str | Path) -> Part:
 
 def save_part(part: Part, path: str | Path) -> None:
     """Replaces the file in one step, since a running daemon may read it at any moment."""
+    _require_nothing_lost(Path(path), part)
     text = _LIST_OF_NUMBERS.sub(_on_one_line, tomli_w.dumps(msgspec.to_builtins(part)))
     target = Path(path).resolve()
     draft = target.with_name(f".{target.name}.{os.getpid()}")
@@ -49,6 +51,33 @@ def save_part(part: Part, path: str | Path) -> None:
     except OSError as error:
         draft.unlink(missing_ok=True)
         raise OSError(error.errno, error.strerror, str(path)) from None
+
+
+def _require_nothing_lost(path: Path, part: Part) -> None:
+    """An earlier fit of the same kind may be replaced, but not what someone added to it."""
+    if not path.exists() or (path.is_file() and not path.stat().st_size):
+        return
+    remedy = "save under another name, and copy the fitted tables over"
+    try:
+        old = load_part(path) if path.is_file() else None
+    except InputError:
+        old = None
+    if old is None:
+        raise InputError(f"{path} exists and is no part file; choose another name")
+    if old.basis != part.basis:
+        raise InputError(f"{path} holds a part whose basis is {old.basis}; {remedy}")
+    lost = [
+        *(f"[[wearout]] {m.name}" for m in old.wearout if m.name not in _names(part.wearout)),
+        *(f"[[cycling]] {m.name}" for m in old.cycling if m.name not in _names(part.cycling)),
+        *(["[random]"] if old.random and not part.random else []),
+        *(["[failure]"] if old.failure != part.failure == Criteria() else []),
+    ]
+    if lost:
+        raise InputError(f"{path} also holds {', '.join(lost)}, which would be lost; {remedy}")
+
+
+def _names(mechanisms: Sequence[Mechanism]) -> list[str]:
+    return [mechanism.name for mechanism in mechanisms]
 
 
 def _on_one_line(numbers: re.Match[str]) -> str:
@@ -65,6 +94,8 @@ def to_part(
     stresses = stresses_of(fit.terms)
     if loose := [stress for stress in stresses if stress not in (*measured, *use)]:
         hint = ", or pass --cycles if the lives are cycles" if "range_c" in loose else ""
+        if not cycling and any((loose[0], "arrhenius") in term.factors for term in fit.terms):
+            hint = f". If it is the unit's temperature, fit it as {ACTIVATION}, with --column"
         raise InputError(
             f"no part is saved: the daemon cannot apply {' or '.join(loose)} to this mechanism\n"
             f"Fix it at its value in service, as in --use {loose[0]}=VALUE{hint}."

@@ -33,6 +33,7 @@ class Effect:
 @dataclass(frozen=True)
 class Screening:
     method: str
+    confidence: float
     effects: list[Effect]
     warnings: list[str]
 
@@ -59,7 +60,7 @@ def screen_effects(
         for (name, aliases), (value, error, margin, p) in zip(chains.items(), table, strict=True)
     ]
     warning = f"The runs with failures are too few to estimate {', '.join(lost)}."
-    return Screening(method, effects, [warning] if lost else [])
+    return Screening(method, confidence, effects, [warning] if lost else [])
 
 
 def _two_level_columns(lives: Lives) -> list[str]:

@@ -13,20 +13,30 @@ from monitord.stress.history import Exposure, History, join
 from monitord.stress.humidity import humidity_at
 from monitord.stress.ledger import Cells, Cycles, Page, Stress
 from monitord.stress.samples import Array
-from monitord.tables.kinds import iter_history
 from monitord.tables.options import TableOptions
-from monitord.tables.reader import Column, Table, read_table
+from monitord.tables.reader import Column, Table, iter_blocks, read_table
 from monitord.units import HOURS_PER_YEAR, MS_PER_HOUR
 
 MOST_WEATHER_ROWS = 5_000_000
+_COARSE_HOURS = 6
 SEASONS = ("December–February", "March–May", "June–August", "September–November")
 
+_AIR_WORDS = ("air_temperature", "air_temp", "ambient", "ambient_temperature", "ambient_temp")
+# A weather station has the air's temperature alone, and a module's log may have its own as well.
+_WEATHER = (
+    Column("time", "time", required=True),
+    Column("temperature_c", low=-128, high=200),
+    Column("ambient_c", aliases=("dry_bulb", "dry_bulb_temperature"), low=-128, high=200),
+    Column("humidity_pct", low=0, high=105),
+    Column("state", "text"),
+    Column("serial", "text"),
+)
 _PHASES = (
-    Column("name", "text", aliases=("season", "mission")),
-    Column("temperature_c", required=True, low=-100, high=300),
+    Column("name", "text", aliases=("season", "mission", "phase")),
+    Column("temperature_c", required=True, aliases=_AIR_WORDS, low=-100, high=300),
     Column("humidity_pct", low=0, high=100),
     Column("state", "text"),
-    Column("hours", low=0, high=1e12),
+    Column("hours", aliases=("duration",), low=0, high=1e12),
     Column("frequency", low=0, high=1e12),
     Column("range_c", low=0, high=400),
     Column("cycles", low=0, high=1e12),
@@ -69,6 +79,11 @@ def read_weather(
     if observed_hours < 0.9 * HOURS_PER_YEAR:
         warnings.append(
             f"The weather covers {observed_hours:,.0f} h, which stand for the whole year."
+        )
+    if (apart_hours := rows[0, samples.INTERVAL_MS] / MS_PER_HOUR) > _COARSE_HOURS:
+        warnings.append(
+            f"The readings are {apart_hours:,.0f} h apart, so the day's heat and its cycle are "
+            "missed, and failures are understated."
         )
     # The forecast repeats all of the weather, where a module's estimate repeats its last year.
     history = replace(history, recent=history.whole, unobserved_hours=0)
@@ -113,9 +128,15 @@ def read_phases(
 
 def _weather_samples(path: Path, options: TableOptions, notes: list[str]) -> Array:
     blocks, length = [], 0
-    for block in iter_history(path, options):
+    for block in iter_blocks(path, _WEATHER, options):
+        if "temperature_c" not in block:
+            if "ambient_c" not in block:
+                raise InputError(f"{path}: no temperature; name it: --column temperature_c=HEADER")
+            block.columns["temperature_c"] = block["ambient_c"]
+        if "humidity_pct" in block:
+            block.columns["humidity_pct"] = np.minimum(block["humidity_pct"], 100)
         rows = np.full((len(block), samples.FIRST_LANE), np.nan)
-        rows[:, samples.TIME_MS], rows[:, samples.FLAGS] = block["time"], block["state"]
+        rows[:, samples.TIME_MS], rows[:, samples.FLAGS] = block["time"], _states(block)
         for index, name in enumerate(samples.VALUE_NAMES[:3], samples.TEMPERATURE_C):
             rows[:, index] = block.columns.get(name, np.nan)
         if "serial" in block and len(set(block["serial"])) > 1:
@@ -182,8 +203,10 @@ def _year_of(cells: Cells, cycles: Cycles) -> History:
 
 
 def _states(table: Table) -> Array:
+    if "state" not in table:
+        return np.full(len(table), float(State.ON))
     known = {state.name.lower(): float(state) for state in State}
-    words = [word.lower() or "on" for word in table.columns.get("state", [""] * len(table))]
+    words = [word.lower() or "on" for word in table["state"]]
     for index, word in enumerate(words):
         if word not in known:
             raise table.refuse(index, "state", f"{word!r} is no state; {suggestion(word, known)}")

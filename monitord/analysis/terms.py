@@ -17,6 +17,7 @@ HUMIDITY_SQUARED = "humidity_pct:square"
 
 _LOWEST = {"arrhenius": -ZERO_CELSIUS_K, "log": 0.0, "reciprocal": 0.0}
 _LARGEST_STRESS = 1e30
+_NOT_CELSIUS = ("k", "kelvin", "f", "degf", "fahrenheit")
 
 
 @dataclass(frozen=True)
@@ -50,6 +51,12 @@ def _parse(text: str) -> Term:
             raise ValueError(f"{value} is no coefficient")
     except ValueError as error:
         raise InputError(f"{error}\nWrite a term like {ACTIVATION} or {ACTIVATION}=0.7") from None
+    for stress, transform in factors:
+        if transform == "arrhenius" and stress.rpartition("_")[2] in _NOT_CELSIUS:
+            raise InputError(
+                f"arrhenius takes °C, and {stress} is named as another unit\n"
+                f"Write {ACTIVATION}; --column temperature_c=HEADER converts an odd column."
+            )
     return Term(factors, float(value) if equals else None)
 
 

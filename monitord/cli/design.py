@@ -122,4 +122,4 @@ def screen(
     for remark in lives.notes:
         note(remark)
     screening = screen_effects(lives, factors, confidence)
-    present(screening_report(screening, file.name, confidence), screening, page, as_json)
+    present(screening_report(screening, file.name), screening, page, as_json)

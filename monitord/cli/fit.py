@@ -120,7 +120,7 @@ def command(page: Path | None, as_json: bool, **options: Any) -> None:
       monitord fit lives.csv --distribution lognormal --stress temperature_c:arrhenius \\
           --use temperature_c=40 --save-part parts/sfp.toml --report fit.html
     """
-    from monitord.analysis.findings import to_json
+    from monitord.analysis.fit_json import to_json
     from monitord.analysis.fit_report import fit_report
 
     request = Request(**options)

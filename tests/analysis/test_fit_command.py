@@ -138,3 +138,29 @@ def test_the_report_has_its_plots(shared, cli, tmp_path, name, options, plots):
     assert "median life is" in outcome.out
     assert ("outside the 150 to 300" in outcome.out) == bool(options)
     assert page.read_text().count("<svg") == plots
+
+
+def test_saving_replaces_an_earlier_fit_and_nothing_else(cli, tmp_path):
+    table = write(tmp_path / "t.csv", "hours,status", [(9, "failed"), (5, "failed")])
+    part = tmp_path / "p.toml"
+    assert [cli("fit", table, "--save-part", part).code for _ in range(2)] == [0, 0]
+    fitted = part.read_text()
+    for text, reason in (
+        (fitted + '[random]\nmodel = "constant"\nfit = 100\n', "also holds [random]"),
+        (fitted.replace('"wear-out"', '"corrosion"'), "also holds [[wearout]] corrosion"),
+        (fitted.replace('"fitted"', '"datasheet"'), "basis is datasheet"),
+        ('state = "state"\n', "no part file"),
+    ):
+        part.write_text(text)
+        assert reason in cli("fit", table, "--save-part", part).err
+        assert part.read_text() == text
+
+
+def test_a_median_far_beyond_the_data_is_warned_of(cli, tmp_path):
+    def warnings(survivors):
+        rows = [(1000, "failed", 10), (1000, "censored", survivors)]
+        table = write(tmp_path / "t.csv", "hours,status,count", rows)
+        return " ".join(cli("fit", table, "--distribution=exponential", "--json").json["warnings"])
+
+    assert "by which 9.52 % fail" in warnings(90)  # 1 − exp(−0.1)
+    assert not warnings(10)

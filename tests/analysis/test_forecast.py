@@ -6,7 +6,7 @@ import pytest
 from msgspec import structs
 from scipy import stats
 
-from monitord.analysis import fit_life, forecast, read_lives, read_phases, to_part
+from monitord.analysis import Cause, fit_life, forecast, read_lives, read_phases, to_part
 
 SPLITTER = files("monitord.config") / "examples" / "splitter.toml"
 HEAD = 'name = "p"\nbasis = "datasheet"\nmatch = ["*"]\n'
@@ -133,6 +133,8 @@ def test_a_fitted_parts_bounds_are_the_fits(shared, file):
         for second in (part, structs.replace(part, name="b"))
     )
     assert copies.lower < others.lower < others.upper < copies.upper
+    mixed = forecast([part], service, causes=[Cause("mating", 12, 500, 2)])
+    assert "take as exact what states no uncertainty: mating" in mixed.warnings[-1]
 
 
 def test_humidity_is_never_made_up(cli, file):

@@ -148,3 +148,10 @@ def test_five_readings_are_too_few(cli, tmp_path):
 def test_stresses_that_change_together_are_refused():
     with pytest.raises(InputError, match="told apart"):
         fit_iec(lives_with([(85, 85, 8000), (65, 45, 90000)]))
+
+
+def test_a_use_condition_in_absolute_humidity(cli, tmp_path):
+    table = readings(tmp_path / "loss.csv", 5, range(0, 5001, 1000))
+    use = "--use=temperature_c=25", "--use=water_g_m3=19.6"
+    got = cli("fit", table, "--method=iec", *use, "--json").json["use"]["condition"]
+    assert got == pytest.approx({"temperature_c": 25, "humidity_pct": 85}, abs=0.5)

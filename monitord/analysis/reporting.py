@@ -1,0 +1,40 @@
+"""The commands' HTML reports, for results that were made in Python."""
+
+from pathlib import Path
+
+from monitord.analysis.design_report import plan_report, screening_report
+from monitord.analysis.factorial import Design
+from monitord.analysis.findings import Question, fit_findings, iec_findings
+from monitord.analysis.fit_report import fit_report
+from monitord.analysis.forecast_report import forecast_report
+from monitord.analysis.forecasting import Forecast
+from monitord.analysis.iec import IecResult
+from monitord.analysis.model import CONFIDENCE, Condition, Fit
+from monitord.analysis.screening import Screening
+from monitord.errors import InputError
+
+
+def write_report(
+    result: Fit | IecResult | Design | Screening | Forecast,
+    path: str | Path,
+    use: Condition | None = None,
+    confidence: float = CONFIDENCE,
+) -> None:
+    """One page with its plots. A fit is predicted at `use`, with bounds at `confidence`."""
+    from monitord.reports.page import write_page  # matplotlib is slow to import
+
+    question = Question(use or {}, (), confidence)
+    match result:
+        case Fit(log_likelihood=None):
+            raise InputError("pass the whole result of fit_iec, not its fit")
+        case Fit():
+            report = fit_report(fit_findings(result, question), in_full=True)
+        case IecResult():
+            report = fit_report(iec_findings(result, question), in_full=True)
+        case Design():
+            report = plan_report(result)
+        case Screening():
+            report = screening_report(result)
+        case Forecast():
+            report = forecast_report(result)
+    write_page(Path(path), report)
