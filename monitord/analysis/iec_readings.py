@@ -24,7 +24,7 @@ _LOSS_WORDS = ("loss", "loss_db", "insertion_loss", "insertion_loss_db", "il", "
 _COLUMNS = (
     AGE,
     Column("unit", "text", aliases=("unit_id", "serial", "serial_number", "sn")),
-    Column("value", aliases=_LOSS_WORDS, low=-1e6, high=1e6),
+    Column("value", aliases=_LOSS_WORDS, low=-999, high=999),  # so 2.992 is not 2,992 dB
     Column("path", "text", aliases=("port", "channel")),
     *LIFE_STRESSES,
 )
@@ -71,6 +71,11 @@ def read_steady_test(
     units = _rows_by_unit(table)
     traces = [_worst_path(table, rows, limit_db) for rows in units]
     notes = list(table.notes)
+    if (blank := np.isnan(table["value"])).any():
+        notes.append(
+            f"{path}: skipped {blank.sum():,} without a value, from row "
+            f"{table.rows[blank.argmax()]}; each change counts from the first value given"
+        )
     numeric = {name: values for name, values in table.columns.items() if values.dtype == np.float64}
     stresses = {
         name: [_mean(values[rows]) for rows in units]

@@ -42,7 +42,9 @@ def screen_effects(
     lives: Lives, factors: Sequence[str] = (), confidence: float = CONFIDENCE
 ) -> Screening:
     """Main effects and two-factor interactions. By default, each two-level column is a factor."""
-    terms = parse_terms([f"{name}:linear" for name in factors or _two_level_columns(lives)])
+    sizes = {} if factors else _level_counts(lives)
+    chosen = factors or [name for name, size in sizes.items() if size == 2]
+    terms = parse_terms([f"{name}:linear" for name in chosen])
     check_data(lives, terms)
     names = stresses_of(terms)
     if not 1 <= len(terms) <= len(LETTERS):
@@ -59,16 +61,20 @@ def screen_effects(
         Effect(name, aliases, value, error, value - margin, value + margin, p, abs(value) > margin)
         for (name, aliases), (value, error, margin, p) in zip(chains.items(), table, strict=True)
     ]
-    warning = f"The runs with failures are too few to estimate {', '.join(lost)}."
-    return Screening(method, confidence, effects, [warning] if lost else [])
+    warnings = []
+    if lost:
+        warnings.append(f"The runs with failures are too few to estimate {', '.join(lost)}.")
+    if others := [name for name, size in sizes.items() if size > 2]:
+        warnings.append(f"Left out, for having more than two levels: {', '.join(others)}.")
+    return Screening(method, confidence, effects, warnings)
 
 
-def _two_level_columns(lives: Lives) -> list[str]:
-    return [
-        name
+def _level_counts(lives: Lives) -> dict[str, int]:
+    return {
+        name: int(levels(name, values).max()) + 1
         for name, values in lives.stresses.items()
-        if name not in ("run", "unit") and levels(name, values).max() == 1
-    ]
+        if name not in ("run", "unit")
+    }
 
 
 def _coded(name: str, values: Array) -> Array:

@@ -112,6 +112,11 @@ def test_one_factor_is_students_t_test():
     assert effect.p_value == pytest.approx(stats.ttest_ind(np.log(low), np.log(high)).pvalue)
 
 
+def test_a_factor_with_a_mistyped_level_is_not_dropped_in_silence():
+    lives = make_lives([9, 7, 5, 4], 1, {"a": [1, 1, 2, 2], "b": [70, 90, 70, 9]})
+    assert screen_effects(lives).warnings == ["Left out, for having more than two levels: b."]
+
+
 def test_one_unit_a_run_takes_lenths_error():
     a, b = np.array([[-1, 1, -1, 1], [-1, -1, 1, 1]])
     lives = make_lives(np.exp(7 + 2 * a + 0.1 * b + 0.06 * a * b), 1, {"a": a, "b": b})

@@ -37,6 +37,16 @@ def test_readings_under_a_laboratorys_headers(cli, file):
     assert [each["hours"] for each in got["failure_times"]] == pytest.approx([1200, 2400, 4800])
 
 
+def test_a_loss_with_three_decimals_is_not_in_thousands(cli, file):
+    rows = [f"u{n}\t{100 * step}\t{3 + n * step / 40:.3f}" for n in (1, 2, 4) for step in range(8)]
+    got = cli(
+        "fit", file("t.tsv", "\n".join(["unit\thours\tloss", *rows])), "--method=iec", "--json"
+    )
+    assert [each["hours"] for each in got.json["failure_times"]] == pytest.approx(
+        [4000, 2000, 1000]
+    )
+
+
 def test_a_profiles_duration_is_the_length_of_each_step(shared, cli, file):
     life = shared / "data/life"
     expected = json.loads((life / "expected.json").read_text())["step_stress_solar.csv"][0]
