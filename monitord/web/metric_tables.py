@@ -1,0 +1,210 @@
+"""Every metric: its name, its help, and where its value comes from. Units are base units."""
+
+from collections.abc import Callable, Iterator, Sequence
+from importlib.metadata import version
+from operator import attrgetter
+from typing import Any, NamedTuple
+
+from monitord.status.model import ModuleStatus, Population
+from monitord.status.survey import Survey
+from monitord.web.present import Present
+
+HOURS, PERCENT, MILLI = 3600, 0.01, 0.001
+
+Labels = dict[str, str]
+
+
+class Column(NamedTuple):
+    name: str  # a counter's ends in _total
+    help: str
+    value: Callable[[Any], float | None]
+    scale: float = 1
+
+
+class Table(NamedTuple):
+    prefix: str
+    columns: Sequence[Column]
+    rows: Sequence[tuple[Labels, Any]]
+
+
+def _of(path: str, name: str, help: str, scale: float = 1) -> Column:
+    return Column(name, help, attrgetter(path), scale)
+
+
+def _mark(name: str, help: str) -> list[Column]:
+    """For a metric whose labels say it all."""
+    return [Column(name, help, lambda subject: 1)]
+
+
+def _outcome(status: str) -> Callable[[ModuleStatus], bool]:
+    return lambda module: module.failure is not None and module.failure.status == status
+
+
+def _life_left(path: str, name: str, by: str) -> list[Column]:
+    return [
+        _of(f"{path}.{quantile}", f"{name}{suffix}_seconds", f"{words} life left, {by}.", HOURS)
+        for quantile, suffix, words in (
+            ("p05", "_lower", "5th percentile of the"),
+            ("p50", "", "Median"),
+            ("p95", "_upper", "95th percentile of the"),
+        )
+    ]
+
+
+_DAEMON = [
+    Column("healthy", "1 while /healthz answers 200.", lambda present: not present.failing),
+    _of("settings.interval_s", "poll_interval_seconds", "Configured time between polls."),
+    _of("estimates_age_s", "estimates_age_seconds", "Time since the latest estimates."),
+    _of("monitor.recorder.committed_samples", "stored_samples_total", "Samples committed."),
+    _of("monitor.recorder.held_bytes", "unstored_bytes", "Readings that wait for the disk."),
+    _of("database_bytes", "database_size_bytes", "Space in use in the database."),
+    Column(
+        "forwarding_backlog_entries",
+        "Commits, archived blocks, events and snapshots that wait for the time-series store.",
+        lambda present: present.backlog.entries if present.backlog else None,
+    ),
+    _of("backlog_age_s", "forwarding_backlog_age_seconds", "How long the oldest has waited."),
+]
+_BUS = [
+    _of("poll_s", "poll_duration_seconds", "How long the latest poll of the bus took."),
+    _of("polls", "polls_total", "Polls of the bus."),
+    _of("missed_polls", "missed_polls_total", "Polls skipped, as the one before still ran."),
+]
+_DEVICE = [
+    Column("up", "0 if its latest poll ended in an error.", lambda each: not each.health.error),
+    _of("health.errors", "errors_total", "Polls that ended in an error."),
+]
+_PORT = [
+    *_DEVICE,
+    Column("empty", "1 if the cage is empty.", lambda cage: cage.empty_polls > 0),
+    _of("dropped", "dropped_readings_total", "Readings that could not be trusted."),
+]
+_AIR = [
+    _of("temperature_c", "temperature_celsius", "Air temperature."),
+    _of("humidity_pct", "humidity_ratio", "Relative humidity.", PERCENT),
+    _of("setpoint_c", "temperature_setpoint_celsius", "The chamber's temperature setpoint."),
+    _of("setpoint_pct", "humidity_setpoint_ratio", "The chamber's humidity setpoint.", PERCENT),
+]
+_READING = [
+    _of("temperature_c", "temperature_celsius", "The module's own temperature."),
+    _of("vcc_v", "supply_volts", "Supply voltage."),
+]
+_LANE = [
+    Column("bias_amperes", "Laser bias current.", lambda lane: lane[0], MILLI),
+    Column("tx_power_watts", "Transmitted optical power.", lambda lane: lane[1], MILLI),
+    Column("rx_power_watts", "Received optical power.", lambda lane: lane[2], MILLI),
+]
+_TEST = [
+    _of("running", "running", "1 while the life test runs."),
+    _of("hours_on_test", "observed_seconds", "Observed time on test.", HOURS),
+    _of("planned_hours", "planned_seconds", "Planned time on test.", HOURS),
+    _of("failures", "failures", "Units that failed, with the suspected ones."),
+    _of("in_tolerance_now", "in_tolerance", "0 while the chamber is out of tolerance."),
+]
+_BOUNDS = [
+    _of("mttf_hours", "mttf_seconds", "MTTF; absent with no failure.", HOURS),
+    _of("mttf_lower_hours", "mttf_lower_seconds", "Lower confidence bound on the MTTF.", HOURS),
+    _of("mttf_upper_hours", "mttf_upper_seconds", "Upper confidence bound on the MTTF.", HOURS),
+]
+_MODULE = [
+    Column("failed", "1 if the module has failed.", _outcome("failed")),
+    Column("suspected", "1 if a failure is suspected.", _outcome("suspected")),
+    _of("stale", "stale", "1 if it is in a port, yet its latest sample is old."),
+    _of("consumed_life", "consumed_life_ratio", "Share of its median life that is used."),
+    *_life_left("soonest", "remaining_life", "by stress or by drift, whichever is sooner"),
+    _of("failure_rate_fit", "failure_rate_fit", "Failures per 1e9 hours, today."),
+    *_BOUNDS,
+]
+_DRIFT = [_of("alarm", "drift_alarm", "1 if drift will likely reach a limit within the horizon.")]
+_POPULATION = [
+    _of("modules", "modules", "Modules, with those that failed or were removed."),
+    _of("failures", "failures", "Failures that count toward the bounds."),
+    _of("expected_failures", "expected_failures", "Failures that the part model predicts."),
+    _of("device_hours", "device_seconds", "Observed powered time of all modules.", HOURS),
+    _of("equivalent_hours", "equivalent_seconds", "That time at the use condition.", HOURS),
+    *_BOUNDS,
+]
+_VERSION = version("monitord")
+
+
+def live_tables(present: Present) -> Iterator[Table]:
+    """What is read anew for each scrape."""
+    poller = present.monitor.poller
+    alerts = [
+        {"kind": a.kind, "severity": a.severity, "subject": a.subject} for a in present.alerts
+    ]
+    yield Table("", _mark("alert", "An active alert."), _distinct(alerts))
+    yield Table("test_", _TEST, [({"test": test.name}, test) for test in present.tests])
+    about = {"version": _VERSION, "host": present.settings.host}
+    yield Table("", _mark("build_info", "The daemon's version."), [(about, None)])
+    present.backlog, present.database_bytes  # noqa: B018 (read now, as they may add a fault)
+    yield Table("", _DAEMON, [({}, present)])
+    faults = [({"fault": name}, None) for name in present.faults]
+    yield Table("", _mark("fault", "Something that is wrong in the daemon now."), faults)
+    yield Table("bus_", _BUS, [({"bus": bus.name}, bus) for bus in poller.buses])
+    yield Table("port_", _PORT, [({"port": cage.port.name}, cage) for cage in poller.cages])
+    yield Table("sensor_", _DEVICE, [({"sensor": n}, each) for n, each in poller.probes.items()])
+    yield Table("sensor_", _AIR, [({"sensor": s.name}, s) for s in present.sensors if not s.stale])
+    readings = [
+        (labels, reading)
+        for labels, module in (_modules(present.survey) if present.survey else [])
+        if (reading := present.reading(module))
+    ]
+    yield Table("module_", _READING, readings)
+    lanes = [
+        (labels | {"lane": str(number)}, lane)
+        for labels, each in readings
+        for number, lane in enumerate(
+            zip(each.bias_ma, each.tx_power_mw, each.rx_power_mw, strict=False), 1
+        )
+    ]
+    yield Table("module_", _LANE, lanes)
+
+
+def estimate_tables(survey: Survey) -> Iterator[Table]:
+    """What changes only with the estimates."""
+    modules = _modules(survey)
+    about = [(labels | _provenance(module), None) for labels, module in modules]
+    yield Table("module_", _mark("info", "What the module's estimates rest on."), about)
+    yield Table("module_", _MODULE, modules)
+    yield Table("module_", _DRIFT, [(labels, m.drift) for labels, m in modules if m.drift])
+    # A module with a blank part number is a population of one, which has no name to go by.
+    pooled = [each for each in survey.status.populations if each.part_number or each.test]
+    yield Table("population_", _POPULATION, [(_pool(each), each) for each in pooled])
+
+
+def _modules(survey: Survey) -> list[tuple[Labels, ModuleStatus]]:
+    """Those not removed. Their series would otherwise go on for ever, and keep alerts firing."""
+    named = {
+        (m.vendor, m.part_number, m.serial, m.port or survey.subjects[m.id].key.apart): m
+        for m in survey.status.modules
+        if not m.removed
+    }
+    names = "vendor", "part_number", "serial", "port"
+    return [(dict(zip(names, values, strict=True)), module) for values, module in named.items()]
+
+
+def _provenance(module: ModuleStatus) -> Labels:
+    return {
+        "basis": module.basis or "",
+        "provisional": _flag(module.provisional),
+        "simulated": _flag(module.simulated),
+        "test": module.test or "",
+    }
+
+
+def _pool(population: Population) -> Labels:
+    return {
+        "vendor": population.vendor,
+        "part_number": population.part_number,
+        "test": population.test or "",
+        "simulated": _flag(population.simulated),
+    }
+
+
+def _distinct(labels: list[Labels]) -> list[tuple[Labels, None]]:
+    return list({tuple(each.values()): (each, None) for each in labels}.values())
+
+
+def _flag(value: bool) -> str:
+    return "true" if value else "false"

@@ -1,0 +1,143 @@
+"""What one request sees: the latest estimates, the latest polls, and what the database adds."""
+
+from collections.abc import Callable
+from functools import cached_property
+from typing import TypeVar
+
+from msgspec import structs
+
+from monitord.alerts.active import Alert, active_alerts
+from monitord.drivers.readings import Reading
+from monitord.errors import MonitordError
+from monitord.fleet.backlog import Backlog, backlog
+from monitord.lifetest.progress import TestProgress, latest_progress
+from monitord.service.monitor import Monitor
+from monitord.service.polling import Cage
+from monitord.status.model import LaneReading, ModuleStatus, SensorStatus
+from monitord.status.modules import known
+from monitord.store.database import Database
+
+Stored = TypeVar("Stored")
+
+# Estimates are late after so many beats, and so long: a large host rests between them.
+LATE_BEATS, LATE_S = 4, 1200
+_VITAL_FAULTS = ("database", "memory", "estimates")
+
+
+class Present:
+    """It takes none of the locks that polls and commits take, so no reader can hold them up."""
+
+    def __init__(self, monitor: Monitor) -> None:
+        self.monitor, self.settings = monitor, monitor.setup.settings
+        self.survey = monitor.latest  # None for the first moments
+        self.now_ms = monitor.now_ms()
+        self.faults = monitor.faults.current()
+        self._database: Database | None = None
+
+    def close(self) -> None:
+        if self._database:
+            self._database.close()
+
+    def stored(self, read: Callable[[Database], Stored]) -> Stored | None:
+        """None if the database cannot be read: that is when the rest is most wanted."""
+        try:
+            self._database = self._database or Database(self.monitor.setup.state)
+            return read(self._database)
+        except MonitordError as error:
+            self.faults.setdefault("database", str(error))
+            return None
+
+    @cached_property
+    def alerts(self) -> list[Alert]:
+        return self.stored(active_alerts) or []
+
+    @cached_property
+    def tests(self) -> list[TestProgress]:
+        return self.stored(latest_progress) or []
+
+    @cached_property
+    def backlog(self) -> Backlog | None:
+        return self.stored(backlog) if self.settings.influxdb else None
+
+    @cached_property
+    def database_bytes(self) -> int | None:
+        return self.stored(Database.used_bytes)
+
+    @property
+    def backlog_age_s(self) -> float | None:
+        if self.backlog is None:
+            return None
+        return max(self.now_ms - (self.backlog.oldest_ms or self.now_ms), 0) / 1000
+
+    @property
+    def estimates_age_s(self) -> float | None:
+        return max(self.now_ms - self.survey.time_ms, 0) / 1000 if self.survey else None
+
+    @property
+    def estimates_late(self) -> bool:
+        return (self.estimates_age_s or 0) > max(LATE_BEATS * self.monitor.refresh_s, LATE_S)
+
+    @property
+    def failing(self) -> list[str]:
+        """Which of the daemon's own duties it fails in. One dead device or store is none."""
+        failing = {name for name in _VITAL_FAULTS if name in self.faults}
+        if self.estimates_late:
+            failing.add("estimates")
+        if any(name.startswith("job ") for name in self.faults):
+            failing.add("jobs")
+        if all(f"bus {bus.name}" in self.faults for bus in self.monitor.poller.buses):
+            failing.add("polling")
+        return sorted(failing)
+
+    def port_error(self, module: ModuleStatus) -> str | None:
+        cage = self._cages.get(module.port)
+        return cage.health.error if cage else None
+
+    def is_stale(self, module: ModuleStatus) -> bool:
+        return (module.stale or bool(self.port_error(module))) and not self.reading(module)
+
+    def reading(self, module: ModuleStatus) -> Reading | None:
+        """The latest poll of its port, unless that found another module or none."""
+        cage = self._cages.get(module.port)
+        sighting = cage.latest if cage else None
+        if sighting is None:
+            return None
+        seen = sighting.identity
+        same = (seen.serial, seen.part_number) == (module.serial, module.part_number)
+        return sighting.reading if same else None
+
+    def polled(self, module: ModuleStatus) -> ModuleStatus:
+        """The module with its latest readings, which are newer than its estimates."""
+        reading = self.reading(module)
+        if reading is None:
+            return module
+        lanes = zip(reading.bias_ma, reading.tx_power_mw, reading.rx_power_mw, strict=False)
+        return structs.replace(
+            module,
+            state=reading.state.name.lower(),
+            temperature_c=known(reading.temperature_c),
+            vcc_v=known(reading.vcc_v),
+            laser_temperature_c=known(reading.laser_temperature_c),
+            lanes=tuple(LaneReading(*map(known, lane)) for lane in lanes),
+        )
+
+    @cached_property
+    def sensors(self) -> list[SensorStatus]:
+        """Those that are polled, with their latest readings; then those with only a history."""
+        stored = {each.name: each for each in self.survey.status.sensors} if self.survey else {}
+        sensors = []
+        for name, probe in self.monitor.poller.probes.items():
+            last, reading = stored.pop(name, SensorStatus(name=name)), probe.latest
+            sensor = SensorStatus(name=name, id=last.id, last_seen=last.last_seen)
+            if reading is None:
+                sensor.error, sensor.stale = probe.health.error, True
+            else:
+                sensor.running = reading.running
+                for value in ("temperature_c", "humidity_pct", "setpoint_c", "setpoint_pct"):
+                    setattr(sensor, value, known(getattr(reading, value)))
+            sensors.append(sensor)
+        return [*sensors, *(structs.replace(each, stale=True) for each in stored.values())]
+
+    @cached_property
+    def _cages(self) -> dict[str | None, Cage]:
+        return {cage.port.name: cage for cage in self.monitor.poller.cages}

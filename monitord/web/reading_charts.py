@@ -1,0 +1,124 @@
+"""Charts of what was measured: a module's readings against its thresholds, and a chamber's air."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from monitord.drivers.readings import Thresholds
+from monitord.store.records import Record
+from monitord.stress import samples
+from monitord.text import figure
+from monitord.web.charts import Chart, Rule, Series, padded, points
+from monitord.web.formats import span
+from monitord.web.thinning import Thinned, Window, readings
+
+
+class _Quantity(NamedTuple):
+    name: str
+    title: str
+    unit: str
+    decimals: int
+    least_span: float
+    column: int  # of a sample; lane 1's, if each lane has one
+    setpoint: int | None = None
+
+
+_OF_MODULES = (
+    _Quantity("temperature_c", "Temperature", "°C", 1, 4, samples.TEMPERATURE_C),
+    _Quantity("bias_ma", "Laser bias", "mA", 2, 0.5, samples.BIAS_MA.start),
+    _Quantity("tx_power_mw", "Transmit power", "mW", 3, 0.05, samples.TX_POWER_MW.start),
+    _Quantity("rx_power_mw", "Receive power", "mW", 3, 0.01, samples.RX_POWER_MW.start),
+    _Quantity("vcc_v", "Supply", "V", 3, 0.1, samples.VCC_V),
+    _Quantity("laser_temperature_c", "Laser temperature", "°C", 1, 4, samples.LASER_TEMPERATURE_C),
+    _Quantity("ambient_c", "Air temperature", "°C", 1, 4, samples.AMBIENT_C),
+    _Quantity("humidity_pct", "Air humidity", "%", 1, 10, samples.HUMIDITY_PCT),
+)
+_OF_SENSORS = (
+    _Quantity(
+        "temperature_c", "Temperature", "°C", 1, 4, samples.TEMPERATURE_C, samples.SETPOINT_C
+    ),
+    _Quantity("humidity_pct", "Humidity", "%", 1, 10, samples.HUMIDITY_PCT, samples.SETPOINT_PCT),
+)
+
+
+@dataclass(frozen=True)
+class Readings:
+    charts: list[Chart]
+    detail: str  # what one point stands for
+
+
+def reading_charts(record: Record, window: Window, marks: Sequence[Rule] = ()) -> Readings:
+    thinned, subject = readings(record, window), record.subject
+    marks = [mark for mark in marks if window.start_ms <= mark.at <= window.end_ms]
+    charts = []
+    for quantity in _OF_SENSORS if subject.key.kind == "sensor" else _OF_MODULES:
+        if chart := _chart(quantity, thinned, subject.identity.thresholds.get(quantity.name)):
+            chart.name, chart.x_range = f"{quantity.name}-{subject.id}", window
+            chart.rules = [*chart.rules, *marks]
+            charts.append(chart)
+    if thinned.step_ms is None:
+        return Readings(charts, "Each point is one sample.")
+    step = span(thinned.step_ms / 1000)
+    return Readings(charts, f"Each point is the mean of {step}, shaded from lowest to highest.")
+
+
+def _chart(quantity: _Quantity, thinned: Thinned, limits: Thresholds | None) -> Chart | None:
+    first, by_lane = quantity.column - samples.TEMPERATURE_C, quantity.column >= samples.FIRST_LANE
+    columns = slice(first, None, len(samples.LANE_NAMES)) if by_lane else slice(first, first + 1)
+    means = thinned.mean[:, columns]
+    if np.isnan(means).all():
+        return None
+    low = np.fmin.reduce(thinned.low[:, columns], axis=1)
+    high = np.fmax.reduce(thinned.high[:, columns], axis=1)
+    x, series, shown = points(thinned.time_ms), [], [low, high]
+    if thinned.step_ms:
+        band = Series(name="Range", x=x, y=points(high), style="band", colour="faint")
+        band.low, band.in_legend = points(low), False
+        series.append(band)
+    if quantity.setpoint:
+        setpoint = thinned.mean[:, quantity.setpoint - samples.TEMPERATURE_C]
+        if not np.isnan(setpoint).all():
+            y = points(setpoint)
+            series.append(Series(name="Setpoint", x=x, y=y, style="dashed", colour="heat"))
+            shown.append(setpoint)
+    for lane, mean in enumerate(means.T):
+        name = f"Lane {lane + 1}" if by_lane else "Measured"
+        series.append(Series(name=name, x=x, y=points(mean), style="line", colour=lane))
+    rules = _near_rules(limits, float(np.nanmin(low)), float(np.nanmax(high))) if limits else []
+    return Chart(
+        name=quantity.name,
+        title=quantity.title,
+        note=_in_words(limits, quantity.unit) if limits else "",
+        unit=quantity.unit,
+        decimals=quantity.decimals,
+        series=series,
+        rules=rules,
+        y_range=padded(*shown, [rule.at for rule in rules], least_span=quantity.least_span),
+        zooms=True,
+    )
+
+
+def _near_rules(limits: Thresholds, low: float, high: float) -> list[Rule]:
+    """The side that the readings come nearer to, and any they cross. Both would flatten them."""
+    above, below = limits.high_warning - high, low - limits.low_warning
+    sides = (
+        ("high", above, limits.high_warning, limits.high_alarm),
+        ("low", below, limits.low_warning, limits.low_alarm),
+    )
+    return [
+        rule
+        for side, room, warning, alarm in sides
+        if room <= max(min(above, below), 0)
+        for rule in (
+            Rule("y", warning, f"{side} warning", "warn"),
+            Rule("y", alarm, f"{side} alarm", "bad"),
+        )
+    ]
+
+
+def _in_words(limits: Thresholds, unit: str) -> str:
+    warning = f"{figure(limits.low_warning)} to {figure(limits.high_warning)}"
+    alarm = f"{figure(limits.low_alarm)} to {figure(limits.high_alarm)}"
+    return f"Warns outside {warning} {unit}; alarms outside {alarm} {unit}.".replace("-", "−")

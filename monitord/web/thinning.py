@@ -1,0 +1,127 @@
+"""Thins any length of history to a few hundred points, in bounded memory, keeping its extremes."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from monitord.store.records import Record
+from monitord.stress import hourly, samples
+from monitord.stress.samples import Array
+from monitord.units import MS_PER_HOUR
+
+POINTS = 400
+MOST_RAW_SAMPLES = 200_000
+HOURS_AT_ONCE = 2400
+
+
+class Window(NamedTuple):
+    start_ms: float
+    end_ms: float
+
+
+class Block(NamedTuple):
+    """Rows in time order. Each holds for `holds_ms`; a longer wait for the next is a gap."""
+
+    time_ms: Array
+    holds_ms: Array
+    weight: Array
+    mean: Array  # this and the next two have a column for each value
+    low: Array
+    high: Array
+
+
+@dataclass(frozen=True)
+class Thinned:
+    """A row for each step that has data, and a row of NaN in each gap."""
+
+    time_ms: Array
+    mean: Array
+    low: Array
+    high: Array
+    step_ms: float | None  # None if every point is one sample
+
+
+def readings(record: Record, window: Window) -> Thinned:
+    """The columns are those of a sample, from its temperature on."""
+    lanes = max((page.lanes for page in record.pages()), default=0)
+    width = len(samples.value_names(lanes))
+    if window.end_ms - window.start_ms < POINTS * MS_PER_HOUR and _samples_serve(record, window):
+        return thin(map(_of_samples, record.samples(*window)), window, width)
+    return thin(map(_of_hours, hours_in(record, window)), window, width, MS_PER_HOUR)
+
+
+def hours_in(record: Record, window: Window) -> Iterator[Array]:
+    stride_ms = HOURS_AT_ONCE * MS_PER_HOUR
+    first_ms = int(window.start_ms // MS_PER_HOUR * MS_PER_HOUR)
+    for start_ms in range(first_ms, int(window.end_ms) + 1, stride_ms):
+        if len(hours := record.hours(start_ms, min(start_ms + stride_ms - 1, window.end_ms))):
+            yield hours
+
+
+def thin(blocks: Iterable[Block], window: Window, width: int, least_step_ms: float = 1) -> Thinned:
+    step_ms = max((window.end_ms - window.start_ms) / POINTS, least_step_ms)
+    origin = window.start_ms // step_ms  # steps stay put as the window slides, so lines keep still
+    size = POINTS + 2
+    total, weight = np.zeros((2, size, width))
+    low, high = np.full((2, size, width), np.nan)
+    first_ms, last_ms, until_ms = np.full((3, size), np.nan)
+    for block in blocks:
+        steps = np.clip(block.time_ms // step_ms - origin, 0, size - 1).astype(np.intp)
+        starts = samples.run_starts(steps)
+        at, columns = steps[starts], slice(0, block.mean.shape[1])
+        weights = block.weight[:, None] * ~np.isnan(block.mean)
+        total[at, columns] += np.add.reduceat(np.nan_to_num(block.mean) * weights, starts)
+        weight[at, columns] += np.add.reduceat(weights, starts)
+        for extreme, kept, values in (
+            (np.fmin, low[:, columns], block.low),
+            (np.fmax, high[:, columns], block.high),
+            (np.fmin, first_ms, block.time_ms),
+            (np.fmax, last_ms, block.time_ms),
+            (np.fmax, until_ms, block.time_ms + block.holds_ms),
+        ):
+            kept[at] = extreme(kept[at], extreme.reduceat(values, starts))
+    used = ~np.isnan(first_ms)
+    first_ms, last_ms, until_ms = first_ms[used], last_ms[used], until_ms[used]
+    mean = total[used] / np.where(weight[used], weight[used], np.nan)
+    gaps = np.flatnonzero(first_ms[1:] > np.maximum(until_ms, last_ms + step_ms)[:-1]) + 1
+    merged = least_step_ms > 1 or (last_ms > first_ms).any()
+    return Thinned(
+        np.insert((first_ms + last_ms) // 2, gaps, last_ms[gaps - 1] + 1),
+        np.insert(mean, gaps, np.nan, axis=0),
+        np.insert(low[used], gaps, np.nan, axis=0),
+        np.insert(high[used], gaps, np.nan, axis=0),
+        step_ms if merged else None,
+    )
+
+
+def hour_block(hours: Array, mean: Array, low: Array, high: Array) -> Block:
+    counts = hours[:, hourly.SAMPLES]
+    held_ms = hours[:, hourly.OFF_MS : hourly.ON_MS + 1].sum(axis=1)
+    holds_ms = held_ms + samples.LONGEST_HOLD_INTERVALS * held_ms / counts
+    return Block(hours[:, hourly.START_MS], holds_ms, counts, mean, low, high)
+
+
+def _samples_serve(record: Record, window: Window) -> bool:
+    """Whether the window's samples are few enough to read, and have not expired."""
+    hours = samples.stack(list(hours_in(record, window)), hourly.FIRST_LANE)
+    if not len(hours):
+        return True
+    hours_spanned = max((window.end_ms - window.start_ms) / MS_PER_HOUR, 1e-9)
+    first_ms = hours[0, hourly.START_MS]
+    kept = next(record.samples(first_ms, first_ms), None) is not None
+    return kept and hours[:, hourly.SAMPLES].sum() * min(hours_spanned, 1) <= MOST_RAW_SAMPLES
+
+
+def _of_samples(rows: Array) -> Block:
+    values = rows[:, samples.TEMPERATURE_C :]
+    holds_ms = samples.LONGEST_HOLD_INTERVALS * rows[:, samples.INTERVAL_MS]
+    return Block(rows[:, samples.TIME_MS], holds_ms, np.ones(len(rows)), values, values, values)
+
+
+def _of_hours(hours: Array) -> Block:
+    mean = hours[:, hourly.MEANS :]
+    low, high = mean.copy(), mean.copy()
+    low[:, 0], high[:, 0] = hours[:, hourly.MIN_C], hours[:, hourly.MAX_C]
+    return hour_block(hours, mean, low, high)
