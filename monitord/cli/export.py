@@ -1,3 +1,5 @@
+import io
+import sys
 from pathlib import Path
 
 import click
@@ -41,7 +43,9 @@ def command(
     from monitord.transfer import exporting
 
     span_ms = -EVER if start_ms is None else start_ms, EVER if end_ms is None else end_ms
-    setup, out = find_settings(config, state), click.get_text_stream("stdout", "utf-8")
+    setup, out = find_settings(config, state), sys.stdout
+    if isinstance(out, io.TextIOWrapper):
+        out.reconfigure(encoding="utf-8")  # whatever the locale
     with Database(setup.state) as database, database.reading():
         modules = [find_module(database, serial)] if serial else all_subjects(database, "module")
         if sensor:

@@ -86,5 +86,5 @@ def summary(each: list[Channel], duty: float) -> Drift:
         remaining_hours=Quantiles(
             *(None if h is None or not duty else h / duty for h in (left.p05, left.p50, left.p95))
         ),
-        alarm=drift_alarm(forecast),
+        alarm=any(drift_alarm(one.forecast) for one in each),
     )

@@ -29,7 +29,7 @@ RANGE_SLACK = 1.0  # °C or % beyond a tested range that is still within a senso
 def why(module: ModuleStatus, assessment: Assessment) -> str:
     failure, drift = module.failure, module.drift
     if failure and failure.status != "excluded":
-        return f"{'failed' if failure.status == 'failed' else 'suspected'}: {failure.cause}"
+        return f"{failure.status}: {failure.cause}"
     if assessment.service is None:
         return no_history(assessment)
     if drift and module.soonest is not module.remaining_hours:

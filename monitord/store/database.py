@@ -128,6 +128,11 @@ class Database:
         pages = self.value("PRAGMA page_count") - self.value("PRAGMA freelist_count")
         return int(pages * self.value("PRAGMA page_size"))
 
+    def shrink(self) -> None:
+        """Give the free pages back to the file system. Not within a transaction."""
+        with self._lock, self._named_errors():
+            self._connection.executescript("PRAGMA incremental_vacuum")  # execute() frees just one
+
     def verify(self) -> None:
         """Read every page, and raise DamagedError if one is not sound."""
         verdict = self.value("PRAGMA quick_check(1)")

@@ -87,6 +87,8 @@ def fold(entries: list[Entry], rows: Array) -> list[Addition]:
 
 def _open_entry(entries: list[Entry], time_ms: float) -> Entry | None:
     """The page that comes just before this time, if it is ours and has not ended."""
+    if entries and entries[-1].page.ending == "clock":
+        return None  # or that page's time would also count as a gap within an earlier one
     before = [
         entry
         for entry in reversed(entries)

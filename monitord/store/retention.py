@@ -55,7 +55,7 @@ def expire(database: Database, limits: Limits, now_ms: int) -> str | None:
     if database.used_bytes() > limits.max_bytes:
         warning = "the database is over max_size_mb: the ledger and life tests are never dropped"
     if database.path.stat().st_size > limits.max_bytes:
-        database.rows("PRAGMA incremental_vacuum")
+        database.shrink()
     return warning
 
 

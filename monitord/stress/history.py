@@ -111,7 +111,7 @@ def _junction(pages: Sequence[Page], index: int, following: int | None) -> _Join
     elif gap_ms and page.polled and after.polled:
         # Pages begun between the two, under a wrong clock, took up part of the gap.
         between = pages[index + 1 : following]
-        gap_ms -= sum(each.last_ms - each.first_ms for each in between if each.ending == "clock")
+        gap_ms -= sum(each.ended_ms - each.first_ms for each in between if each.ending == "clock")
     return _Joined(page, held_ms, max(gap_ms, 0))
 
 
