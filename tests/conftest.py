@@ -1,5 +1,7 @@
 import json
+import logging
 import os
+from contextlib import ExitStack
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -7,6 +9,8 @@ import pytest
 from hypothesis import settings
 
 from monitord.cli.main import run
+from monitord.drivers.transport import i2c
+from tests.rack import Rack
 
 SHARED = Path(__file__).resolve().parents[2] / "shared"
 
@@ -47,6 +51,14 @@ def private_home(tmp_path, monkeypatch):
     monkeypatch.setenv("MONITORD_SYSTEM_ROOT", str(tmp_path / "root"))
 
 
+@pytest.fixture(autouse=True)
+def fresh_logging(monkeypatch):
+    """A command that sets logging up must not leave it pointing at one test's output."""
+    for log in map(logging.getLogger, ("monitord", "apscheduler", None)):
+        monkeypatch.setattr(log, "handlers", list(log.handlers))
+        monkeypatch.setattr(log, "propagate", log.propagate)
+
+
 @dataclass
 class Outcome:
     code: int
@@ -69,3 +81,16 @@ def cli(capsys):
         return Outcome(code, *capsys.readouterr())
 
     return invoke
+
+
+@pytest.fixture
+def make_rack(tmp_path, monkeypatch):
+    """Builds a `tests.rack.Rack`, which is stopped when the test ends."""
+    monkeypatch.setattr(i2c, "_RETRY_WAITS_S", (0, 0, 0))  # its clock stands still anyway
+    with ExitStack() as racks:
+        yield lambda name="rack", **options: racks.enter_context(Rack(tmp_path / name, **options))
+
+
+@pytest.fixture
+def rack(make_rack):
+    return make_rack()
