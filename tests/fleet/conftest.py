@@ -1,0 +1,17 @@
+import pytest
+
+from tests.fleet.standin import StandIn
+from tests.servers import influx, server, victoria
+
+__all__ = ["influx", "server", "victoria"]
+
+
+@pytest.fixture
+def standin():
+    with StandIn() as running:
+        yield running
+
+
+@pytest.fixture(autouse=True)
+def no_outside_token(monkeypatch):
+    monkeypatch.delenv("MONITORD_INFLUXDB_TOKEN", raising=False)
