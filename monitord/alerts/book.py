@@ -71,8 +71,7 @@ class Book:
                 name = f"{self._number:012}"
                 self._notices[name] = self._unsaved[NOTICE_KIND, name] = notice
             excess = list(islice(self._notices, max(len(self._notices) - MOST_NOTICES, 0)))
-        level = logging.ERROR if alert.severity == "critical" else logging.WARNING
-        log.log(level if status == "firing" else logging.INFO, "%s", notice.in_words())
+        log.log(logging.WARNING if status == "firing" else logging.INFO, "%s", notice.in_words())
         if excess and not self._overflowing:
             log.warning("webhook: too many alerts wait for it; the oldest will not be sent")
         self._overflowing = bool(excess)

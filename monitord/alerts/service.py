@@ -17,7 +17,7 @@ from monitord.alerts.settings import Kind, check_webhook_url
 from monitord.alerts.thresholds import judge_thresholds
 from monitord.errors import InputError
 from monitord.fleet.backlog import backlog
-from monitord.lifetest.progress import TestProgress, UnitProgress, latest_progress
+from monitord.lifetest.progress import TestProgress, latest_progress
 from monitord.secrets import read_secret
 from monitord.service.extension import Extension
 from monitord.service.monitor import Monitor
@@ -113,12 +113,15 @@ class Watcher:
     def _rules(self) -> Mapping[Kind, Callable[[], Judgement]]:
         """Until the first estimates, only those that can do without them."""
         poller, settings, book = self._monitor.poller, self._settings, self._book
-        faults, modules, lasting_s = (
-            self._monitor.faults.current(),
-            self._modules,
-            settings.fire_after_s,
-        )
-        on_test = self._units_on_test()
+        faults, modules = self._monitor.faults.current(), self._modules
+        lasting_s = settings.fire_after_s
+        on_test = {unit.id: unit for test in self._running for unit in test.units}
+        # A unit on test that falls silent alone is a suspected failure, and fires as one.
+        vanished = {
+            port: module
+            for port, module in self._vanished.items()
+            if module.id not in on_test or on_test[module.id].status == "missing"
+        }
         rules: dict[Kind, Callable[[], Judgement]] = {
             "chamber": lambda: self._chambers.judge(poller.probes, self._running),
             "store": lambda: judge_stores(faults, self._behind_s, settings),
@@ -133,7 +136,7 @@ class Watcher:
             "drift": lambda: judge_drift(modules.values()),
             "failure": lambda: judge_failures(modules.values(), on_test),
             "silent": lambda: judge_silence(
-                poller.buses, faults, self._vanished, book.active("silent").values(), lasting_s
+                poller.buses, faults, vanished, book.active("silent").values(), lasting_s
             ),
         }
 
@@ -144,9 +147,6 @@ class Watcher:
             since = active[alert.id].since if alert.id in active else time
             simulated = alert.simulated or monitor.setup.settings.simulated
             self._book.enter(structs.replace(alert, since=since, simulated=simulated), status, time)
-
-    def _units_on_test(self) -> dict[int, UnitProgress]:
-        return {unit.id: unit for test in self._running for unit in test.units}
 
     def _read(self) -> None:
         survey, now_ms = self._monitor.latest, self._monitor.now_ms()
@@ -166,11 +166,9 @@ class Watcher:
         recent = "kind = 'removed' AND origin IS NULL AND time_ms > ?"
         removals = select_events(self._database, recent, survey.time_ms - VANISHED_MS)
         last_to_leave = {event.detail["port"]: by_id.get(event.subject or 0) for event in removals}
-        on_test = self._units_on_test()
         self._vanished = {
             port: module
             for port, module in last_to_leave.items()
             if module and module.removed and not module.failure
-            if module.id not in on_test or on_test[module.id].status != "suspected"
         }
         self._survey = survey

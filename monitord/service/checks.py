@@ -9,10 +9,12 @@ from math import isnan
 from typing import Literal
 
 from monitord.clock import SystemClock
+from monitord.drivers.ports import expand_ports
 from monitord.errors import MonitordError
 from monitord.life.part import Part, first_match
 from monitord.service.faults import Faults
 from monitord.service.polling import Cage, Poller, Probe
+from monitord.service.service import NOTHING_TO_POLL, check_secrets
 from monitord.settings import Setup
 from monitord.store.database import FILE_NAME, Database
 from monitord.store.lock import daemon_is_running
@@ -31,17 +33,22 @@ class Check:
 def run_checks(setup: Setup) -> Iterator[Check]:
     """Raises InputError for a wrong configuration or part file."""
     parts = setup.parts()
+    check_secrets(setup)
     poller = Poller(setup, SystemClock(), Faults())
     devices = f"{count(len(poller.cages), 'port')}, {count(len(poller.probes), 'sensor')}"
-    yield Check("ok", "configuration", f"{devices}, {count(len(parts) - 1, 'part file')}")
+    if poller.buses:
+        yield Check("ok", "configuration", f"{devices}, {count(len(parts) - 1, 'part file')}")
+    else:
+        yield Check("failed", "configuration", NOTHING_TO_POLL)
     for pattern in setup.unmatched_part_patterns():
         yield Check("warning", "parts", f"no file matches {pattern!r}")
     yield _state(setup)
     _poll_all(poller)
     running = daemon_is_running(setup.state)
     yield from (_sensor(probe, running) for probe in poller.probes.values())
+    paths = {port.name: port.path for port in expand_ports(setup.settings.port, setup.folder)}
     for cage in poller.cages:
-        yield from _port(cage, parts)
+        yield from _port(cage, paths.get(cage.port.name), parts)
     yield from _store(setup)
 
 
@@ -62,12 +69,14 @@ def _poll_all(poller: Poller) -> None:
 
 def _state(setup: Setup) -> Check:
     state = setup.state
-    nearest = next(folder for folder in (state, *state.absolute().parents) if folder.exists())
+    nearest = next(filter(os.path.exists, (state, *state.absolute().parents)))
     if not nearest.is_dir():
         return Check("failed", "state", f"{nearest} is not a folder")
-    if not os.access(nearest, os.W_OK):
-        return Check("failed", "state", f"this user may not write to {nearest}")
-    if not (state / FILE_NAME).exists():
+    for path in (nearest, state / FILE_NAME):
+        if os.path.exists(path) and not os.access(path, os.W_OK):
+            remedy = "run this as the daemon's user, or give it to that user"
+            return Check("failed", "state", f"this user may not write to {path}; {remedy}")
+    if not os.path.exists(state / FILE_NAME):
         return Check("ok", "state", f"{state} has no history yet")
     try:
         with Database(state) as database:
@@ -89,13 +98,15 @@ def _sensor(probe: Probe, daemon_running: bool) -> Check:
     return Check("ok", name, f"{reading.temperature_c:.1f} °C{humidity}")
 
 
-def _port(cage: Cage, parts: list[Part]) -> Iterator[Check]:
+def _port(cage: Cage, path: str | None, parts: list[Part]) -> Iterator[Check]:
     name, sighting = cage.health.name, cage.latest
     if cage.health.error:
         yield Check("failed", name, cage.health.error)
         return
     if sighting is None:
-        yield Check("warning", name, "empty: no module answers")
+        absent = path and not os.path.exists(path)
+        cause = f"there is no file {path}" if absent else "no module answers"
+        yield Check("warning", name, f"empty: {cause}")
         return
     identity, reading = sighting.identity, sighting.reading
     what = " ".join(filter(None, [identity.vendor, identity.part_number, identity.serial]))

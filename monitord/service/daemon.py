@@ -12,7 +12,7 @@ from monitord.service.faults import Faults, log
 from monitord.service.monitor import Monitor
 from monitord.service.notify import notify, watchdog_period_s
 from monitord.service.polling import Poller
-from monitord.service.service import Service
+from monitord.service.service import NOTHING_TO_POLL, Service, check_secrets
 from monitord.settings import Setup
 from monitord.store.lock import daemon_lock
 from monitord.text import count, printable
@@ -30,6 +30,7 @@ class Daemon:
         """`load` reads the configuration: at the start, and at each SIGHUP."""
         self._load, self._clock, self._speed = load, clock, speed
         self._stop_asked = self._reload_asked = False
+        self._stop_by_s = math.inf
         self._told = ""
         self._next_watchdog_s = 0.0
 
@@ -62,10 +63,9 @@ class Daemon:
     def _checked(self, setup: Setup) -> Setup:
         """Raise for anything wrong in it, before the state is touched."""
         if not setup.settings.port and not setup.settings.sensor:
-            raise InputError(
-                f"{setup.file}: no [[port]] and no [[sensor]]; 'monitord discover' prints some"
-            )
+            raise InputError(f"{setup.file}: {NOTHING_TO_POLL}")
         setup.parts()
+        check_secrets(setup)
         Poller(setup, self._clock, Faults()).close()
         return setup
 
@@ -92,17 +92,14 @@ class Daemon:
         service.scheduler.start()
         notify("READY=1")
 
-    def _stop(self) -> bool:
+    def _stop(self, *, estimate: bool = True) -> bool:
         deadline_s = time.monotonic() + UNHURRIED_STOP_S
-        hurried_s = math.inf
 
         def waiting() -> bool:
-            nonlocal hurried_s
-            if self._stop_asked:
-                hurried_s = min(hurried_s, time.monotonic() + STOP_S)
-            return time.monotonic() < min(deadline_s, hurried_s)
+            self._feed_watchdog()
+            return time.monotonic() < min(deadline_s, self._stop_by_s)
 
-        return self._service.stop(waiting)
+        return self._service.stop(waiting, estimate=estimate)
 
     def _reload(self) -> None:
         self._reload_asked = False
@@ -113,19 +110,30 @@ class Daemon:
                 raise InputError(f"{setup.file}: a new state folder takes a restart")
             if not monitor.commit():
                 raise MonitordError("readings are still waiting for the disk")
-        except (MonitordError, OSError) as error:
-            monitor.faults.begin("reload", f"the old configuration stays in use: {error}")
+        except Exception as error:  # whatever it is, the running configuration is sound
+            self._refuse_reload(error)
             return
         notify("RELOADING=1")
-        self._stop()
+        stored = self._stop(estimate=False)
+        if self._stop_asked:
+            return
+        if not stored:
+            log.warning("reload: the readings of the last moments could not be stored")
         try:
             self._service = Service(setup, self._clock, self._speed)
             log.info("reloaded %s", printable(str(setup.file)))
-        except (MonitordError, OSError) as error:
+        except Exception as error:  # such as an address to listen on that is taken
             self._service = Service(monitor.setup, self._clock, self._speed)
-            message = f"the old configuration stays in use: {error}"
-            self._service.monitor.faults.begin("reload", message)
+            self._refuse_reload(error)
         self._start()
+
+    def _refuse_reload(self, error: Exception) -> None:
+        faults = self._service.monitor.faults
+        cause = str(error) if isinstance(error, MonitordError | OSError) else repr(error)
+        message = f"the old configuration stays in use: {cause}"
+        if "reload" in faults.current():  # a fault is logged once, but each try deserves an answer
+            log.warning("reload: %s", printable(message))
+        faults.begin("reload", message)
 
     def _within(self, seconds: float) -> Callable[[], bool]:
         """Says whether to go on waiting: for so long from now, unless told to stop."""
@@ -133,15 +141,18 @@ class Daemon:
         return lambda: not self._stop_asked and time.monotonic() < deadline_s
 
     def _tell_systemd(self) -> None:
-        now_s, period_s = time.monotonic(), watchdog_period_s()
-        alive = now_s - self._service.heartbeat_s < DEAD_HEARTBEAT_S
-        if period_s and alive and now_s >= self._next_watchdog_s:
-            self._next_watchdog_s = now_s + period_s - TICK_S
-            notify("WATCHDOG=1")
+        if time.monotonic() - self._service.heartbeat_s < DEAD_HEARTBEAT_S:
+            self._feed_watchdog()
         state = next(iter(self._service.monitor.faults.current().values()), "polling")
         if state != self._told:
             self._told = state
             notify(f"STATUS={printable(state)}")
+
+    def _feed_watchdog(self) -> None:
+        period_s = watchdog_period_s()
+        if period_s and time.monotonic() >= self._next_watchdog_s:
+            self._next_watchdog_s = time.monotonic() + period_s - TICK_S
+            notify("WATCHDOG=1")
 
     @contextmanager
     def _signals(self) -> Iterator[None]:
@@ -150,6 +161,7 @@ class Daemon:
                 self._reload_asked = True
             else:
                 self._stop_asked = True
+                self._stop_by_s = min(self._stop_by_s, time.monotonic() + STOP_S)
 
         numbers = (signal.SIGTERM, signal.SIGINT, signal.SIGHUP)
         earlier = {number: signal.signal(number, handle) for number in numbers}

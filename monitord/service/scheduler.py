@@ -88,7 +88,8 @@ class Scheduler:
             self._faults.end(f"job {job.name}")
         except Exception as error:
             log.debug("job %s", job.name, exc_info=True)
-            self._faults.begin(f"job {job.name}", f"unexpected {error!r}")
+            if self._scheduler.running:  # else its database was closed under it
+                self._faults.begin(f"job {job.name}", f"unexpected {error!r}")
 
     def _missed(self, event: Any) -> None:
         if tell := self._jobs[event.job_id].missed:

@@ -2,10 +2,12 @@
 
 import threading
 import time
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
+from contextlib import ExitStack
 from functools import partial
 from importlib import import_module
 
+from monitord.alerts.service import webhook_url
 from monitord.clock import Clock
 from monitord.service.extension import Extension
 from monitord.service.faults import log
@@ -14,7 +16,10 @@ from monitord.service.polling import Bus
 from monitord.service.scheduler import Job, Scheduler
 from monitord.settings import Settings, Setup
 
+NOTHING_TO_POLL = "no [[port]] and no [[sensor]]; 'monitord discover' prints some"
 LONGEST_CHECK_S = 2.0
+LAST_POLL_S = 0.5  # for polls under way to end, and leave their pages and muxes at rest
+CLOSING_DEVICES_S = 1.0  # a silent sensor keeps its line for as long as it is being asked
 
 
 def _extension_modules(settings: Settings) -> list[str]:
@@ -28,6 +33,19 @@ def _extension_modules(settings: Settings) -> list[str]:
     return [name for name, setting in wanted.items() if setting]
 
 
+def check_secrets(setup: Setup) -> None:
+    """Raises InputError for a token, address or certificate that an optional part would refuse."""
+    webhook_url(setup)
+    if setup.settings.http:
+        from monitord.web.access import read_access
+
+        read_access(setup)
+    if setup.settings.influxdb:
+        from monitord.fleet.connection import Connection
+
+        Connection.to_store(setup.settings.influxdb, setup.folder).close()
+
+
 class Service:
     def __init__(self, setup: Setup, clock: Clock, speed: float = 1.0) -> None:
         """`speed` is how much faster than real time the clock runs."""
@@ -36,44 +54,51 @@ class Service:
         self._period_s = setup.settings.interval_s / speed
         self._extensions: list[Extension] = []
         self._polling = {bus.name: threading.Lock() for bus in self.monitor.poller.buses}
+        self._stopped, self._stored = False, False
         try:
             for name in _extension_modules(setup.settings):
                 self._extensions.append(import_module(name).start(self.monitor))
         except BaseException:
-            self._close()
+            self._close_extensions()
+            self.monitor.close()
             raise
         self.scheduler = Scheduler(self._jobs(), self.monitor.faults)
 
     def poll_once(self, waiting: Callable[[], bool], sensors_s: float) -> None:
         """Poll each bus in its own thread. Sensors get a start of up to `sensors_s`."""
         buses, sensors_until_s = self.monitor.poller.buses, time.monotonic() + sensors_s
-        lines = self._start_polls(bus for bus in buses if bus.probes)
+        lines = [_started(self._poll, bus) for bus in buses if bus.probes]
         _wait(lines, lambda: waiting() and time.monotonic() < sensors_until_s)
-        others = self._start_polls(bus for bus in buses if not bus.probes)
+        others = [_started(self._poll, bus) for bus in buses if not bus.probes]
         _wait([*lines, *others], waiting)
 
-    def stop(self, waiting: Callable[[], bool]) -> bool:
+    def stop(self, waiting: Callable[[], bool], *, estimate: bool = True) -> bool:
         """Flush, then finish as much as time allows. Says whether all readings are stored."""
-        self.scheduler.stop()
-        self.monitor.poller.stopping = True
-        stored = threading.Event()
+        if not self._stopped:
+            self._stopped = self.monitor.poller.stopping = True
+            self.scheduler.stop()
+            finishing = _started(self._finish, estimate)
+            _wait([finishing], waiting)
+            if not finishing.is_alive():
+                until_s = time.monotonic() + CLOSING_DEVICES_S
+                closing = _started(self.monitor.close)
+                _wait([closing], lambda: waiting() and time.monotonic() < until_s)
+        return self._stored
 
-        def finish() -> None:
-            self.monitor.poller.notice_stuck_buses()
-            if self.monitor.commit(last=True) or self.monitor.commit(last=True):
-                stored.set()
+    def _finish(self, estimate: bool) -> None:
+        until_s = time.monotonic() + LAST_POLL_S
+        for turn in self._polling.values():
+            turn.acquire(timeout=max(until_s - time.monotonic(), 0))
+        self.monitor.poller.notice_stuck_buses()
+        self._stored = self.monitor.commit(last=True) or self.monitor.commit(last=True)
+        if estimate:
             self.monitor.refresh()
-            self._close()
+        self._close_extensions()
 
-        finishing = threading.Thread(target=finish, name="finish", daemon=True)
-        finishing.start()
-        _wait([finishing], waiting)
-        return stored.is_set()
-
-    def _close(self) -> None:
-        for extension in self._extensions:
-            extension.close()
-        self.monitor.close()
+    def _close_extensions(self) -> None:
+        with ExitStack() as stack:  # one that fails must not leave the others open
+            for extension in reversed(self._extensions):
+                stack.callback(extension.close)
 
     def _jobs(self) -> list[Job]:
         monitor, period_s = self.monitor, self._period_s
@@ -105,16 +130,16 @@ class Service:
         finally:
             turn.release()
 
-    def _start_polls(self, buses: Iterable[Bus]) -> list[threading.Thread]:
-        threads = [threading.Thread(target=self._poll, args=[bus], daemon=True) for bus in buses]
-        for thread in threads:
-            thread.start()
-        return threads
-
 
 def _count_missed(bus: Bus) -> None:
     bus.missed_polls += 1
     log.debug("bus %s missed a poll", bus.name)
+
+
+def _started(work: Callable[..., object], *arguments: object) -> threading.Thread:
+    thread = threading.Thread(target=work, args=arguments, daemon=True)
+    thread.start()
+    return thread
 
 
 def _wait(threads: Sequence[threading.Thread], waiting: Callable[[], bool]) -> None:
