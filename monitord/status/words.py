@@ -6,7 +6,7 @@ import numpy as np
 
 from monitord.life import random_rate
 from monitord.life.damage import damages
-from monitord.life.estimate import with_humidity
+from monitord.life.estimate import typical, with_humidity
 from monitord.life.part import Cycling, Mechanism, Wearout
 from monitord.status.assessment import Assessment
 from monitord.status.drifting import QUANTITY_WORDS
@@ -115,6 +115,8 @@ def _model_warnings(assessment: Assessment, history: History) -> Iterator[str]:
     exposure = with_humidity(history.whole, given)
     if part.random:
         yield from random_rate.rate_warnings(part.random, exposure.cells, passive=given.passive)
+    if not exposure.observed_hours:  # the estimate then rests on the only sample
+        exposure = typical(history, exposure, given)
     for mechanism in part.mechanisms:
         yield from _extrapolations(mechanism, exposure)
 
