@@ -1,9 +1,10 @@
 """Every metric: its name, its help, and where its value comes from. Units are base units."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections import Counter
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from importlib.metadata import version
 from operator import attrgetter
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 from monitord.status.model import ModuleStatus, Population
 from monitord.status.survey import Survey
@@ -12,6 +13,7 @@ from monitord.web.present import Present
 HOURS, PERCENT, MILLI = 3600, 0.01, 0.001
 
 Labels = dict[str, str]
+Row = TypeVar("Row")
 
 
 class Column(NamedTuple):
@@ -57,14 +59,13 @@ _DAEMON = [
     _of("estimates_age_s", "estimates_age_seconds", "Time since the latest estimates."),
     _of("monitor.recorder.committed_samples", "stored_samples_total", "Samples committed."),
     _of("monitor.recorder.held_bytes", "unstored_bytes", "Readings that wait for the disk."),
-    _of("database_bytes", "database_size_bytes", "Space in use in the database."),
-    Column(
-        "forwarding_backlog_entries",
-        "Commits, archived blocks, events and snapshots that wait for the time-series store.",
-        lambda present: present.backlog.entries if present.backlog else None,
-    ),
-    _of("backlog_age_s", "forwarding_backlog_age_seconds", "How long the oldest has waited."),
 ]
+_DATABASE = [Column("database_size_bytes", "Space in use in the database.", lambda size: size)]
+_BACKLOG = [
+    _of("backlog.entries", "entries", "Entries that wait for the time-series store."),
+    _of("backlog_age_s", "age_seconds", "How long the oldest of them has waited."),
+]
+_ALERTS = [Column("alerts", "Active alerts.", float)]
 _BUS = [
     _of("poll_s", "poll_duration_seconds", "How long the latest poll of the bus took."),
     _of("polls", "polls_total", "Polls of the bus."),
@@ -130,14 +131,14 @@ _VERSION = version("monitord")
 def live_tables(present: Present) -> Iterator[Table]:
     """What is read anew for each scrape."""
     poller = present.monitor.poller
-    alerts = [
-        {"kind": a.kind, "severity": a.severity, "subject": a.subject} for a in present.alerts
-    ]
-    yield Table("", _mark("alert", "An active alert."), _distinct(alerts))
+    alerts = Counter((alert.kind, alert.severity, alert.subject) for alert in present.alerts)
+    yield Table("", _ALERTS, _labelled(("kind", "severity", "subject"), alerts))
     yield Table("test_", _TEST, [({"test": test.name}, test) for test in present.tests])
+    if present.backlog:
+        yield Table("forwarding_backlog_", _BACKLOG, [({}, present)])
+    yield Table("", _DATABASE, [({}, present.database_bytes)])
     about = {"version": _VERSION, "host": present.settings.host}
     yield Table("", _mark("build_info", "The daemon's version."), [(about, None)])
-    present.backlog, present.database_bytes  # noqa: B018 (read now, as they may add a fault)
     yield Table("", _DAEMON, [({}, present)])
     faults = [({"fault": name}, None) for name in present.faults]
     yield Table("", _mark("fault", "Something that is wrong in the daemon now."), faults)
@@ -180,8 +181,7 @@ def _modules(survey: Survey) -> list[tuple[Labels, ModuleStatus]]:
         for m in survey.status.modules
         if not m.removed
     }
-    names = "vendor", "part_number", "serial", "port"
-    return [(dict(zip(names, values, strict=True)), module) for values, module in named.items()]
+    return _labelled(("vendor", "part_number", "serial", "port"), named)
 
 
 def _provenance(module: ModuleStatus) -> Labels:
@@ -202,8 +202,9 @@ def _pool(population: Population) -> Labels:
     }
 
 
-def _distinct(labels: list[Labels]) -> list[tuple[Labels, None]]:
-    return list({tuple(each.values()): (each, None) for each in labels}.values())
+def _labelled(names: Sequence[str], rows: Mapping[Any, Row]) -> list[tuple[Labels, Row]]:
+    """The keys are the labels' values, so no two series can be alike."""
+    return [(dict(zip(names, values, strict=True)), row) for values, row in rows.items()]
 
 
 def _flag(value: bool) -> str:

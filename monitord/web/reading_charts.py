@@ -14,6 +14,8 @@ from monitord.web.charts import Chart, Rule, Series, padded, points
 from monitord.web.formats import span
 from monitord.web.thinning import Thinned, Window, readings
 
+NEAR_SHARE = 0.15  # of the room between the two warnings
+
 
 class _Quantity(NamedTuple):
     name: str
@@ -21,25 +23,29 @@ class _Quantity(NamedTuple):
     unit: str
     decimals: int
     least_span: float
-    column: int  # of a sample; lane 1's, if each lane has one
+    feared: tuple[str, ...] = ()  # the sides whose thresholds are always in view
     setpoint: int | None = None
+
+    @property
+    def columns(self) -> slice:
+        """Its own, or one for each lane, among a sample's values."""
+        first = samples.value_names(1).index(self.name)
+        by_lane = self.name in samples.LANE_NAMES
+        return slice(first, None, len(samples.LANE_NAMES)) if by_lane else slice(first, first + 1)
 
 
 _OF_MODULES = (
-    _Quantity("temperature_c", "Temperature", "°C", 1, 4, samples.TEMPERATURE_C),
-    _Quantity("bias_ma", "Laser bias", "mA", 2, 0.5, samples.BIAS_MA.start),
-    _Quantity("tx_power_mw", "Transmit power", "mW", 3, 0.05, samples.TX_POWER_MW.start),
-    _Quantity("rx_power_mw", "Receive power", "mW", 3, 0.01, samples.RX_POWER_MW.start),
-    _Quantity("vcc_v", "Supply", "V", 3, 0.1, samples.VCC_V),
-    _Quantity("laser_temperature_c", "Laser temperature", "°C", 1, 4, samples.LASER_TEMPERATURE_C),
-    _Quantity("ambient_c", "Air temperature", "°C", 1, 4, samples.AMBIENT_C),
-    _Quantity("humidity_pct", "Air humidity", "%", 1, 10, samples.HUMIDITY_PCT),
+    _Quantity("temperature_c", "Temperature", "°C", 1, 4, ("high",)),
+    _Quantity("bias_ma", "Laser bias", "mA", 2, 0.5, ("high",)),
+    _Quantity("tx_power_mw", "Transmit power", "mW", 3, 0.05, ("low",)),
+    _Quantity("rx_power_mw", "Receive power", "mW", 3, 0.01, ("low",)),
+    _Quantity("vcc_v", "Supply", "V", 3, 0.1, ("high", "low")),
+    _Quantity("laser_temperature_c", "Laser temperature", "°C", 1, 4, ("high", "low")),
+    _Quantity("humidity_pct", "Air humidity", "%", 1, 10),
 )
 _OF_SENSORS = (
-    _Quantity(
-        "temperature_c", "Temperature", "°C", 1, 4, samples.TEMPERATURE_C, samples.SETPOINT_C
-    ),
-    _Quantity("humidity_pct", "Humidity", "%", 1, 10, samples.HUMIDITY_PCT, samples.SETPOINT_PCT),
+    _Quantity("temperature_c", "Temperature", "°C", 1, 4, setpoint=samples.SETPOINT_C),
+    _Quantity("humidity_pct", "Humidity", "%", 1, 10, setpoint=samples.SETPOINT_PCT),
 )
 
 
@@ -65,8 +71,7 @@ def reading_charts(record: Record, window: Window, marks: Sequence[Rule] = ()) -
 
 
 def _chart(quantity: _Quantity, thinned: Thinned, limits: Thresholds | None) -> Chart | None:
-    first, by_lane = quantity.column - samples.TEMPERATURE_C, quantity.column >= samples.FIRST_LANE
-    columns = slice(first, None, len(samples.LANE_NAMES)) if by_lane else slice(first, first + 1)
+    columns = quantity.columns
     means = thinned.mean[:, columns]
     if np.isnan(means).all():
         return None
@@ -84,9 +89,9 @@ def _chart(quantity: _Quantity, thinned: Thinned, limits: Thresholds | None) -> 
             series.append(Series(name="Setpoint", x=x, y=y, style="dashed", colour="heat"))
             shown.append(setpoint)
     for lane, mean in enumerate(means.T):
-        name = f"Lane {lane + 1}" if by_lane else "Measured"
+        name = f"Lane {lane + 1}" if quantity.name in samples.LANE_NAMES else "Measured"
         series.append(Series(name=name, x=x, y=points(mean), style="line", colour=lane))
-    rules = _near_rules(limits, float(np.nanmin(low)), float(np.nanmax(high))) if limits else []
+    rules = _rules(quantity, limits, np.nanmin(low), np.nanmax(high)) if limits else []
     return Chart(
         name=quantity.name,
         title=quantity.title,
@@ -100,9 +105,10 @@ def _chart(quantity: _Quantity, thinned: Thinned, limits: Thresholds | None) -> 
     )
 
 
-def _near_rules(limits: Thresholds, low: float, high: float) -> list[Rule]:
-    """The side that the readings come nearer to, and any they cross. Both would flatten them."""
+def _rules(quantity: _Quantity, limits: Thresholds, low: float, high: float) -> list[Rule]:
+    """The other side joins only when the readings come near it, as it would flatten them."""
     above, below = limits.high_warning - high, low - limits.low_warning
+    near = NEAR_SHARE * (limits.high_warning - limits.low_warning)
     sides = (
         ("high", above, limits.high_warning, limits.high_alarm),
         ("low", below, limits.low_warning, limits.low_alarm),
@@ -110,7 +116,7 @@ def _near_rules(limits: Thresholds, low: float, high: float) -> list[Rule]:
     return [
         rule
         for side, room, warning, alarm in sides
-        if room <= max(min(above, below), 0)
+        if side in quantity.feared or room <= near
         for rule in (
             Rule("y", warning, f"{side} warning", "warn"),
             Rule("y", alarm, f"{side} alarm", "bad"),
@@ -119,6 +125,6 @@ def _near_rules(limits: Thresholds, low: float, high: float) -> list[Rule]:
 
 
 def _in_words(limits: Thresholds, unit: str) -> str:
-    warning = f"{figure(limits.low_warning)} to {figure(limits.high_warning)}"
-    alarm = f"{figure(limits.low_alarm)} to {figure(limits.high_alarm)}"
+    warning = f"{figure(limits.low_warning, 4)} to {figure(limits.high_warning, 4)}"
+    alarm = f"{figure(limits.low_alarm, 4)} to {figure(limits.high_alarm, 4)}"
     return f"Warns outside {warning} {unit}; alarms outside {alarm} {unit}.".replace("-", "−")
