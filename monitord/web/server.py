@@ -18,11 +18,12 @@ from monitord.web.access import read_access
 from monitord.web.app import create_app
 from monitord.web.settings import HttpSettings
 
-WORKERS = 3
+WORKERS = 2
 MOST_CONNECTIONS = 200
 PATIENCE_S = 30  # with a client that neither sends nor reads
 # The rest of an answer waits for a slow client in a temporary file, so that no worker has to.
-HELD_BYTES, SPOOLED_BYTES = 256_000, 256_000_000
+HELD_BYTES, SPOOLED_BYTES = 64_000, 256_000_000
+SOCKET_BUFFER_BYTES = 64_000  # waitress reads this much for each send; the default is megabytes
 LARGEST_REQUEST_BYTES = 32_768
 
 _REMEDIES = {
@@ -54,6 +55,7 @@ def _listen(http: HttpSettings) -> socket.socket:
         raise MonitordError(
             f"cannot listen on {http.listen}: {cause}. {remedy} with 'listen' under [http]."
         ) from None
+    listener.setsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF, SOCKET_BUFFER_BYTES)
     if hasattr(socket, "TCP_USER_TIMEOUT"):  # else a client that stops reading stays for ever
         listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_USER_TIMEOUT, PATIENCE_S * 1000)
     return listener

@@ -13,7 +13,7 @@ from monitord.units import MS_PER_HOUR
 
 POINTS = 400
 MOST_RAW_SAMPLES = 200_000
-HOURS_AT_ONCE = 2400
+HOURS_AT_ONCE = 1000
 
 
 class Window(NamedTuple):
