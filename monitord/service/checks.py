@@ -1,6 +1,7 @@
 """Tries everything that a configuration names, once, and stores nothing."""
 
 import os
+import socket
 import threading
 import time
 from collections.abc import Iterator
@@ -19,6 +20,7 @@ from monitord.settings import Setup
 from monitord.store.database import FILE_NAME, Database
 from monitord.store.lock import daemon_is_running
 from monitord.text import count, figure
+from monitord.web.settings import HttpSettings
 
 LONGEST_POLL_S = 20.0
 
@@ -49,6 +51,8 @@ def run_checks(setup: Setup) -> Iterator[Check]:
     paths = {port.name: port.path for port in expand_ports(setup.settings.port, setup.folder)}
     for cage in poller.cages:
         yield from _port(cage, paths.get(cage.port.name), parts)
+    if setup.settings.http and not running:
+        yield _dashboard(setup.settings.http)
     yield from _store(setup)
 
 
@@ -126,6 +130,19 @@ def _port(cage: Cage, path: str | None, parts: list[Part]) -> Iterator[Check]:
     yield from (Check("warning", name, warning) for warning in identity.warnings)
     if cage.place.silence_is_off and cage.probe is None:
         yield Check("warning", name, "silence = 'off' needs a sensor, or that time is unobserved")
+
+
+def _dashboard(http: HttpSettings) -> Check:
+    host, port = http.address()
+    family = socket.AF_INET6 if ":" in host else socket.AF_INET
+    try:
+        socket.create_server((host, port), family=family).close()
+    except PermissionError:
+        return Check("warning", "dashboard", f"port {port} takes a privilege; the unit grants it")
+    except OSError as error:
+        cause = str(error.strerror).partition(" (while")[0]
+        return Check("failed", "dashboard", f"cannot listen on {http.listen}: {cause}")
+    return Check("ok", "dashboard", f"{http.listen} is free")
 
 
 def _store(setup: Setup) -> Iterator[Check]:

@@ -4,7 +4,8 @@ import math
 import signal
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from queue import Empty, SimpleQueue
 
 from monitord.clock import Clock
 from monitord.errors import InputError, MonitordError
@@ -31,6 +32,7 @@ class Daemon:
         self._load, self._clock, self._speed = load, clock, speed
         self._stop_asked = self._reload_asked = False
         self._stop_by_s = math.inf
+        self._wakings: SimpleQueue[int] = SimpleQueue()  # unlike an Event, safe in a signal handler
         self._told = ""
         self._next_watchdog_s = 0.0
 
@@ -72,8 +74,9 @@ class Daemon:
     def _serve(self, until_s: float, tick: Callable[[Monitor], None]) -> None:
         self._start()
         while not self._stop_asked and (left_s := until_s - time.monotonic()) > 0:
-            time.sleep(min(TICK_S, left_s))
-            if self._reload_asked:
+            with suppress(Empty):
+                self._wakings.get(timeout=min(TICK_S, left_s))
+            if self._reload_asked and not self._stop_asked:
                 self._reload()
             self._service.scheduler.follow_clock()
             self._tell_systemd()
@@ -162,6 +165,7 @@ class Daemon:
             else:
                 self._stop_asked = True
                 self._stop_by_s = min(self._stop_by_s, time.monotonic() + STOP_S)
+            self._wakings.put(number)
 
         numbers = (signal.SIGTERM, signal.SIGINT, signal.SIGHUP)
         earlier = {number: signal.signal(number, handle) for number in numbers}
