@@ -5,7 +5,7 @@ from monitord.analysis.screening import Screening
 from monitord.analysis.wording import interval_name
 from monitord.reports.form import Facts, Note, Report, Section, Table
 from monitord.reports.plots import interval_plot
-from monitord.text import figure
+from monitord.text import figure, percent
 
 _MEANINGS = {
     3: "Resolution III: some main effects cannot be told from two-factor interactions.",
@@ -58,7 +58,7 @@ def screening_report(screening: Screening, source: str = "") -> Report:
     headers = ["Effect", "Coefficient", interval_name(confidence), "p"]
     caption = (
         f"By {screening.method}. A coefficient is half the change in ln life from the low level to "
-        "the high."
+        f"the high. Of effects that are truly 0, {percent(2 - 2 * confidence)} stand out by chance."
     )
     plot = interval_plot(
         f"Each effect with its {interval_name(confidence)}. Left of 0, the high level harms.",

@@ -13,6 +13,7 @@ from monitord.analysis.lives import SAME_LEVEL, Lives, tested_ranges
 from monitord.analysis.model import Bounds, Condition, Fit
 from monitord.analysis.terms import ACTIVATION, stresses_of, term_names
 from monitord.errors import InputError, suggestion
+from monitord.tables.table import quote_all
 from monitord.text import count, percent
 from monitord.units import HOURS_PER_YEAR
 
@@ -136,6 +137,8 @@ def _predict(fit: Fit, question: Question) -> Prediction | None:
 
 def _doubts(findings: Findings) -> list[str]:
     warnings, failures = [], findings.fit.lives.failures
+    if len(numbers := findings.fit.lives.part_numbers) > 1:
+        warnings.append(f"The fit pools {len(numbers)} part numbers: {quote_all([*numbers])}.")
     if failures < FEW_FAILURES:
         warnings.append(f"With only {count(failures, 'failure')}, the bounds are rough.")
     if (reached := checks.failed_fraction_reached(findings.fit)) < EARLY_FRACTION:

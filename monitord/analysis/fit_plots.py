@@ -87,6 +87,9 @@ def life_stress_plot(findings: Findings, stress: str) -> Plot:
         axes.set(xlabel=stress_label(stress), ylabel=f"Life ({lives.unit})")
 
     carried = f" Lives are carried by the model to {condition_text(others)}." if others else ""
+    if lives.steps:
+        where = "mean" if lives.steps.start_hours is None else "last"
+        carried += f" Each point is the life that its unit would have had at its {where} stress."
     return Plot(
         f"Life against {stress}, with its {interval_name(findings.confidence)}.{carried}", draw
     )

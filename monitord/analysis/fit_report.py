@@ -13,6 +13,7 @@ from monitord.analysis.wording import (
     condition_text,
     interval_name,
     interval_text,
+    rate_text,
 )
 from monitord.reports.form import Block, Facts, KeyFigure, Note, Report, Section, Table
 from monitord.text import UNKNOWN, count, figure, percent
@@ -132,7 +133,7 @@ def _prediction(fit: Fit, prediction: Prediction, confidence: float) -> list[Tab
         [
             span(each.age),
             *bounds_cells(each.failed_fraction, percent),
-            *bounds_cells(each.failure_rate_fit),
+            *bounds_cells(each.failure_rate_fit, rate_text),
         ]
         for each in prediction.ages
     ]

@@ -2,13 +2,14 @@
 
 import math
 from collections import defaultdict
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 from scipy.special import stdtrit
 
-from monitord.analysis.life_files import AGE, own_stresses, part_numbers, read_lives
+from monitord.analysis.life_files import AGE, join_lives, own_stresses, part_numbers, read_lives
 from monitord.analysis.lives import Lives, make_lives
 from monitord.errors import InputError
 from monitord.stress.samples import Array
@@ -95,6 +96,14 @@ def read_steady_test(
         refuse=lambda index, column, cause: table.refuse(units[index][0], column, cause),
     )
     return SteadyTest(lives, tuple(traces), limit_db)
+
+
+def join_tests(tests: Sequence[SteadyTest]) -> SteadyTest:
+    """One file for each condition, as one test."""
+    if len({bool(test.traces) for test in tests}) > 1:
+        raise InputError("some files hold readings and some hold lives; give one kind")
+    traces = tuple(trace for test in tests for trace in test.traces)
+    return SteadyTest(join_lives([test.lives for test in tests]), traces, tests[0].limit_db)
 
 
 def failure_hours(hours: Array, change_db: Array, limit_db: float, paths: int = 1) -> float | None:

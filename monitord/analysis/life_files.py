@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from monitord.analysis.absolute_humidity import relative_humidity_pct
-from monitord.analysis.lives import ROW_FIELDS, Lives, make_lives, under_profile
+from monitord.analysis.lives import ROW_FIELDS, Lives, Steps, make_lives, under_profile
 from monitord.errors import InputError
 from monitord.stress.humidity import humidity_at
 from monitord.stress.samples import Array
@@ -92,7 +92,7 @@ def part_numbers(table: Table) -> tuple[str, ...]:
 
 
 def join_lives(parts: Sequence[Lives]) -> Lives:
-    """Several tables under steady stress as one, with the stresses that they share."""
+    """Several tables as one, with the stresses that they share."""
     if len(parts) == 1:
         return parts[0]
     firsts = np.cumsum([0, *(len(part.hours) for part in parts)])
@@ -108,12 +108,26 @@ def join_lives(parts: Sequence[Lives]) -> Lives:
     return replace(
         parts[0],
         **rows,
+        steps=_joined_steps(parts, shared) if any(part.steps for part in parts) else None,
         stresses={name: np.concatenate([p.stresses[name] for p in parts]) for name in shared},
         source=", ".join(part.source for part in parts),
         part_numbers=tuple(sorted({number for part in parts for number in part.part_numbers})),
         notes=tuple(dict.fromkeys(note for part in parts for note in part.notes)),
         refuse=refuse,
     )
+
+
+def _joined_steps(parts: Sequence[Lives], stresses: Sequence[str]) -> Steps:
+    """A table under steady stress has one step that never ends."""
+    columns, first = [], 0
+    for part in parts:
+        steps = part.steps or under_profile(part, np.zeros(1), {}).steps
+        assert steps and steps.start_hours is not None
+        own = (steps.stresses[name] for name in stresses)
+        columns.append([steps.row + first, steps.hours, steps.start_hours, *own])
+        first += len(part.hours)
+    row, hours, start_hours, *values = map(np.concatenate, zip(*columns, strict=True))
+    return Steps(row, hours, dict(zip(stresses, values, strict=True)), start_hours)
 
 
 def _counting_cycles(path: Path, options: TableOptions) -> TableOptions:

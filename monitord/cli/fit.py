@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -143,6 +144,10 @@ def _check(request: Request) -> None:
         raise click.UsageError("--profile goes with one FILE")
     if request.cycles and request.profile:
         raise click.UsageError("a profile's steps are in hours, so it does not go with --cycles")
+    if len({path.resolve() for path in request.files}) < len(request.files):
+        raise click.UsageError("a FILE is named twice, so its units would count twice")
+    if request.limit_db is not None and request.tests:
+        raise click.UsageError("a test's plan says what fails, so --limit-db goes with a FILE")
     if len(dict(request.use)) < len(request.use):
         raise click.UsageError("--use names a stress twice")
     if request.method != "iec":
@@ -162,9 +167,10 @@ def _findings(request: Request) -> Findings:
 
     ages = [_age(text, request.cycles) for text in request.at]
     question = findings.Question(dict(request.use), ages, request.confidence)
-    if request.method == "iec" and len(request.files) == 1:
+    if request.method == "iec" and request.files:
         limit_db = request.limit_db or iec_readings.LIMIT_DB
-        test = iec_readings.read_steady_test(request.files[0], limit_db, options=request.table)
+        read = partial(iec_readings.read_steady_test, limit_db=limit_db, options=request.table)
+        test = iec_readings.join_tests([read(path) for path in request.files])
     else:
         test = iec_readings.SteadyTest(_lives(request))
     for remark in test.lives.notes:
@@ -187,21 +193,20 @@ def _age(text: str, cycles: bool) -> float:
 def _lives(request: Request) -> Lives:
     from monitord.analysis.life_files import join_lives, read_lives
 
-    if not request.files:
-        from monitord.analysis import stored_lives
-        from monitord.settings import find_settings
+    if request.files:
+        read = partial(read_lives, cycles=request.cycles, options=request.table)
+        return join_lives([read(path, request.profile) for path in request.files])
 
-        setup = find_settings(request.config, request.state)
-        if request.field:
-            return stored_lives.field_lives(
-                setup, request.field, request.ages, cycles=request.cycles
-            )
-    return join_lives(
-        [
-            read_lives(path, request.profile, cycles=request.cycles, options=request.table)
-            for path in request.files
-        ]
-    )
+    from monitord.analysis.field_lives import field_lives
+    from monitord.settings import find_settings
+
+    setup = find_settings(request.config, request.state)
+    if request.field:
+        return field_lives(setup, request.field, request.ages, cycles=request.cycles)
+
+    from monitord.analysis.lifetest_lives import lifetest_lives
+
+    return lifetest_lives(setup.state, request.tests, cycles=request.cycles)
 
 
 def _save(fit: Fit, request: Request, path: Path) -> None:
@@ -213,3 +218,4 @@ def _save(fit: Fit, request: Request, path: Path) -> None:
     if part.match == ("*",) and not request.match:
         scope = "every part number; narrow that with --match"
     note(f"Saved {path}, for {scope}.")
+    note("It holds this one mechanism, and no random failure rate; add any others by hand.")

@@ -50,19 +50,25 @@ def chamber_table(path, chambers_c, units, hours, seed):
     return path
 
 
-def configure(folder):
+def configure(folder, *, sensor=False):
     (folder / "cages").mkdir(parents=True)
+    (folder / "chip").mkdir()
+    chamber = f'[[sensor]]\nname = "oven"\ndriver = "hwmon"\ndevice = "{folder / "chip"}"\n'
     config = folder / "monitord.toml"
     config.write_text(
         f'state = "state"\ninterval_s = {STEP_HOURS * 3600}\nparts = ["parts/*.toml"]\n'
-        '[[port]]\ndriver = "file"\npath = "cages/*.bin"\n'
+        '[[port]]\ndriver = "file"\npath = "cages/*.bin"\n' + chamber * sensor
     )
     (folder / "parts").mkdir()
     return config
 
 
-def watch(config, clock, modules, days):
+def watch(config, clock, modules, days, air_c=None):
+    """`air_c` gives what the sensor reads."""
+
     def show():
+        if air_c:
+            (config.parent / "chip" / "temp1_input").write_text(f"{air_c() * 1000:.0f}")
         for module in modules:
             (config.parent / "cages" / f"{module.serial}.bin").write_bytes(module.image())
 

@@ -34,8 +34,18 @@ def test_a_fitted_part_predicts_a_fleets_failures(cli, tmp_path):
     predicted = population["predicted_failures"]
     assert (population["basis"], population["modules"]) == ("fitted", 80)
     assert failures / 2 < predicted["p05"] <= failures <= predicted["p95"] < failures * 2
-    coolest = min(status["modules"], key=lambda module: module["consumed_life"])
+    working = [module for module in status["modules"] if not module["failure"]]
+    coolest = min(working, key=lambda module: module["consumed_life"])
     assert any("outside the tested range" in warning for warning in coolest["warnings"])
+
+    part = tmp_path / "parts" / "sim.toml"
+    part.write_text(part.read_text().partition("[wearout.covariance]")[0])
+    exact = cli("status", "-c", tmp_path / "monitord.toml", "--json").json
+    narrow = exact["populations"][0]["predicted_failures"]
+    assert predicted["p05"] < narrow["p05"] < narrow["p95"] < predicted["p95"]
+    (same,) = (module for module in exact["modules"] if module["serial"] == coolest["serial"])
+    wide, narrow = coolest["remaining_hours"], same["remaining_hours"]
+    assert wide["p05"] < narrow["p05"] < narrow["p95"] < wide["p95"]
 
 
 def test_field_history_is_fitted_by_cumulative_exposure(cli, tmp_path):

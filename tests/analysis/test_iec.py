@@ -155,3 +155,14 @@ def test_a_use_condition_in_absolute_humidity(cli, tmp_path):
     use = "--use=temperature_c=25", "--use=water_g_m3=19.6"
     got = cli("fit", table, "--method=iec", *use, "--json").json["use"]["condition"]
     assert got == pytest.approx({"temperature_c": 25, "humidity_pct": 85}, abs=0.5)
+
+
+def test_each_condition_may_have_its_own_file(cli, tmp_path):
+    whole = readings(tmp_path / "loss.csv", 4, range(0, 5001, 1000))
+    header, *rows = whole.read_text().splitlines()
+    parts = [tmp_path / f"{number}.csv" for number in range(5)]
+    for part, own in zip(parts, np.split(np.array(rows), 5), strict=True):
+        part.write_text("\n".join([header, *own]))
+    together = cli("fit", whole, "--method=iec", "--json").json
+    assert cli("fit", *parts, "--method=iec", "--json").json == together
+    assert "named twice" in cli("fit", whole, whole, "--method=iec").err

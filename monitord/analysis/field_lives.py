@@ -1,4 +1,4 @@
-"""Lives from the stored history: a life test, or a part number in the field."""
+"""Lives from the stored history of a part number in the field."""
 
 from collections import Counter
 from dataclasses import dataclass, replace
