@@ -30,7 +30,7 @@ PART_NAME = "simulated-part.toml"
 
 @contextmanager
 def demo_setup(state: Path, listen: str | None) -> Iterator[tuple[Setup, StagedClock]]:
-    _clear(state)
+    clear_state(state)
     clock = StagedClock((time.time() // DAY_S - 3 * DAYS_BEFORE_FAILURE) * DAY_S)
     with simulated_rack(clock) as devices:
         configuration = {
@@ -60,7 +60,7 @@ def build_past(setup: Setup, clock: StagedClock) -> Iterator[Status]:
                 yield result.status
 
 
-def _clear(state: Path) -> None:
+def clear_state(state: Path) -> None:
     """Start afresh where an earlier demo ran, but never touch any other history."""
     with daemon_lock(state):
         if not (state / FILE_NAME).exists():
