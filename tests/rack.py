@@ -34,7 +34,8 @@ class Rack:
         for index in range(ports):
             self.adapter(index)
         tables = (
-            f'[[port]]\nname = "c{n}"\ndriver = "i2c"\nbus = {FIRST_BUS + n}\nsensor = "air"\n{port}'
+            f'[[port]]\nname = "c{n}"\ndriver = "i2c"\nbus = {FIRST_BUS + n}\n'
+            f'sensor = "air"\n{port}'
             for n in range(ports)
         )
         self.config.write_text(

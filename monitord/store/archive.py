@@ -63,6 +63,7 @@ def store(
 
 def add_hours(database: Database, subject_id: int, page_id: int, hours: Array) -> None:
     """Append to a page's hours. Its last row is written anew, as its last hour may go on."""
+    per_row = max(HOURS_PER_ROW, len(hours))  # an imported month is quicker in one piece
     for row_id, data in database.rows(
         "SELECT id, data FROM hours WHERE subject = ? AND last_ms BETWEEN ? AND ? AND page = ?"
         " ORDER BY last_ms DESC LIMIT 1",
@@ -73,13 +74,13 @@ def add_hours(database: Database, subject_id: int, page_id: int, hours: Array) -
     ):
         hours = hourly.merge(codec.decode(data), hours)
         database.execute("DELETE FROM hours WHERE id = ?", row_id)
-    for start in range(0, len(hours), HOURS_PER_ROW):
-        week = hours[start : start + HOURS_PER_ROW]
+    for start in range(0, len(hours), per_row):
+        block = hours[start : start + per_row]
         database.execute(
             "INSERT INTO hours VALUES (NULL, ?, ?, ?, ?, ?)",
             subject_id,
             page_id,
-            int(week[0, hourly.START_MS]),
-            int(week[-1, hourly.START_MS]),
-            codec.encode(week),
+            int(block[0, hourly.START_MS]),
+            int(block[-1, hourly.START_MS]),
+            codec.encode(block),
         )

@@ -62,8 +62,8 @@ class Record:
         self, start_ms: float = -EVER, end_ms: float = EVER, *, archived_only: bool = False
     ) -> Array:
         """The hourly summaries that begin from `start_ms` to `end_ms` inclusive."""
-        weeks = [self._decoded("hours", row) for row in self._blocks("hours", start_ms, end_ms)]
-        hours = samples.stack(weeks, hourly.FIRST_LANE)
+        blocks = [self._decoded("hours", row) for row in self._blocks("hours", start_ms, end_ms)]
+        hours = samples.stack(blocks, hourly.FIRST_LANE)
         if len(self.recent) and not archived_only:
             hours = hourly.merge(hours, hourly.summarise(self.recent))
         return _between(hours, start_ms, end_ms)

@@ -56,7 +56,7 @@ CREATE TABLE chunks (               -- compressed raw samples, which expire
 CREATE INDEX chunks_by_subject ON chunks (subject, last_ms);
 CREATE INDEX chunks_in_order ON chunks (subject);
 CREATE INDEX chunks_by_sequence ON chunks (sequence);
-CREATE TABLE hours (                -- hourly summaries, up to a week to a row
+CREATE TABLE hours (                -- hourly summaries, up to a month to a row
     id INTEGER PRIMARY KEY,
     subject INTEGER NOT NULL,
     page INTEGER NOT NULL,
