@@ -5,11 +5,35 @@ from collections.abc import Iterable, Mapping
 from monitord.alerts.active import Alert
 from monitord.alerts.judgement import Judgement, about, alert_id
 from monitord.alerts.settings import AlertSettings
+from monitord.lifetest.progress import UnitProgress
 from monitord.service.polling import Bus
 from monitord.status.model import ModuleStatus
+from monitord.status.survey import Survey
+from monitord.store.database import Database
+from monitord.store.events import select_events
 from monitord.text import count, lifetime
 
+VANISHED_MS = 86_400_000  # after a day, a cage that stays empty is taken to be meant so
 _DATABASE_FAULTS = ("memory", "database", "job keep", "estimates", "job refresh")  # gravest first
+
+
+def vanished_modules(
+    database: Database, survey: Survey, on_test: Mapping[int, UnitProgress]
+) -> dict[str, ModuleStatus]:
+    """By port, the last module to leave it, if that was lately and nothing explains it."""
+    # A unit on test that falls silent alone is a suspected failure, and fires as one.
+    unexplained = {
+        module.id: module
+        for module in survey.status.modules
+        if module.removed and not module.failure
+        if module.id not in on_test or on_test[module.id].status == "missing"
+    }
+    if not unexplained:
+        return {}
+    recent = "kind = 'removed' AND origin IS NULL AND time_ms > ?"
+    removals = select_events(database, recent, survey.time_ms - VANISHED_MS)
+    last = {event.detail["port"]: unexplained.get(event.subject or 0) for event in removals}
+    return {port: module for port, module in last.items() if module}
 
 
 def judge_silence(
@@ -19,7 +43,6 @@ def judge_silence(
     active: Iterable[Alert],
     lasting_s: float,
 ) -> Judgement:
-    """`vanished` has the modules that left a port with no explanation, by that port."""
     judgement = Judgement()
     active_ids = {alert.id for alert in active}
     for bus in buses:

@@ -2,7 +2,6 @@
 
 import math
 import threading
-from collections.abc import Callable, Mapping
 from typing import get_args
 
 from msgspec import structs
@@ -10,14 +9,14 @@ from msgspec import structs
 from monitord.alerts.book import Book
 from monitord.alerts.chambers import Chambers
 from monitord.alerts.debounce import Debouncer
-from monitord.alerts.equipment import judge_silence, judge_stores
+from monitord.alerts.equipment import judge_silence, judge_stores, vanished_modules
 from monitord.alerts.estimates import judge_drift, judge_failures, judge_life
 from monitord.alerts.judgement import Judgement
 from monitord.alerts.settings import Kind, check_webhook_url
 from monitord.alerts.thresholds import judge_thresholds
 from monitord.errors import InputError
 from monitord.fleet.backlog import backlog
-from monitord.lifetest.progress import TestProgress, latest_progress
+from monitord.lifetest.progress import TestProgress, UnitProgress, latest_progress
 from monitord.secrets import read_secret
 from monitord.service.extension import Extension
 from monitord.service.monitor import Monitor
@@ -26,12 +25,10 @@ from monitord.settings import Setup
 from monitord.status.model import ModuleStatus
 from monitord.status.survey import Survey
 from monitord.store.database import Database, StoreError
-from monitord.store.events import select_events
 from monitord.store.subjects import Key
 from monitord.units import iso_time
 
 URL_VARIABLE = "MONITORD_WEBHOOK_URL"
-VANISHED_MS = 86_400_000  # after a day, a cage that stays empty is taken to be meant so
 KINDS: tuple[Kind, ...] = get_args(Kind)
 _FROM_ESTIMATES: tuple[Kind, ...] = ("life", "drift", "failure")
 
@@ -82,6 +79,8 @@ class Watcher:
         # As last read, for the database may be what is at fault.
         self._survey: Survey | None = None
         self._modules: dict[Key, ModuleStatus] = {}
+        self._by_estimates: dict[Kind, Judgement] = {}
+        self._on_test: dict[int, UnitProgress] = {}
         self._vanished: dict[str, ModuleStatus] = {}
         self._running: list[TestProgress] = []
         self._behind_s = 0.0
@@ -102,43 +101,27 @@ class Watcher:
     def _check(self, kinds: tuple[Kind, ...]) -> None:
         with self._checking:
             self._read()
-            rules = self._rules()
             for kind in kinds:
-                if kind in self._settings.disabled:
-                    self._apply(kind, Judgement())
-                elif kind in rules:
-                    self._apply(kind, rules[kind]())
+                judgement = Judgement() if kind in self._settings.disabled else self._judge(kind)
+                if judgement is not None:
+                    self._apply(kind, judgement)
             self._book.save()
 
-    def _rules(self) -> Mapping[Kind, Callable[[], Judgement]]:
-        """Until the first estimates, only those that can do without them."""
-        poller, settings, book = self._monitor.poller, self._settings, self._book
-        faults, modules = self._monitor.faults.current(), self._modules
-        lasting_s = settings.fire_after_s
-        on_test = {unit.id: unit for test in self._running for unit in test.units}
-        # A unit on test that falls silent alone is a suspected failure, and fires as one.
-        vanished = {
-            port: module
-            for port, module in self._vanished.items()
-            if module.id not in on_test or on_test[module.id].status == "missing"
-        }
-        rules: dict[Kind, Callable[[], Judgement]] = {
-            "chamber": lambda: self._chambers.judge(poller.probes, self._running),
-            "store": lambda: judge_stores(faults, self._behind_s, settings),
-        }
+    def _judge(self, kind: Kind) -> Judgement | None:
+        """None for those that must wait for the first estimates."""
+        poller, faults = self._monitor.poller, self._monitor.faults.current()
+        active, lasting_s = self._book.active(kind).values(), self._settings.fire_after_s
+        if kind == "chamber":
+            return self._chambers.judge(poller.probes, self._running)
+        if kind == "store":
+            return judge_stores(faults, self._behind_s, self._settings)
         if self._survey is None:
-            return rules
-        return rules | {
-            "threshold": lambda: judge_thresholds(
-                poller.cages, modules, on_test, book.active("threshold").values(), lasting_s
-            ),
-            "life": lambda: judge_life(modules.values(), on_test, settings),
-            "drift": lambda: judge_drift(modules.values()),
-            "failure": lambda: judge_failures(modules.values(), on_test),
-            "silent": lambda: judge_silence(
-                poller.buses, faults, vanished, book.active("silent").values(), lasting_s
-            ),
-        }
+            return None
+        if kind == "threshold":
+            return judge_thresholds(poller.cages, self._modules, self._on_test, active, lasting_s)
+        if kind == "silent":
+            return judge_silence(poller.buses, faults, self._vanished, active, lasting_s)
+        return self._by_estimates[kind]
 
     def _apply(self, kind: Kind, judgement: Judgement) -> None:
         monitor, active = self._monitor, self._book.active(kind)
@@ -151,24 +134,25 @@ class Watcher:
     def _read(self) -> None:
         survey, now_ms = self._monitor.latest, self._monitor.now_ms()
         try:
-            self._running = [test for test in latest_progress(self._database) if test.running]
-            if survey and survey is not self._survey:
-                self._take(survey)
+            running = [test for test in latest_progress(self._database) if test.running]
+            if survey and (survey is not self._survey or running != self._running):
+                self._take(survey, running)
+            self._running = running
             if self._monitor.setup.settings.influxdb:
                 oldest_ms = backlog(self._database).oldest_ms
                 self._behind_s = 0.0 if oldest_ms is None else (now_ms - oldest_ms) / 1000
         except StoreError:
             return  # commits and estimates report it
 
-    def _take(self, survey: Survey) -> None:
-        by_id = {module.id: module for module in survey.status.modules}
-        self._modules = {survey.subjects[number].key: module for number, module in by_id.items()}
-        recent = "kind = 'removed' AND origin IS NULL AND time_ms > ?"
-        removals = select_events(self._database, recent, survey.time_ms - VANISHED_MS)
-        last_to_leave = {event.detail["port"]: by_id.get(event.subject or 0) for event in removals}
-        self._vanished = {
-            port: module
-            for port, module in last_to_leave.items()
-            if module and module.removed and not module.failure
+    def _take(self, survey: Survey, running: list[TestProgress]) -> None:
+        """Work out once what holds until the next estimates."""
+        modules = survey.status.modules
+        on_test = self._on_test = {unit.id: unit for test in running for unit in test.units}
+        self._modules = {survey.subjects[module.id].key: module for module in modules}
+        self._by_estimates = {
+            "life": judge_life(modules, on_test, self._settings),
+            "drift": judge_drift(modules),
+            "failure": judge_failures(modules, on_test),
         }
+        self._vanished = vanished_modules(self._database, survey, on_test)
         self._survey = survey

@@ -59,8 +59,9 @@ def watch(make_rack, caplog, monkeypatch):
     caplog.set_level(logging.INFO, "monitord")
     with ExitStack() as stack:
 
-        def build(alerts="", top="", **options):
-            watched = Watched(make_rack(top=f"{top}\n[alerts]\n{alerts}", **options), caplog)
+        def build(alerts="", top="", ports=1, **options):
+            rack = make_rack(top=f"{top}\n[alerts]\n{alerts}", ports=ports, **options)
+            watched = Watched(rack, caplog)
             stack.callback(watched.stop)
             return watched
 

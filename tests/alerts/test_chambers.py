@@ -10,7 +10,8 @@ from monitord.store.database import Database
 
 @pytest.fixture
 def host(watch):
-    host = watch(ports=1, interval_s=60)
+    host = watch(interval_s=60)
+    host.rack.insert(0, "U1")
     host.rack.poll(0)
     return host
 
@@ -102,7 +103,6 @@ def test_a_life_test_s_plan_takes_the_place_of_the_setpoint(host):
 
 
 def test_a_unit_on_test_may_be_hot_but_not_silent(host):
-    host.rack.insert(0, "U1")
     host.poll(2)
     unit = {"id": host.rack.module("U1").id, "name": "U1", "hours": 1}
     report(host, True, units=(UnitProgress(status="running", **unit),))

@@ -20,6 +20,7 @@ def test_an_empty_cage_is_no_alert(watch):
 
 def test_a_silent_sensor_fires_once_though_it_comes_and_goes(watch):
     host = watch()
+    host.rack.insert(0, "A1")
     for _ in range(3):
         (host.rack.chip / "temp1_input").unlink()
         host.poll(10)
@@ -54,7 +55,7 @@ def test_a_stuck_bus_is_one_alert(watch):
 
 @pytest.mark.parametrize("ending", ["refilled", "moved", "explained", "a day"])
 def test_a_module_that_vanishes_fires_until_that_is_accounted_for(watch, cli, ending):
-    host = watch()
+    host = watch(ports=2 if ending == "moved" else 1)
     module = host.rack.insert(0, "A1")
     host.poll(2)
     host.rack.plug(0, None)

@@ -1,5 +1,6 @@
 import pytest
 
+from monitord.alerts.debounce import Debouncer
 from monitord.alerts.estimates import judge_drift, judge_life
 from monitord.alerts.settings import AlertSettings
 from monitord.life.estimate import Quantiles
@@ -21,7 +22,7 @@ def test_life_fires_at_four_fifths_and_resolves_when_the_module_is_replaced(watc
     host = watch(interval_s=3600)
     host.rack.write_part(SHORT_LIFE)
     host.rack.insert(0, "A1")
-    host.rack.poll_seldom_stored(79)
+    host.poll(79)
     host.estimate()
     assert host.said() == []
     host.poll(2)
@@ -83,23 +84,29 @@ def test_a_drift_near_the_horizon_stays_as_it_is():
     assert outcome(judge_drift([module(1e6, 20_000)])) == "clear"
 
 
+def test_a_trend_must_be_gone_for_three_days_to_resolve():
+    debouncer = Debouncer(resolve_after_s=300)
+    ((alert, _),) = debouncer.changes(judge_drift([module(1e6, 500, alarm=True)]), {}, 0)
+    gone, active = judge_drift([module(1e6)]), {alert.id: alert}
+    changes = (list(debouncer.changes(gone, active, hour * 3600)) for hour in range(73))
+    assert [hour for hour, each in enumerate(changes) if each] == [72]
+
+
 def test_an_ageing_laser_fires_once_before_it_reaches_its_limit(watch):
-    host = watch('disabled = ["life"]', interval_s=3600)
+    host = watch('disabled = ["life"]', interval_s=3600, ports=2)
     host.rack.write_part('[random]\nmodel = "constant"\nfit = 1\n[failure]\nbias_max_ma = 9\n')
-    # Its bias of about 7 mA grows by 30 % in 2,000 h. The other does not age.
+    # Its bias of 7.2 mA reaches 9 mA after some 1,600 h. The other does not age.
     host.rack.insert(0, "AGEING", noise=1, life_hours=2000, drift=0.3, reference_c=37)
     host.rack.insert(1, "STEADY", noise=1, drift=0, seed=1)
-    for week in range(7):
-        for _ in range(7):
-            host.rack.poll_seldom_stored(23)
-            host.estimate()
-        if week == 5:
-            host.stop()
+    for _ in range(5):
+        host.poll(168)
+        host.estimate()
+        host.stop()
     (line,) = host.said()
     assert line.startswith(
         "drift alert, warning: module AGEING in port c0: lane 1 bias rising toward 9 mA"
     )
-    assert host.rack.module("AGEING").lanes[0].bias_ma < 8.6
+    assert host.rack.module("AGEING").lanes[0].bias_ma < 8.3
 
 
 def test_a_failure_fires_once_and_resolves_when_it_is_excluded(watch, cli):
