@@ -7,11 +7,13 @@ from monitord.text import printable
 
 
 @click.command("exclude")
-@click.argument("serial")
+@click.argument("serials", metavar="SERIAL...", nargs=-1, required=True)
 @click.option("--cause", required=True, help="Why: a fixture, handling, an accident.")
 @click.option("--undo", is_flag=True, help="Take back the latest 'exclude'. Both stay on record.")
 @store_options
-def command(serial: str, cause: str, undo: bool, config: Path | None, state: Path | None) -> None:
+def command(
+    serials: tuple[str, ...], cause: str, undo: bool, config: Path | None, state: Path | None
+) -> None:
     """Mark a failure, a suspected one or a removal as not the module's own fault.
 
     Its hours still count. A later failure counts again.
@@ -20,12 +22,16 @@ def command(serial: str, cause: str, undo: bool, config: Path | None, state: Pat
     Example:
       monitord exclude A123 --cause "fixture lost power" --state state
     """
-    from monitord.cli.stating import statements_about
+    from monitord.cli.stating import statements_about_each
 
-    with statements_about(serial, config, state) as statements:
-        if undo:
-            statements.undo("exclude", cause)
-            click.echo(f"{printable(serial)}: the exclusion is taken back.")
-        else:
-            statements.exclude(cause)
-            click.echo(f"{printable(serial)}: excluded. It adds its hours, and no failure.")
+    with statements_about_each(serials, config, state) as modules:
+        for statements in modules:
+            if undo:
+                statements.undo("exclude", cause)
+            else:
+                statements.exclude(cause)
+    result = (
+        "the exclusion is taken back" if undo else "excluded. It adds its hours, and no failure"
+    )
+    for serial in serials:
+        click.echo(f"{printable(serial)}: {result}.")

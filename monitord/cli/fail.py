@@ -1,27 +1,42 @@
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import click
 
 from monitord.cli.options import TIME_MS, store_options
+from monitord.cli.output import note
+from monitord.errors import InputError
 from monitord.text import printable
 from monitord.units import iso_time
 
+if TYPE_CHECKING:
+    from monitord.status.statements import Statements
+
 
 @click.command("fail")
-@click.argument("serial")
+@click.argument("serials", metavar="SERIAL...", nargs=-1, required=True)
 @click.option(
     "--at",
     "time_ms",
     type=TIME_MS,
-    help="When it failed. Default: when it was suspected to have, else when it was last seen.",
+    help="When it failed. Default: when it was suspected to have, else when it was last seen. "
+    "For an inspection: when it was found. Default: now.",
 )
 @click.option("--cause", default="", help="What was wrong.")
+@click.option(
+    "--inspection",
+    is_flag=True,
+    help="It failed at some time since its life test's previous inspection. That is interpolated.",
+)
+@click.option("--since", "since_ms", type=TIME_MS, help="The same, but it was last sound then.")
 @click.option("--undo", is_flag=True, help="Take back the latest 'fail'. Both stay on record.")
 @store_options
 def command(
-    serial: str,
+    serials: tuple[str, ...],
     time_ms: int | None,
     cause: str,
+    inspection: bool,
+    since_ms: int | None,
     undo: bool,
     config: Path | None,
     state: Path | None,
@@ -29,15 +44,55 @@ def command(
     """Record that a module has failed. Its hours count up to that time.
 
     \b
-    Example:
+    Examples:
       monitord fail A123 --at 2026-03-01T14:30Z --cause "no light" --state state
+      monitord fail A124 A125 --inspection --cause "sensitivity out of spec" --state state
     """
-    from monitord.cli.stating import statements_about
+    from monitord.cli.stating import statements_about_each
 
-    with statements_about(serial, config, state) as statements:
-        if undo:
-            statements.undo("fail", cause)
-            click.echo(f"{printable(serial)}: the failure is taken back.")
-        else:
-            event = statements.fail(time_ms, cause)
-            click.echo(f"{printable(serial)}: recorded as failed at {iso_time(event.time_ms)}.")
+    with statements_about_each(serials, config, state) as modules:
+        for serial, statements in zip(serials, modules, strict=True):
+            if undo:
+                statements.undo("fail", cause)
+            elif inspection or since_ms is not None:
+                statements.fail_at_inspection(
+                    *_interval(statements, serial, since_ms, time_ms), cause
+                )
+            else:
+                statements.fail(time_ms, cause)
+        results = ["the failure is taken back" if undo else _recorded(each) for each in modules]
+    for serial, result in zip(serials, results, strict=True):
+        click.echo(f"{printable(serial)}: {result}.")
+
+
+def _interval(
+    statements: "Statements", serial: str, since_ms: int | None, at_ms: int | None
+) -> tuple[int, int]:
+    found_ms = statements.now_ms if at_ms is None else at_ms
+    tests = [each for each in statements.enrolments if each.start_ms < found_ms]
+    if tests and (since_ms is None or since_ms < (tests[-1].end_ms or found_ms)):
+        from monitord.lifetest.control import inspection_interval
+
+        previous_ms, found_ms = inspection_interval(
+            statements.database, tests[-1], statements.now_ms, at_ms
+        )
+        return previous_ms if since_ms is None else since_ms, found_ms
+    if since_ms is None:
+        raise InputError(
+            f"{serial} was in no life test then; say with --since when it was last sound"
+        )
+    return since_ms, found_ms
+
+
+def _recorded(statements: "Statements") -> str:
+    failure = statements.latest()
+    for test in statements.enrolments[-1:]:
+        if test.end_ms is not None and failure.time_ms > test.end_ms:
+            note(
+                f"That is after the test {test.test} stopped, so it does not count there. "
+                "If it should, use --inspection."
+            )
+    words = f"recorded as failed at {iso_time(failure.time_ms)}"
+    if between_ms := failure.detail.get("between_ms"):
+        words += f", interpolated between {' and '.join(map(iso_time, between_ms))}"
+    return words

@@ -4,6 +4,7 @@ from typing import Literal
 
 from msgspec import Struct
 
+from monitord.life.mttf import ConstantRateTest
 from monitord.store.database import Database
 
 PROGRESS = "test-progress"
@@ -76,6 +77,12 @@ class UnitProgress(Struct, frozen=True, kw_only=True):
     extrapolated_upper_hours: float | None = None
     extrapolated_at: str | None = None
     logged: dict[str, int] = {}  # mating cycles, shocks and vibration runs
+    vendor: str = ""
+    part_number: str = ""
+    # With `failed_between`: its hours at those two times.
+    hours_between: tuple[float, float] | None = None
+    cycles: int | None = None  # up to its failure
+    absences: int = 0  # times that it went unread while others were read, and came back
 
 
 class TestProgress(Struct, frozen=True, kw_only=True):
@@ -108,6 +115,8 @@ class TestProgress(Struct, frozen=True, kw_only=True):
     at_use: Bounds = Bounds()
     use_temperature_c: float | None = None
     acceleration: float | None = None
+    conversion: str = ""  # what the figures at use rest on, as a sentence
+    constant_rate_test: ConstantRateTest = ConstantRateTest()
     target_mttf_hours: float | None = None  # at use
     target_date: str | None = None  # when it will be shown, if nothing more fails
     planned_end: str | None = None

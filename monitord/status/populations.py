@@ -1,7 +1,7 @@
 """Pools modules into populations: χ² bounds, and the prediction against what happened."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +11,7 @@ from monitord.life.calibration import calibrate
 from monitord.life.estimate import Quantiles
 from monitord.life.mttf import mttf_bounds
 from monitord.life.part import Part
+from monitord.lifetest.progress import PROGRESS, TestProgress
 from monitord.status.assessment import Assessment, Share
 from monitord.status.model import ModuleStatus, Population
 from monitord.stress.samples import Array
@@ -33,6 +34,7 @@ class _Key(NamedTuple):
 @dataclass
 class _Pool:
     part: Part
+    test: TestProgress | None
     members: list[tuple[ModuleStatus, Share]] = field(default_factory=list)
 
 
@@ -40,6 +42,7 @@ class Pools:
     def __init__(self, confidence: float) -> None:
         self._confidence = confidence
         self._pools: dict[_Key, _Pool] = {}
+        self._tests: dict[str, TestProgress | None] = {}
 
     def add(self, module: ModuleStatus, assessment: Assessment) -> None:
         for test, share in assessment.shares.items():
@@ -47,18 +50,40 @@ class Pools:
                 continue
             alone = None if module.part_number or test else module.id
             key = _Key(test, module.vendor, module.part_number, alone, module.simulated)
-            self._pools.setdefault(key, _Pool(assessment.part)).members.append((module, share))
+            if test and test not in self._tests:
+                database = assessment.record.database
+                self._tests[test] = database.document(PROGRESS, test, TestProgress)
+            pool = self._pools.setdefault(key, _Pool(assessment.part, self._tests.get(test or "")))
+            pool.members.append((module, _as_tested(module, share, pool.test)))
 
     def populations(self) -> list[Population]:
         """Each population. This also gives each module its bounds."""
         ordered = sorted(self._pools.items(), key=lambda item: (item[0].test or "", *item[0][1:3]))
         populations = []
         for key, pool in ordered:
-            populations.append(population := _population(key, pool, self._confidence))
+            confidence = pool.test.confidence if pool.test else self._confidence
+            populations.append(population := _population(key, pool, confidence))
             for module, _ in pool.members:
                 if module.test == key.test:
                     give_bounds(module, population)
         return populations
+
+
+def _as_tested(module: ModuleStatus, share: Share, test: TestProgress | None) -> Share:
+    """A life test keeps its own account, by its plan. Its population must say the same."""
+    unit = next((unit for unit in test.units if unit.id == module.id), None) if test else None
+    if test is None or unit is None:
+        return share
+    if module.test == test.name and unit.equivalent_hours:
+        module.acceleration_factor = unit.equivalent_hours / unit.hours
+    return replace(
+        share,
+        device_hours=unit.hours,
+        equivalent_hours=unit.equivalent_hours,
+        failures=int(unit.status == "failed"),
+        suspected=int(unit.status == "suspected"),
+        removals=0,
+    )
 
 
 def give_bounds(module: ModuleStatus, population: Population) -> None:
@@ -109,7 +134,9 @@ def _population(key: _Key, pool: _Pool, confidence: float) -> Population:
         failure_rate_fit=rate_fit,
         calibrated_rate_fit=rate_fit and rate_fit * calibration.factor,
     )
-    population.warnings = tuple(_warnings(population, pool.part))
+    if pool.test:
+        population.use_temperature_c = pool.test.use_temperature_c
+    population.warnings = tuple(_warnings(population, pool))
     return population
 
 
@@ -125,9 +152,12 @@ def poisson_quantiles(means: Array) -> Quantiles:
     return Quantiles(*high.tolist())
 
 
-def _warnings(population: Population, part: Part) -> Iterator[str]:
+def _warnings(population: Population, pool: _Pool) -> Iterator[str]:
+    part = pool.part
     yield CONSTANT_RATE
-    if part.use and part.basis == "assumed":
+    if pool.test:
+        yield pool.test.conversion
+    elif part.use and part.basis == "assumed":
         yield f"The bounds rest on an assumed activation energy of {part.use.activation_ev:g} eV."
     if population.mttf_lower_if_counted_hours is not None:
         yield (

@@ -4,12 +4,16 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Literal
 
+import msgspec
+
 from monitord.life.criteria import Criteria, Episode, describe
 from monitord.store.events import Event
 
 # The kinds of event that people record. `exclude` has the time of the module's latest sample as
 # `through_ms`: it answers for all that had begun by then. `undo` takes back the latest of the two.
-FAIL, EXCLUDE, UNDO, PRIOR = "fail", "exclude", "undo", "prior"
+# A `fail` that an inspection found has `between_ms`, and `placed` moves it within those two times.
+FAIL, EXCLUDE, UNDO, PRIOR, PLACED = "fail", "exclude", "undo", "prior", "placed"
+TESTED = "test"  # its detail is a `Tested`
 NOTHING_RECORDED = "no failure was recorded"
 
 
@@ -21,38 +25,72 @@ class Verdict:
     stops_hours: bool = True  # its time after this is no longer time in service
     statement: Event | None = None  # the `fail` behind it; else the criteria found it
     excluded_because: str | None = None
+    between_ms: tuple[int, int] | None = None  # then `time_ms` is interpolated
+    shown_ms: int | None = None  # the sample that shows it, where a life test found it
+
+
+class Tested(msgspec.Struct, frozen=True, kw_only=True):
+    """What a life test has found of a module. For its time, its plan's criteria alone apply."""
+
+    test: str
+    start_ms: int
+    end_ms: int | None
+    found: Verdict | None
+
+    def covers(self, time_ms: int) -> bool:
+        return self.start_ms <= time_ms and (self.end_ms is None or time_ms <= self.end_ms)
 
 
 def standing(events: Sequence[Event]) -> list[Event]:
     """The `fail` and `exclude` events that were not taken back, oldest first."""
     said: list[Event] = []
-    carried = any(event.origin for event in events)  # then they were not stored in order
-    for event in sorted(events, key=lambda each: each.recorded_ms) if carried else events:
+    for event in _in_order(events):
         if event.kind in (FAIL, EXCLUDE):
             said.append(event)
         elif event.kind == UNDO:
             del said[-1:]
+        elif event.kind == PLACED and said and said[-1].kind == FAIL:
+            said[-1] = msgspec.structs.replace(said[-1], time_ms=event.time_ms)
     return said
+
+
+def tests_of(events: Sequence[Event]) -> dict[str, Tested]:
+    """The latest word of each life test that the module has been in."""
+    latest = {event.detail["test"]: event for event in _in_order(events) if event.kind == TESTED}
+    return {name: msgspec.convert(event.detail, Tested) for name, event in latest.items()}
 
 
 def judge(
     episodes: Sequence[Episode], criteria: Criteria, events: Sequence[Event]
 ) -> Verdict | None:
-    said = standing(events)
-    exclusion = next((event for event in reversed(said) if event.kind == EXCLUDE), None)
-    through_ms = exclusion.detail["through_ms"] if exclusion else -(2**62)
-    found = [
-        Verdict("suspected" if each.suspected else "failed", each.start_ms, cause, each.ongoing)
+    tests = tests_of(events).values()
+    found = [test.found for test in tests if test.found] + [
+        as_verdict(each, criteria)
         for each in episodes
-        for cause in [describe(each, criteria)]
+        if not any(test.covers(each.start_ms) for test in tests)
     ]
+    return decide(sorted(found, key=lambda each: each.time_ms), standing(events))
+
+
+def as_verdict(episode: Episode, criteria: Criteria) -> Verdict:
+    cause = describe(episode, criteria)
+    if episode.suspected:
+        return Verdict("suspected", episode.start_ms, cause, episode.ongoing)
+    return Verdict("failed", episode.start_ms, cause, episode.ongoing)
+
+
+def decide(found: Sequence[Verdict], said: Sequence[Event]) -> Verdict | None:
+    """`found` is in time order, and `said` is what stands."""
     if said and said[-1].kind == FAIL:
         return _stated(said[-1])
-    fresh = [each for each in found if each.time_ms > through_ms]
+    exclusion = next((event for event in reversed(said) if event.kind == EXCLUDE), None)
+    through_ms = exclusion.detail["through_ms"] if exclusion else -(2**62)
+    fresh = [each for each in found if (each.shown_ms or each.time_ms) > through_ms]
     if failed := [each for each in fresh if each.status == "failed"]:
         return replace(failed[0], stops_hours=True)
     if fresh:
-        return replace(fresh[0], stops_hours=False)
+        # In a test a suspected failure counts until it is excluded. In the field it does not.
+        return replace(fresh[0], stops_hours=fresh[0].shown_ms is not None)
     if exclusion is None:
         return None
     stated = [_stated(event) for event in said if event.kind == FAIL]
@@ -63,4 +101,13 @@ def judge(
 
 
 def _stated(event: Event) -> Verdict:
-    return Verdict("failed", event.time_ms, event.text or "recorded as failed", statement=event)
+    between = event.detail.get("between_ms")
+    cause = event.text or "no cause was given"
+    return Verdict(
+        "failed", event.time_ms, cause, statement=event, between_ms=between and tuple(between)
+    )
+
+
+def _in_order(events: Sequence[Event]) -> Sequence[Event]:
+    carried = any(event.origin for event in events)  # then they were not stored in order
+    return sorted(events, key=lambda each: each.recorded_ms) if carried else events

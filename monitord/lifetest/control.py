@@ -1,0 +1,265 @@
+"""Starts and stops life tests, and keeps their logs. The daemon need not be told."""
+
+from collections.abc import Iterator, Sequence
+from fnmatch import fnmatchcase
+
+import numpy as np
+from msgspec import structs
+
+from monitord.drivers.ports import expand_ports
+from monitord.errors import InputError, suggestion
+from monitord.life.criteria import BASELINE_HOURS, Baseline
+from monitord.life.part import Part
+from monitord.lifetest.plan import Plan, UseCondition
+from monitord.lifetest.register import (
+    INSPECTION,
+    TEST,
+    LifeTest,
+    add_entry,
+    all_tests,
+    entries,
+    find_test,
+)
+from monitord.lifetest.traces import learn
+from monitord.settings import Setup
+from monitord.status.assessment import Assessment
+from monitord.status.statements import CLOCK_SLACK_MS, inspected_failures
+from monitord.status.words import no_history
+from monitord.store.database import Database
+from monitord.store.enrolments import Enrolment, all_enrolments, enrol
+from monitord.store.records import EVER, Record, read_records
+from monitord.store.subjects import Subject, all_subjects, find_module, names
+from monitord.stress import hourly, samples
+from monitord.text import count
+from monitord.units import MS_PER_HOUR, iso_time
+
+SAME_INSPECTION_MS = 4 * MS_PER_HOUR
+
+
+def start_test(
+    database: Database, setup: Setup, plan: Plan, now_ms: int, at_ms: int | None = None
+) -> LifeTest:
+    started_ms = _not_ahead(at_ms, now_ms)
+    with database.writing():
+        if any(test.name.lower() == plan.name.lower() for test in all_tests(database)):
+            raise InputError(
+                f"there is already a test named {plan.name!r}; give another with --name"
+            )
+        chamber = _chamber(database, plan)
+        sensors = {
+            port.name: port.sensor for port in expand_ports(setup.settings.port, setup.folder)
+        }
+        records = read_records(database, _units(database, plan, sensors))
+        parts, enrolments = setup.parts(), all_enrolments(database)
+        units = [Assessment(record, parts, setup.settings, enrolments) for record in records]
+        for unit in units:
+            _check_fit(unit, plan, started_ms)
+        baselines = {} if plan.powered else _baselines(units, plan, started_ms)
+        filled, use_from = _with_part(plan, [unit.part for unit in units])
+        test = LifeTest(
+            plan=filled,
+            started_ms=started_ms,
+            units={unit.subject.id: unit.subject.port or "" for unit in units},
+            chamber=chamber,
+            use_from=use_from,
+            baselines=baselines,
+            warnings=tuple(_warnings(plan, [unit.subject for unit in units], sensors, baselines)),
+        )
+        _store(database, test)
+        add_entry(database, test.name, "start", started_ms, now_ms, "")
+    return test
+
+
+def stop_test(
+    database: Database, name: str | None, now_ms: int, at_ms: int | None = None, reason: str = ""
+) -> LifeTest:
+    """To stop a test again corrects the time at which it stopped."""
+    with database.writing():
+        test, stopped_ms = find_test(database, name), _not_ahead(at_ms, now_ms)
+        if test.stopped_ms is not None and (at_ms is None or not reason.strip()):
+            raise InputError(
+                f"{test.name} stopped at {iso_time(test.stopped_ms)}; "
+                "to correct that, give both --at and --reason"
+            )
+        if stopped_ms <= test.started_ms:
+            raise InputError(
+                f"{test.name} started at {iso_time(test.started_ms)}, and cannot stop earlier"
+            )
+        for each in all_enrolments(database):
+            if each.subject in test.units and test.started_ms < each.start_ms < stopped_ms:
+                raise InputError(
+                    f"its units have been in {each.test} since {iso_time(each.start_ms)}"
+                )
+        test = structs.replace(test, stopped_ms=stopped_ms)
+        _store(database, test)
+        add_entry(database, test.name, "stop", stopped_ms, now_ms, reason)
+    return test
+
+
+def log(
+    database: Database,
+    test: LifeTest,
+    what: str,
+    now_ms: int,
+    *,
+    at_ms: int | None = None,
+    times: int = 1,
+    units: Sequence[str] = (),
+    text: str = "",
+) -> None:
+    """With no `units`, it was done to all that were still on test."""
+    time_ms = _not_ahead(at_ms, now_ms)
+    if time_ms < test.started_ms:
+        raise InputError(f"{test.name} started later, at {iso_time(test.started_ms)}")
+    subjects = [find_module(database, name) for name in units]
+    for name, subject in zip(units, subjects, strict=True):
+        if subject.id not in test.units:
+            raise InputError(f"{name} is not a unit of {test.name}")
+    ids = [subject.id for subject in subjects]
+    add_entry(database, test.name, what, time_ms, now_ms, text, count=times, units=ids)
+
+
+def inspection_interval(
+    database: Database, enrolment: Enrolment, now_ms: int, at_ms: int | None
+) -> tuple[int, int]:
+    """The test's previous inspection or its start, and this inspection.
+
+    What is recorded within a few hours is one inspection, as units are looked at one by one.
+    """
+    logged = (
+        each for each in entries(database, enrolment.test) if each.detail["what"] == INSPECTION
+    )
+    failures = (e for e in inspected_failures(database) if e.detail["inspection"] == enrolment.test)
+    times = {each.time_ms for each in logged} | {each.detail["between_ms"][1] for each in failures}
+    found_ms = min(at_ms or now_ms, enrolment.end_ms or EVER)
+    if at_ms is None:
+        found_ms = min(
+            (ms for ms in times if 0 <= found_ms - ms < SAME_INSPECTION_MS), default=found_ms
+        )
+    return max((ms for ms in times if ms < found_ms), default=enrolment.start_ms), found_ms
+
+
+def _not_ahead(at_ms: int | None, now_ms: int) -> int:
+    if at_ms is not None and at_ms > now_ms + CLOCK_SLACK_MS:
+        raise InputError(
+            f"{iso_time(at_ms)} is in the future. Times are UTC unless they carry an offset."
+        )
+    return now_ms if at_ms is None else at_ms
+
+
+def _store(database: Database, test: LifeTest) -> None:
+    database.put_document(TEST, test.name, test)
+    for subject in [*test.units, *filter(None, [test.chamber])]:
+        stored = not test.plan.powered and subject in test.units
+        enrol(database, Enrolment(test.name, subject, test.started_ms, test.stopped_ms, stored))
+
+
+def _chamber(database: Database, plan: Plan) -> int | None:
+    sensors = {each.key.serial: each.id for each in all_subjects(database, "sensor")}
+    if plan.chamber is None or plan.chamber in sensors:
+        return sensors.get(plan.chamber or "")
+    remedy = (
+        suggestion(plan.chamber, sensors) if sensors else "add a [[sensor]], and run the daemon"
+    )
+    raise InputError(f"no sensor named {plan.chamber!r} has been read; {remedy}")
+
+
+def _units(database: Database, plan: Plan, sensors: dict[str, str | None]) -> list[Subject]:
+    modules = all_subjects(database, "module")
+    present = [each for each in modules if each.port]
+    if not plan.units:
+        found = [each for each in present if plan.chamber in (None, sensors.get(each.port or ""))]
+        if not found:
+            where = f"a port with sensor = {plan.chamber!r}" if plan.chamber else "any port"
+            raise InputError(f"no module is in {where}; run the daemon, or list the plan's units")
+        return found
+    chosen = {}
+    for pattern in plan.units:
+        # A glob takes only what is plugged in, or it would take every module that ever was.
+        found = [
+            each
+            for each in present
+            if any(fnmatchcase(name, pattern) for name in (each.port or "", *names(each)))
+        ]
+        if not found and any(wildcard in pattern for wildcard in "*?["):
+            raise InputError(f"units: no module or port now in use matches {pattern!r}")
+        chosen.update({each.id: each for each in found or [find_module(database, pattern)]})
+    return list(chosen.values())
+
+
+def _check_fit(unit: Assessment, plan: Plan, started_ms: int) -> None:
+    name, verdict = unit.subject.key.label, unit.verdict
+    for each in unit.enrolments:
+        if each.end_ms is None or each.end_ms > started_ms:
+            raise InputError(f"{name} is in the test {each.test}; stop that, or list other units")
+    if plan.powered and unit.history is None:
+        raise InputError(
+            f"{name} cannot be watched ({no_history(unit)}); list the units without it"
+        )
+    if verdict and verdict.status != "excluded" and verdict.time_ms < started_ms:
+        raise InputError(
+            f"{name} is on record as {verdict.status} ({verdict.cause}); "
+            "list the units without it, or clear that with 'monitord exclude'"
+        )
+    if verdict and verdict.statement and verdict.time_ms < started_ms:
+        raise InputError(
+            f"{name} has an excluded failure that ended its hours; list the units without it"
+        )
+
+
+def _with_part(plan: Plan, parts: Sequence[Part]) -> tuple[Plan, str]:
+    """The plan with its blanks filled, so that no later edit of a part file changes the test."""
+    part, use_from = parts[0], "stated in the plan"
+    for key, left_open in (
+        ("failure", not plan.failure),
+        ("use", not (plan.use or plan.acceleration)),
+    ):
+        if left_open and any(getattr(each, key) != getattr(part, key) for each in parts):
+            raise InputError(f"the units' part files differ in [{key}]; give the plan its own")
+    if part.use and not plan.use and not plan.acceleration:
+        use = UseCondition(**structs.asdict(part.use))
+        plan = structs.replace(plan, use=use)
+        use_from = (
+            f"{'assumed by' if part.basis == 'assumed' else 'taken from'} the part {part.name}"
+        )
+    return structs.replace(plan, failure=plan.failure or part.failure), use_from
+
+
+def _baselines(units: Sequence[Assessment], plan: Plan, started_ms: int) -> dict[int, Baseline]:
+    found = {unit.subject.id: _last_powered(unit.record, plan, started_ms) for unit in units}
+    return {unit: baseline for unit, baseline in found.items() if baseline.sums}
+
+
+def _last_powered(record: Record, plan: Plan, before_ms: int) -> Baseline:
+    """A stored unit is read on the bench, so its baseline is its last reading there."""
+    baseline, hours = Baseline(hours=0), record.hours(end_ms=before_ms)
+    for hour_ms in hours[hours[:, hourly.ON_SAMPLES] > 0][-1:, hourly.START_MS]:
+        span_ms = plan.baseline_hours * MS_PER_HOUR
+        rows = samples.stack(list(record.samples(hour_ms - span_ms, before_ms)))
+        rows = rows[rows[:, samples.ENABLED_LANES] != 0]
+        if len(rows):
+            learn(
+                baseline,
+                rows[rows[:, samples.TIME_MS] >= np.max(rows[:, samples.TIME_MS]) - span_ms],
+            )
+    baseline.hours = BASELINE_HOURS
+    return baseline
+
+
+def _warnings(
+    plan: Plan,
+    units: Sequence[Subject],
+    sensors: dict[str, str | None],
+    baselines: dict[int, Baseline],
+) -> Iterator[str]:
+    if plan.samples and len(units) < plan.samples:
+        yield f"The plan counts on {plan.samples} units, and the test has {len(units)}."
+    apart = [unit for unit in units if sensors.get(unit.port or "") != plan.chamber]
+    if plan.powered and plan.chamber and apart:
+        yield (
+            f"{count(len(apart), 'unit')} began in a port without sensor = {plan.chamber!r}, "
+            "so the chamber's humidity is not credited to them."
+        )
+    unread = [unit for unit in units if unit.id not in baselines and unit.identity.lanes]
+    if not plan.powered and unread:
+        yield f"{count(len(unread), 'unit')} went into storage unread, without a baseline."
