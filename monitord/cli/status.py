@@ -21,6 +21,7 @@ def command(serial: str | None, config: Path | None, state: Path | None, as_json
       monitord status -c monitord.toml
       monitord status MUP0WB0 --state state
     """
+    from monitord.alerts.active import active_alerts
     from monitord.cli.status_view import explanation, overview
     from monitord.settings import find_settings
     from monitord.status.explain import explain
@@ -38,7 +39,7 @@ def command(serial: str | None, config: Path | None, state: Path | None, as_json
         if as_json:
             print_json(status)
         elif subject is None:
-            click.echo(overview(status))
+            click.echo(overview(status, active_alerts(database)))
         else:
             module = status.modules[0]
             with assessing(database, setup, subject) as assessment:

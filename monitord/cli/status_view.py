@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 
+from monitord.alerts.active import Alert
 from monitord.cli.output import format_paragraph, format_table
 from monitord.status.explain import Section
 from monitord.status.model import ModuleStatus, Population, SensorStatus, Status
@@ -10,10 +11,11 @@ from monitord.status.words import SIMULATED
 from monitord.text import UNKNOWN, count, figure, lifetime, percent, printable
 
 MOST_NAMED = 3
+MOST_ALERTS = 10
 
 
-def overview(status: Status) -> str:
-    blocks = [heading(status), module_table(status.modules)]
+def overview(status: Status, alerts: Sequence[Alert] = ()) -> str:
+    blocks = [heading(status), "\n".join(_alert_lines(alerts)), module_table(status.modules)]
     if status.populations:
         blocks.append(population_table(status.populations))
     if status.sensors:
@@ -26,6 +28,14 @@ def heading(status: Status) -> str:
     daemon = "daemon running" if status.daemon_running else "daemon not running"
     simulated = ", SIMULATED data" if status.simulated else ""
     return printable(f"{status.host}: {count(len(status.modules), 'module')}, {daemon}{simulated}")
+
+
+def _alert_lines(alerts: Sequence[Alert]) -> Iterator[str]:
+    for alert in alerts[:MOST_ALERTS]:
+        words = f"{alert.subject}: {alert.message} (since {alert.since[:16]}Z)"
+        yield format_paragraph(words, f"{alert.severity.upper():<9}")
+    if len(alerts) > MOST_ALERTS:
+        yield f"… and {count(len(alerts) - MOST_ALERTS, 'more alert')}."
 
 
 def module_table(modules: Sequence[ModuleStatus]) -> str:

@@ -37,7 +37,7 @@ def explain(
         population = next((each for each in populations if each.includes(module)), None)
         sections += [
             ("Life used", " ".join(_life_used(module, history))),
-            ("Life left", _life_left(module)),
+            ("Life left", _life_left(module, history)),
             ("Drift", _drift(module.drift)),
             ("If cooler", _cooler(module, assessment, history, life)),
             ("Failure rate", _failure_rate(module, population)),
@@ -82,13 +82,13 @@ def _life_used(module: ModuleStatus, history: History) -> Iterator[str]:
     yield f"through {figure(module.cycles)} temperature cycles."
 
 
-def _life_left(module: ModuleStatus) -> str:
+def _life_left(module: ModuleStatus, history: History) -> str:
     left = module.remaining_hours
     if left.p50 is None:
         return "Nothing in its part model ends its life under these conditions."
     if not left.p50:
         return ""
-    like = "its few readings so far" if module.provisional else "its last twelve months"
+    like = "its history so far" if history.recent is history.whole else "its last twelve months"
     return f"{lifetime(left.p50)} ({span(left)}), if the future is like {like}."
 
 
@@ -162,7 +162,7 @@ def _mttf(module: ModuleStatus, population: Population | None) -> str:
 
 def _basis(assessment: Assessment) -> str:
     part = assessment.part
-    source = f" Its source: {part.source}" if part.source else ""
+    source = f" Its source: {part.source.rstrip('.')}." if part.source else ""
     return f"The part model {part.name!r} {_BASES[part.basis]}.{source}"
 
 

@@ -17,6 +17,7 @@ from monitord.stress.samples import Array
 from monitord.units import MS_PER_HOUR
 
 STILL_SAMPLES = 100  # no real reading repeats to the last bit so often
+DRIFT_LAG_MS = 3 * MS_PER_HOUR  # with slow polls, the journal can hold days
 _WATCHED = {
     "temperature": samples.TEMPERATURE_C,
     "bias": samples.BIAS_MA.start,
@@ -65,10 +66,12 @@ def follow(record: Record, criteria: Criteria) -> tuple[Watch, bytes | None]:
         watch.through_chunk = max(watch.through_chunk, chunk_id)
     to_store = None
     if watch is not stored or watch.through_chunk > through_chunk:
-        _follow_drift(watch, record)
+        _follow_drift(watch, record, archived_only=True)
         to_store = msgspec.msgpack.encode(watch)
     if len(record.recent):
         _take(watch, record.recent)
+        if np.ptp(record.recent[:, samples.TIME_MS]) > DRIFT_LAG_MS:
+            _follow_drift(watch, record, archived_only=False)
     return watch, to_store
 
 
@@ -113,11 +116,11 @@ def _take(watch: Watch, rows: Array) -> None:
                 watch.unmoved[name] = first, polls + len(values)
 
 
-def _follow_drift(watch: Watch, record: Record) -> None:
+def _follow_drift(watch: Watch, record: Record, *, archived_only: bool) -> None:
     if not any(entry.page.lanes for entry in record.entries):
         return
     # The last hour may yet grow.
-    hours = record.hours(watch.drift_through_ms + 1, archived_only=True)[:-1]
+    hours = record.hours(watch.drift_through_ms + 1, archived_only=archived_only)[:-1]
     if not len(hours):
         return
     on_hours = hours[:, hourly.ON_MS] / MS_PER_HOUR

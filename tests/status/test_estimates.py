@@ -131,6 +131,8 @@ def test_drift_is_followed_across_restarts_and_finds_the_true_time_to_the_limit(
         rack.stop()
     ageing, steady = rack.status().modules
     assert ageing.drift.remaining_hours.p50 == approx(750 - 400, rel=0.1)
+    rack.poll(50)  # these are still in the journal
+    assert rack.module("AGEING").drift.remaining_hours.p50 == approx(750 - 450, rel=0.05)
     assert (ageing.drift.quantity, ageing.drift.alarm) == ("bias_ma", True)
     assert "bias rising" in ageing.why
     assert not steady.drift.alarm
