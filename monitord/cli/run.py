@@ -1,3 +1,5 @@
+import atexit
+import gc
 import math
 from pathlib import Path
 
@@ -30,4 +32,5 @@ def command(config: Path | None, state: Path | None, once: bool, for_s: float | 
         return setup
 
     start_logging()
+    atexit.register(gc.freeze)  # collecting thousands of ports would only slow the exit
     Daemon(load, SystemClock()).run(once=once, for_s=math.inf if for_s is None else for_s)

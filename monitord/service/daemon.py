@@ -19,8 +19,9 @@ from monitord.store.lock import daemon_lock
 from monitord.text import count, printable
 
 TICK_S = 0.2
-STOP_S = 3.8  # a signal is promised an exit within 5 s
-UNHURRIED_STOP_S = 20.0
+# A signal is promised an exit within 5 s. Each pair is for the last estimates, and for it all.
+HURRIED_ESTIMATE_S, HURRIED_STOP_S = 1.5, 3.3
+ESTIMATE_S, STOP_S = 25.0, 45.0
 ONE_POLL_S = 20.0
 FIRST_READ_S = 2.0  # how long ports wait for their sensors' first readings
 DEAD_HEARTBEAT_S = 10.0
@@ -31,7 +32,7 @@ class Daemon:
         """`load` reads the configuration: at the start, and at each SIGHUP."""
         self._load, self._clock, self._speed = load, clock, speed
         self._stop_asked = self._reload_asked = False
-        self._stop_by_s = math.inf
+        self._stop_asked_s = math.inf
         self._wakings: SimpleQueue[int] = SimpleQueue()  # unlike an Event, safe in a signal handler
         self._told = ""
         self._next_watchdog_s = 0.0
@@ -95,14 +96,17 @@ class Daemon:
         service.scheduler.start()
         notify("READY=1")
 
-    def _stop(self, *, estimate: bool = True) -> bool:
-        deadline_s = time.monotonic() + UNHURRIED_STOP_S
+    def _stop(self, estimate_s: float = ESTIMATE_S) -> bool:
+        started_s = time.monotonic()
+
+        def in_time(usual_s: float, hurried_s: float) -> bool:
+            return time.monotonic() < min(started_s + usual_s, self._stop_asked_s + hurried_s)
 
         def waiting() -> bool:
             self._feed_watchdog()
-            return time.monotonic() < min(deadline_s, self._stop_by_s)
+            return in_time(STOP_S, HURRIED_STOP_S)
 
-        return self._service.stop(waiting, estimate=estimate)
+        return self._service.stop(waiting, lambda: in_time(estimate_s, HURRIED_ESTIMATE_S))
 
     def _reload(self) -> None:
         self._reload_asked = False
@@ -117,7 +121,7 @@ class Daemon:
             self._refuse_reload(error)
             return
         notify("RELOADING=1")
-        stored = self._stop(estimate=False)
+        stored = self._stop(estimate_s=0)
         if self._stop_asked:
             return
         if not stored:
@@ -164,7 +168,7 @@ class Daemon:
                 self._reload_asked = True
             else:
                 self._stop_asked = True
-                self._stop_by_s = min(self._stop_by_s, time.monotonic() + STOP_S)
+                self._stop_asked_s = min(self._stop_asked_s, time.monotonic())
             self._wakings.put(number)
 
         numbers = (signal.SIGTERM, signal.SIGINT, signal.SIGHUP)

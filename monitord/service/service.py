@@ -19,7 +19,7 @@ from monitord.settings import Settings, Setup
 NOTHING_TO_POLL = "no [[port]] and no [[sensor]]; 'monitord discover' prints some"
 LONGEST_CHECK_S = 2.0
 LAST_POLL_S = 0.5  # for polls under way to end, and leave their pages and muxes at rest
-CLOSING_DEVICES_S = 1.0  # a silent sensor keeps its line for as long as it is being asked
+CLOSING_DEVICES_S = 0.5  # a silent sensor keeps its line for as long as it is being asked
 
 
 def _extension_modules(settings: Settings) -> list[str]:
@@ -72,12 +72,15 @@ class Service:
         others = [_started(self._poll, bus) for bus in buses if not bus.probes]
         _wait([*lines, *others], waiting)
 
-    def stop(self, waiting: Callable[[], bool], *, estimate: bool = True) -> bool:
-        """Flush, then finish as much as time allows. Says whether all readings are stored."""
+    def stop(self, waiting: Callable[[], bool], estimating: Callable[[], bool]) -> bool:
+        """Flush, then finish as much as time allows. Says whether all readings are stored.
+
+        `estimating` says whether to go on waiting for the last estimates, which may take long.
+        """
         if not self._stopped:
             self._stopped = self.monitor.poller.stopping = True
             self.scheduler.stop()
-            finishing = _started(self._finish, estimate)
+            finishing = _started(self._finish, estimating)
             _wait([finishing], waiting)
             if not finishing.is_alive():
                 until_s = time.monotonic() + CLOSING_DEVICES_S
@@ -85,15 +88,23 @@ class Service:
                 _wait([closing], lambda: waiting() and time.monotonic() < until_s)
         return self._stored
 
-    def _finish(self, estimate: bool) -> None:
+    def _finish(self, estimating: Callable[[], bool]) -> None:
         until_s = time.monotonic() + LAST_POLL_S
         for turn in self._polling.values():
             turn.acquire(timeout=max(until_s - time.monotonic(), 0))
         self.monitor.poller.notice_stuck_buses()
         self._stored = self.monitor.commit(last=True) or self.monitor.commit(last=True)
-        if estimate:
-            self.monitor.refresh()
+        if estimating():
+            _wait([_started(self._last_refresh, estimating)], estimating)
         self._close_extensions()
+
+    def _last_refresh(self, in_time: Callable[[], bool]) -> None:
+        try:
+            self.monitor.refresh()
+        except Exception as error:
+            log.debug("the last refresh", exc_info=True)
+            if in_time():  # else its listeners were closed under it
+                self.monitor.faults.begin("job refresh", f"unexpected {error!r}")
 
     def _close_extensions(self) -> None:
         with ExitStack() as stack:  # one that fails must not leave the others open
