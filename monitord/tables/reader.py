@@ -25,7 +25,7 @@ from monitord.tables.rows import data_blocks
 from monitord.tables.table import CellError, Column, Notes, Table, quote
 from monitord.tables.times import TimeParser
 
-__all__ = ["Column", "Table", "iter_blocks", "read_table"]
+__all__ = ["Column", "Table", "iter_blocks", "read_table", "rereadable"]
 
 # Of a table that is read whole. One that is read in blocks has no such limits.
 MAX_TABLE_BYTES = 64 << 20
@@ -66,7 +66,7 @@ def _open(
 ) -> Iterator["_Reader"]:
     notes = Notes(path)
     finder = LayoutFinder(path, columns, options, others)
-    with _rereadable(Path(path)) as source:
+    with rereadable(Path(path)) as source:
         if max_bytes and source.stat().st_size > max_bytes:
             raise InputError(f"{path}: larger than the limit of {max_bytes >> 20} MiB")
         with open(source, "rb") as file:
@@ -84,7 +84,7 @@ def _open(
 
 
 @contextmanager
-def _rereadable(path: Path) -> Iterator[Path]:
+def rereadable(path: Path) -> Iterator[Path]:
     """Settling what is ambiguous takes a look ahead, so a pipe is copied first."""
     try:
         file = open(path, "rb")  # noqa: SIM115 - only a failure to open is the input's fault
