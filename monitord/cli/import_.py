@@ -1,23 +1,26 @@
 import time
 from pathlib import Path
+from typing import Any
 
 import click
 
 from monitord.cli.options import INPUT_FILE, json_option, store_options
 from monitord.cli.output import note, print_json
 from monitord.cli.progress import progress
+from monitord.cli.prometheus_options import check_source, prometheus_options, read_prometheus
 from monitord.cli.table_options import table_options
 from monitord.tables.options import TableOptions
 from monitord.text import count
 
 
 @click.command("import")
-@click.argument("files", nargs=-1, required=True, type=INPUT_FILE)
+@click.argument("files", nargs=-1, type=INPUT_FILE)
 @click.option("--serial", default="", help="The module, for rows that name none.")
 @click.option("--part-number", default="", help="Likewise its part number.")
 @click.option("--vendor", default="", help="Likewise its vendor.")
 @store_options
 @table_options
+@prometheus_options
 @json_option
 def command(
     files: tuple[Path, ...],
@@ -28,16 +31,21 @@ def command(
     state: Path | None,
     table: TableOptions,
     as_json: bool,
+    **prometheus: Any,
 ) -> None:
-    """Add logged history, or a record written by 'export --ledger'.
+    """Add logged history: from tables, a Prometheus-compatible store, or 'export --ledger'.
 
     A table needs the columns time and temperature_c. Rows and files may come in any order, and
     may overlap or be imported again: nothing counts twice.
 
     \b
-    Example:
+    Examples:
       monitord import log.csv --serial A123 --part-number SPL-16 --state state
+      monitord import --prometheus http://127.0.0.1:9090 --state state \\
+        --metric temperature_c=optics_temperature_celsius --label serial=sn
     """
+    check_source(bool(files), prometheus)
+
     from monitord.settings import find_settings
     from monitord.store.staging import Staging
     from monitord.store.subjects import Key
@@ -48,6 +56,9 @@ def command(
         job = Import(find_settings(config, state), defaults, staging, progress)
         for path in files:
             for message in job.read(path, table):
+                note(message)
+        if prometheus["url"]:
+            for message in read_prometheus(job, **prometheus):
                 note(message)
         outcome = job.store(round(time.time() * 1000))
     if as_json:

@@ -53,12 +53,14 @@ class Answer:
 
 
 class Connection:
-    def __init__(self, url: str, token: str | None = None, ca_file: Path | None = None) -> None:
+    def __init__(
+        self, url: str, token: str | None = None, ca_file: Path | None = None, scheme: str = "Token"
+    ) -> None:
         """`token` may be user:password. Raises InputError if the CA file cannot be used."""
         self.url = url.rstrip("/")
         self.timeout_s = 30.0
         self._token = token or ""
-        self._login = _login(self._token)
+        self._login = _login(self._token, scheme)
         configuration = Configuration()
         configuration.ssl_ca_cert = _checked_certificates(ca_file) if ca_file else None
         self._client = RESTClientObject(configuration, maxsize=1)
@@ -93,10 +95,10 @@ class Connection:
     def get(self, path: str, **query: str) -> Answer:
         return self._request("GET", path, query, {}, None)
 
-    def post_form(self, path: str, **form: str) -> Answer:
+    def post_form(self, path: str, url_query: Mapping[str, str] = {}, /, **form: str) -> Answer:
         # With a charset, the client passes the body on as it is.
         kind = {"Content-Type": "application/x-www-form-urlencoded; charset=utf-8"}
-        return self._request("POST", path, {}, kind, urlencode(form).encode())
+        return self._request("POST", path, url_query, kind, urlencode(form).encode())
 
     def post_lines(self, path: str, query: Mapping[str, str], text: str) -> Answer:
         headers = {"Content-Type": "text/plain; charset=utf-8", "Content-Encoding": "gzip"}
@@ -159,10 +161,10 @@ def _tls_cause(reason: str) -> str:
     return "the TLS handshake failed. Check that the server speaks https on this port."
 
 
-def _login(token: str) -> str:
+def _login(token: str, scheme: str) -> str:
     if ":" in token:
         return f"Basic {base64.b64encode(token.encode()).decode()}"
-    return token and f"Token {token}"
+    return token and f"{scheme} {token}"
 
 
 def _checked_certificates(path: Path) -> str:

@@ -4,8 +4,9 @@ import re
 from pathlib import Path
 
 from monitord.fleet.connection import Connection, UnreachableError
+from monitord.fleet.influxql import identifier
 from monitord.fleet.settings import InfluxSettings
-from monitord.fleet.writer import NoDatabaseError, Writer, identifier, v1_target
+from monitord.fleet.writer import NoDatabaseError, Writer, v1_target
 from monitord.units import HOURS_PER_YEAR
 
 SHORT_RETENTION_HOURS = 5 * HOURS_PER_YEAR

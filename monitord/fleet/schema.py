@@ -6,6 +6,8 @@ PREFIX = "monitord_"
 PART_TAGS = ("vendor", "part_number")
 MODULE_TAGS = (*PART_TAGS, "serial", "apart")
 
+# These count only modules in service, and so say nothing once their host is retired.
+SERVICE_FIELDS = ("in_service", "failure_rate_fit", "next_year_failures")
 # Each is the sum of the same field over a host's modules.
 PART_FIELDS = (
     "modules",
@@ -15,9 +17,9 @@ PART_FIELDS = (
     "suspected_failures",
     "unexplained_removals",
     "expected_failures",
-    "in_service",
-    "next_year_failures",
+    *SERVICE_FIELDS,
 )
+MODULE_FIELDS = (*PART_FIELDS, "life_left_hours", "outcome", "first_seen_s", "last_seen_s")
 LOT_FIELDS = ("equivalent_hours", "failures")
 
 NOT_RANKED = -1.0  # as life_left_hours: it is not in service, or its life has no end in sight

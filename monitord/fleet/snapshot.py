@@ -164,6 +164,7 @@ def _module_fields(member: Member) -> dict[str, float]:
         "unexplained_removals": totals.unexplained_removals,
         "expected_failures": totals.expected_failures,
         "in_service": in_service,
+        "failure_rate_fit": (status.failure_rate_fit or 0) if in_service else 0,
         "next_year_failures": next_year_failures(member.life) if in_service else 0,
         "life_left_hours": left_hours if ranked and left_hours is not None else NOT_RANKED,
         "outcome": int(outcome),

@@ -9,6 +9,7 @@ from itertools import islice
 
 from monitord.errors import MonitordError
 from monitord.fleet.connection import Answer, Connection
+from monitord.fleet.influxql import identifier
 from monitord.fleet.settings import InfluxSettings
 
 BATCH_LINES = 2000
@@ -134,11 +135,6 @@ def v1_target(settings: InfluxSettings, **more: str) -> dict[str, str]:
     """To InfluxDB 1.x, a bucket is `database` or `database/policy`."""
     database, _, policy = settings.bucket.partition("/")
     return {"db": database, **({"rp": policy} if policy else {}), **more}
-
-
-def identifier(name: str) -> str:
-    """A name as InfluxQL quotes it."""
-    return '"' + name.replace("\\", "\\\\").replace('"', '\\"').replace("\n", "\\n") + '"'
 
 
 def _no_such_path(answer: Answer) -> bool:

@@ -1,0 +1,180 @@
+"""Makes one module of what several hosts saw of it. No I/O."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from functools import cache, cached_property
+
+import msgspec
+import numpy as np
+
+from monitord.fleet.lines import Tags
+from monitord.fleet.schema import NOT_RANKED, PART_FIELDS, Outcome
+from monitord.fleet.sightings import Name, Sighting
+from monitord.fleet.snapshot import next_year_failures
+from monitord.life.damage import cumulative_hazard
+from monitord.life.estimate import Ageing, Life, Quantiles
+from monitord.life.part import Cycling
+from monitord.units import FIT_HOURS
+
+CLOCK_SKEW_HOURS = 1.0
+SAME_DAMAGE = 1e-4  # as a share
+_HOURS = ("device_hours", "equivalent_hours", "expected_failures")
+
+
+class Journey:
+    """A module's sightings. If there are several, each needs its damage and its estimate."""
+
+    def __init__(self, sightings: Sequence[Sighting]) -> None:
+        self.sightings = sorted(sightings, key=lambda each: each["last_seen_s"])
+        last_s = self.sightings[-1]["last_seen_s"]
+        # A host that was given the ledger has the same last sighting, but may miss a removal.
+        self._last = [each for each in sightings if each["last_seen_s"] == last_s]
+        self.current = min(self._last, key=lambda each: (each["in_service"], -each["device_hours"]))
+
+    @cached_property
+    def outcome(self) -> Outcome:
+        """It fails once at most, and whoever had it last can exclude that."""
+        if any(each["outcome"] == Outcome.EXCLUDED for each in self._last):
+            return Outcome.EXCLUDED
+        if any(each["failures"] for each in self.sightings):
+            return Outcome.FAILED
+        doubted = any(each["suspected_failures"] for each in self.sightings)
+        return Outcome(int(self.current["outcome"])) or Outcome(doubted)
+
+    @cached_property
+    def damage(self) -> dict[str, float]:
+        """By mechanism. A host's whole damage may hold life that no host of the fleet saw."""
+        whole = {}
+        for name in self._laws:
+            own = [_damage(each, name, "own") for each in self.sightings]
+            since = (
+                _damage(each, name, "whole")
+                + sum(
+                    d for d, other in zip(own, self.sightings, strict=True) if _after(other, each)
+                )
+                for each in self.sightings
+            )
+            whole[name] = max(sum(own), *since)
+        return whole
+
+    @cached_property
+    def life(self) -> Life | None:
+        """Estimated anew, if its present host does not know of all its damage."""
+        current, damage = self.current, self.damage
+        if all(d <= _damage(current, n, "whole") * (1 + SAME_DAMAGE) for n, d in damage.items()):
+            return None
+        ageing = tuple(
+            _ageing(law, damage[name], _damage(current, name, "per_hour"))
+            for name, law in self._laws.items()
+        )
+        rate_fit = sum(row.values["random_rate_fit"] for row in self.current.detail("estimate"))
+        return Life(ageing, rate_fit / FIT_HOURS, random_failures=0, provisional=False)
+
+    @cached_property
+    def remaining_hours(self) -> Quantiles | None:
+        """None if its present host's estimate holds."""
+        if self.outcome == Outcome.FAILED:
+            return Quantiles(0.0, 0.0, 0.0)
+        return self.life.remaining_hours() if self.life else None
+
+    @cached_property
+    def life_left_hours(self) -> float:
+        said = self.current["life_left_hours"]
+        if said == NOT_RANKED or not self.remaining_hours or self.remaining_hours.p50 is None:
+            return said
+        return min(said, self.remaining_hours.p50)
+
+    def corrections(self) -> Iterator[tuple[Sighting, dict[str, float]]]:
+        """What to add to each host's totals, so that their sum counts the module once."""
+        failed = self.outcome == Outcome.FAILED
+        fatal = next((each for each in self.sightings if failed and each["failures"]), None)
+        for each in self.sightings:
+            counted = dict.fromkeys(PART_FIELDS, 0.0)
+            if fatal is None or not _after(each, fatal):
+                counted |= {name: each[name] for name in _HOURS}
+            counted["failures"] = each is fatal
+            if each is self.current:
+                counted |= self._as_one_module()
+                counted["expected_failures"] += 0 if fatal and fatal is not each else self._wear()
+            yield each, {name: counted[name] - each[name] for name in PART_FIELDS}
+
+    @cached_property
+    def _laws(self) -> dict[str, Tags]:
+        """Each mechanism that has done damage anywhere, as the latest host has it."""
+        rows = (row for each in self.sightings for row in each.detail("damage"))
+        return {row.tags["mechanism"]: row.tags for row in rows}
+
+    def _as_one_module(self) -> dict[str, float]:
+        current, outcome = self.current, self.outcome
+        suspected = any(each["suspected_failures"] for each in self.sightings)
+        removed = any(each["unexplained_removals"] for each in self._last)
+        counts = {
+            "modules": max(each["modules"] for each in self.sightings),
+            "suspected_failures": suspected and outcome == Outcome.SUSPECTED,
+            "unexplained_removals": removed and outcome == Outcome.NONE,
+        }
+        if not current["in_service"] or outcome == Outcome.FAILED:
+            return counts
+        life = self.life
+        return counts | {
+            "in_service": 1,
+            "failure_rate_fit": life.failure_rate_fit() if life else current["failure_rate_fit"],
+            "next_year_failures": next_year_failures(life)
+            if life
+            else current["next_year_failures"],
+        }
+
+    def _wear(self) -> float:
+        """Expected failures that the hosts miss, since each counts its own damage from zero."""
+        missed = 0.0
+        for name, law in self._laws.items():
+            own = [_damage(each, name, "own") for each in self.sightings]
+            hazards = cumulative_hazard(law["distribution"], [sum(own), *own], float(law["scale"]))
+            together, *apart = hazards.tolist()
+            missed += together - sum(apart)
+        return missed
+
+
+def journeys_of(sightings: Sequence[Sighting]) -> tuple[list[Journey], list[Name]]:
+    """Also the names that several modules share: those stay apart."""
+    by_name: dict[Name, list[Sighting]] = defaultdict(list)
+    for each in sightings:
+        by_name[each.name].append(each)
+    journeys, shared = [], []
+    for name, group in by_name.items():
+        if _simultaneous(group):
+            shared.append(name)
+            journeys += [Journey([each]) for each in group]
+        else:
+            journeys.append(Journey(group))
+    return journeys, shared
+
+
+def _simultaneous(group: Sequence[Sighting]) -> bool:
+    """One module cannot have run for more hours than lie between its first and last sighting."""
+    span_s = max(e["last_seen_s"] for e in group) - min(e["first_seen_s"] for e in group)
+    *others, longest = sorted(each["device_hours"] for each in group)
+    spare_hours = max(span_s / 3600 - longest, 0)
+    return sum(others) > spare_hours + min(CLOCK_SKEW_HOURS, sum(others) / 2)
+
+
+def _after(later: Sighting, earlier: Sighting) -> bool:
+    return later is not earlier and later["first_seen_s"] >= earlier["last_seen_s"]
+
+
+def _damage(sighting: Sighting, mechanism: str, field: str) -> float:
+    rows = sighting.details["damage"]
+    return sum(row.values.get(field, 0.0) for row in rows if row.tags["mechanism"] == mechanism)
+
+
+def _ageing(law: Tags, damage: float, per_hour: float) -> Ageing:
+    numbers = np.array([[0], [damage], [per_hour], [float(law["scale"])]])
+    return Ageing(_mechanism(law["mechanism"], law["distribution"]), *numbers)
+
+
+@cache
+def _mechanism(name: str, distribution: str) -> Cycling:
+    """Once damage is known, only the name and the distribution still matter."""
+    spread = {"lognormal": {"sigma": 1}, "weibull": {"shape": 1}}.get(distribution, {})
+    unused = {"median_cycles": 1, "range_c": 1, "exponent": 0, **spread}
+    return msgspec.convert({"name": name, "distribution": distribution, **unused}, Cycling)

@@ -1,0 +1,81 @@
+"""The fleet object, as `fleet --json` gives it. Unknown is None."""
+
+from msgspec import Struct
+
+from monitord.life.estimate import Quantiles
+from monitord.status.model import MechanismDamage, Population
+
+
+class FleetHost(Struct, kw_only=True):
+    host: str
+    origin: str  # differs for two installations that had the same name
+    last_report: str
+    silent: bool
+    retired: bool  # silent for so long that its modules are no longer taken to be in service
+    modules: int
+    refused_lines: int
+
+
+class PartModel(Struct, kw_only=True):
+    name: str
+    basis: str
+    fingerprint: str
+    modules: int
+    hosts: list[str]
+
+
+class FleetPopulation(Population, kw_only=True):
+    in_service: int = 0
+    next_year_failures: float = 0.0  # by the part model
+    calibrated_next_year_failures: float = 0.0
+    spares: int = 0
+    disagreeing_models: tuple[PartModel, ...] = ()  # the most used first; none if the hosts agree
+
+
+class Outlier(Struct, kw_only=True):
+    """A part that fails more than the other parts, or a date code more than the part's others."""
+
+    vendor: str
+    part_number: str
+    date_code: str | None
+    failures: int
+    failures_at_peer_rate: float
+    p_value: float  # allows for the number of comparisons
+
+
+class FleetModule(Struct, kw_only=True):
+    vendor: str
+    part_number: str
+    serial: str
+    host: str
+    port: str | None
+    hosts: list[str]  # all that have seen it, the earliest first
+    date_code: str | None
+    last_seen: str
+    outcome: str | None  # failed, suspected or excluded
+    basis: str | None = None
+    device_hours: float
+    temperature_c: float | None
+    consumed_life: float | None
+    mechanisms: tuple[MechanismDamage, ...]
+    failure_rate_fit: float | None
+    remaining_hours: Quantiles
+    life_left_hours: float  # the earlier median: by stress, or by drift
+    mttf_hours: float | None = None
+    mttf_lower_hours: float | None = None
+    mttf_upper_hours: float | None = None
+    acceleration_factor: float | None
+    warnings: tuple[str, ...] = ()
+
+
+class Fleet(Struct, kw_only=True):
+    time: str
+    simulated: bool
+    confidence: float
+    spares_confidence: float
+    hosts: list[FleetHost]
+    populations: list[FleetPopulation]
+    modules: list[FleetModule]
+    moved_modules: int
+    outliers: list[Outlier]
+    warnings: list[str]

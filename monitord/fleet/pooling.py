@@ -1,0 +1,115 @@
+"""One answer for all hosts. The store's engine adds up their totals."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+
+from monitord.errors import MonitordError
+from monitord.fleet.connection import Connection
+from monitord.fleet.engine import QUERY_TIMEOUT_S, Engine
+from monitord.fleet.influxql import InfluxQL
+from monitord.fleet.journeys import Journey, journeys_of
+from monitord.fleet.lines import original_text
+from monitord.fleet.model import Fleet, FleetHost
+from monitord.fleet.parts import Parts, some
+from monitord.fleet.probe import store_warnings
+from monitord.fleet.promql import PromQL, speaks_promql
+from monitord.fleet.roster import DAY_S, ChangedError, Roster, all_reports, make_roster
+from monitord.fleet.schema import MODULE_TAGS
+from monitord.fleet.settings import InfluxSettings
+from monitord.fleet.sightings import Name, add_details, find_sightings
+from monitord.fleet.worst import DAMAGE_FIELDS, describe, worst_journeys
+from monitord.fleet.writer import v1_target
+from monitord.text import count
+from monitord.units import iso_time
+
+ATTEMPTS = 3
+
+
+@dataclass(frozen=True, kw_only=True)
+class Question:
+    confidence: float
+    spares_confidence: float = 0.95
+    modules: int = 20
+    retire_after_s: float = 30 * DAY_S
+    simulated: bool = False  # else the real modules, if there are any
+
+
+def pool(store: InfluxSettings, folder: Path, question: Question, now_s: int) -> Fleet:
+    with Connection.to_store(store, folder, querying=True) as connection:
+        engine: Engine = PromQL(connection)
+        if not speaks_promql(connection):
+            engine = InfluxQL(connection, v1_target(store))
+        warnings = store_warnings(connection, store)
+        connection.timeout_s = QUERY_TIMEOUT_S
+        for _ in range(ATTEMPTS):
+            with suppress(ChangedError):
+                fleet = _pool(engine, connection.url, question, now_s)
+                fleet.warnings += warnings
+                return fleet
+    raise MonitordError("silent hosts are just coming back, so the totals would not add up yet")
+
+
+def _pool(engine: Engine, url: str, question: Question, now_s: int) -> Fleet:
+    everyone = all_reports(engine, now_s)
+    real = [row for row in everyone if row.tags["simulated"] == "false"]
+    others = [row for row in everyone if row.tags["simulated"] == "true"]
+    simulated = question.simulated or not real
+    reports = others if simulated else real
+    if not reports:
+        raise MonitordError(
+            f"{url} holds no report from a {'simulated ' * question.simulated}host. Check the "
+            "bucket, and 'monitord check' on a host; a first report takes some seconds to show."
+        )
+    roster = make_roster(reports, now_s, question.retire_after_s)
+    parts = Parts(engine, roster)
+    several, shared = _seen_by_several(engine, roster)
+    moved = [journey for journey in several if len(journey.sightings) > 1]
+    for journey in moved:
+        parts.count_once(journey)
+    populations = parts.populations(simulated, question.confidence, question.spares_confidence)
+    worst = worst_journeys(engine, roster, several, question.modules)
+    hosts = roster.hosts(engine, now_s)
+
+    silent = {host.origin for host in hosts if host.silent}
+    by_part = {(each.vendor, each.part_number): each for each in populations}
+    modules = []
+    for journey in worst:
+        vendor, part_number = map(original_text, journey.current.name[:2])
+        population = by_part.get((vendor, part_number))
+        modules.append(describe(journey, population, journey.current.origin in silent))
+    return Fleet(
+        time=iso_time(now_s * 1000),
+        simulated=simulated,
+        confidence=question.confidence,
+        spares_confidence=question.spares_confidence,
+        hosts=hosts,
+        populations=populations,
+        modules=modules,
+        moved_modules=len(moved),
+        outliers=parts.outliers(),
+        warnings=list(_warnings(hosts, shared, 0 if simulated else len(others))),
+    )
+
+
+def _seen_by_several(engine: Engine, roster: Roster) -> tuple[list[Journey], list[Name]]:
+    rows = engine.repeated("module_totals", "last_seen_s", MODULE_TAGS, roster.scopes)
+    sightings = find_sightings(engine, roster, {row.named(MODULE_TAGS) for row in rows})
+    add_details(engine, sightings, "damage", DAMAGE_FIELDS)
+    journeys, shared = journeys_of(sightings)
+    add_details(engine, [each.current for each in journeys], "estimate", ["random_rate_fit"])
+    return journeys, shared
+
+
+def _warnings(hosts: Sequence[FleetHost], shared: Sequence[Name], left_out: int) -> Iterator[str]:
+    if shared:
+        serials = some(sorted(original_text(name[2]) for name in shared), "serial")
+        yield (
+            f"Seen on two hosts at once, and so counted as separate modules: {serials}. "
+            "If one log was imported on both, its hours count twice."
+        )
+    if refusing := [host.host for host in hosts if host.refused_lines and not host.retired]:
+        yield f"The store has refused lines from {some(refusing, 'host')}; their logs say why."
+    if left_out:
+        yield f"Left out the simulated modules of {count(left_out, 'host')}: see --simulated."

@@ -1,0 +1,99 @@
+"""Which hosts there are, and where in time each one's last report lies.
+
+Looking only there keeps a query's cost from growing with the years that the store holds.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import TypeVar
+
+from monitord.fleet.engine import EARLIEST_S, Engine, Row, Scope
+from monitord.fleet.lines import original_text
+from monitord.fleet.model import FleetHost
+from monitord.units import iso_time
+
+DAY_S = 86_400
+CLOCK_AHEAD_S = 2 * DAY_S
+LONGEST_SCOPE_S = 30 * DAY_S
+HOSTS_PER_SCOPE = 200
+MISSED_REPORTS = 3
+LEAST_SILENCE_S = 120
+
+Item = TypeVar("Item")
+
+
+def batches(items: Sequence[Item], size: int) -> Iterator[Sequence[Item]]:
+    return (items[start : start + size] for start in range(0, len(items), size))
+
+
+def all_reports(engine: Engine, now_s: int) -> list[Row]:
+    """Each host's last, real or simulated. A name that a host has given up has none."""
+    rows = engine.latest("host", ["reported_s"], Scope(EARLIEST_S, now_s + CLOCK_AHEAD_S))
+    return [row for row in rows if row.values["reported_s"] and "origin" in row.tags]
+
+
+class ChangedError(Exception):
+    """A silent host spoke while the fleet was being read, so it may have counted twice."""
+
+
+@dataclass(frozen=True)
+class Roster:
+    """No two scopes hold the same host."""
+
+    active: list[Scope]
+    retired: list[Scope]
+    reported_s: dict[str, int]  # by origin
+    retired_before_s: float
+    recent_from_s: float
+
+    @property
+    def scopes(self) -> list[Scope]:
+        return [*self.active, *self.retired]
+
+    def is_retired(self, origin: str) -> bool:
+        return self.reported_s.get(origin, self.retired_before_s) < self.retired_before_s
+
+    def hosts(self, engine: Engine, now_s: int) -> list[FleetHost]:
+        """The longest silent first. Ask this last: it raises ChangedError."""
+        hosts = []
+        fields = ("reported_s", "every_s", "modules", "refused_lines")
+        for row in (row for scope in self.scopes for row in engine.latest("host", fields, scope)):
+            origin, reported_s = row.tags.get("origin", ""), row.values.get("reported_s", 0)
+            if not reported_s or len(row.values) < len(fields):
+                continue
+            if self.reported_s.get(origin, reported_s) < self.recent_from_s <= reported_s:
+                raise ChangedError
+            allowed_s = max(MISSED_REPORTS * row.values["every_s"], LEAST_SILENCE_S)
+            hosts.append(
+                FleetHost(
+                    host=original_text(row.tags["host"]),
+                    origin=origin,
+                    last_report=iso_time(reported_s * 1000),
+                    silent=now_s - reported_s > allowed_s or self.is_retired(origin),
+                    retired=self.is_retired(origin),
+                    modules=round(row.values["modules"]),
+                    refused_lines=round(row.values["refused_lines"]),
+                )
+            )
+        return sorted(hosts, key=lambda h: (not h.silent, h.silent and h.last_report, h.host))
+
+
+def make_roster(reports: Sequence[Row], now_s: int, retire_after_s: float) -> Roster:
+    """`reports` are all real, or all simulated."""
+    kind = {"simulated": [reports[0].tags["simulated"]]}
+    times_s = {row.tags["origin"]: round(row.values["reported_s"]) for row in reports}
+    retired_before_s = now_s - retire_after_s
+    recent_from_s = max(now_s - DAY_S, retired_before_s)
+    recent_s = [time_s for time_s in times_s.values() if time_s >= recent_from_s]
+    active = [Scope(min(recent_s), now_s + CLOCK_AHEAD_S, kind)] if recent_s else []
+    retired: list[Scope] = []
+    groups: dict[tuple[bool, int], list[str]] = defaultdict(list)
+    for origin, time_s in sorted(times_s.items(), key=lambda item: item[1]):
+        if time_s < recent_from_s:
+            groups[time_s < retired_before_s, time_s // LONGEST_SCOPE_S].append(origin)
+    for (is_retired, _), group in groups.items():
+        for origins in batches(group, HOSTS_PER_SCOPE):
+            scope = Scope(times_s[origins[0]], times_s[origins[-1]], kind | {"origin": origins})
+            (retired if is_retired else active).append(scope)
+    return Roster(active, retired, times_s, retired_before_s, recent_from_s)

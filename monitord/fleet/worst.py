@@ -1,0 +1,97 @@
+"""The modules with the least life left."""
+
+from collections.abc import Iterator, Sequence
+
+from monitord.fleet.engine import Engine
+from monitord.fleet.journeys import Journey, journeys_of
+from monitord.fleet.lines import original_text
+from monitord.fleet.model import FleetModule, FleetPopulation
+from monitord.fleet.roster import Roster
+from monitord.fleet.schema import MODULE_TAGS, NOT_RANKED, Outcome
+from monitord.fleet.sightings import add_details, find_sightings
+from monitord.life.estimate import Quantiles
+from monitord.status.model import MechanismDamage
+from monitord.status.words import ASSUMED_PART
+from monitord.units import iso_time
+
+DAMAGE_FIELDS = ("own", "whole", "per_hour")
+_REMAINING = tuple(f"remaining_{name}_hours" for name in Quantiles.__struct_fields__)
+_ESTIMATE = ("temperature_c", "acceleration_factor", "random_rate_fit", "failure_rate_fit")
+
+
+def worst_journeys(
+    engine: Engine, roster: Roster, moved: Sequence[Journey], limit: int
+) -> list[Journey]:
+    """The engine ranks what single hosts say. Moved modules are ranked here, by whole damage."""
+    stale = sum(
+        each["life_left_hours"] != NOT_RANKED
+        for journey in moved
+        for each in journey.sightings
+        if each is not journey.current
+    )
+    field, by = "life_left_hours", ("origin", *MODULE_TAGS)
+    rows = [
+        row
+        for scope in roster.active
+        for row in engine.lowest("module_totals", field, by, limit + stale, scope)
+    ]
+    known = {journey.current.name for journey in moved}
+    ranked = sorted((row.values[field], row.named(MODULE_TAGS)) for row in rows)
+    names = [name for _, name in ranked if name not in known][:limit]
+    sightings = find_sightings(engine, roster, set(names))
+    add_details(engine, sightings, "damage", DAMAGE_FIELDS)
+    candidates = [j for j in (*moved, *journeys_of(sightings)[0]) if j.life_left_hours >= 0]
+    candidates.sort(key=lambda journey: (journey.life_left_hours, journey.current.name))
+    current = [journey.current for journey in candidates[:limit]]
+    add_details(engine, current, "estimate", (*_ESTIMATE, *_REMAINING))
+    add_details(engine, current, "placement", ["present"])
+    return candidates[:limit]
+
+
+def describe(journey: Journey, population: FleetPopulation | None, silent: bool) -> FleetModule:
+    current, life = journey.current, journey.life
+    vendor, part_number, serial, _ = map(original_text, current.name)
+    estimate = next((row.values for row in current.detail("estimate")), {})
+    ports = (original_text(row.tags["port"]) for row in current.detail("placement"))
+    module = FleetModule(
+        vendor=vendor,
+        part_number=part_number,
+        serial=serial,
+        host=original_text(current.totals.tags["host"]),
+        port=next(ports, None),
+        hosts=[original_text(each.totals.tags["host"]) for each in journey.sightings],
+        date_code=current.totals.tags.get("date_code"),
+        last_seen=iso_time(current["last_seen_s"] * 1000),
+        outcome=journey.outcome.name.lower() if journey.outcome != Outcome.NONE else None,
+        device_hours=sum(each["device_hours"] for each in journey.sightings),
+        temperature_c=estimate.get("temperature_c"),
+        consumed_life=max(journey.damage.values(), default=0.0),
+        mechanisms=tuple(
+            MechanismDamage(original_text(name), damage)
+            for name, damage in sorted(journey.damage.items())
+        ),
+        failure_rate_fit=life.failure_rate_fit() if life else estimate.get("failure_rate_fit"),
+        remaining_hours=journey.remaining_hours or Quantiles(*map(estimate.get, _REMAINING)),
+        life_left_hours=journey.life_left_hours,
+        acceleration_factor=estimate.get("acceleration_factor"),
+    )
+    if population:
+        own = (m.basis for m in population.disagreeing_models if module.host in m.hosts)
+        module.basis = next(own, population.basis)
+        for name in ("mttf_hours", "mttf_lower_hours", "mttf_upper_hours"):
+            hours = getattr(population, name)  # the fleet's, at this module's own stress
+            setattr(module, name, hours and hours / (module.acceleration_factor or 1))
+    module.warnings = tuple(_warnings(module, journey, silent))
+    return module
+
+
+def _warnings(module: FleetModule, journey: Journey, silent: bool) -> Iterator[str]:
+    if module.basis == "assumed":
+        yield ASSUMED_PART
+    if silent:
+        yield "Its host is silent, so this is as of that host's last report."
+    if journey.life:
+        yield (
+            f"{module.host} does not know all its past, so its own estimate is too kind. "
+            "'monitord export --ledger' and 'import' carry the record there."
+        )
