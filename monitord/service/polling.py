@@ -120,6 +120,8 @@ class Poller:
         started_s = time.monotonic()
         try:
             for probe in bus.probes:
+                if self.stopping:
+                    return
                 bus.waiting_since_s = time.monotonic()
                 self._read(probe)
             self._poll_cages(bus)
@@ -148,7 +150,9 @@ class Poller:
             if since_s is None or time.monotonic() - since_s < longest_s:
                 continue
             message = f"{bus.name} is stuck: a transfer has not finished"
-            self._faults.begin(f"bus {bus.name}", message)
+            # A sensor that is known to be silent only runs out its timeout.
+            if not any(probe.health.reported and probe.health.error for probe in bus.probes):
+                self._faults.begin(f"bus {bus.name}", message)
             for device in bus.cages + bus.probes:
                 device.latest, device.health.error = None, device.health.error or message
 
