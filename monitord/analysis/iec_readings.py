@@ -15,7 +15,7 @@ from monitord.errors import InputError
 from monitord.stress.samples import Array
 from monitord.tables.kinds import LIFE_STRESSES
 from monitord.tables.options import TableOptions
-from monitord.tables.reader import Column, Table, read_table
+from monitord.tables.reader import Column, Table, read_table, rereadable
 
 LIMIT_DB = 1.0
 LEAST_POINTS = 6
@@ -62,9 +62,10 @@ def read_steady_test(
     options: TableOptions = TableOptions(),  # noqa: B008 - it is frozen
 ) -> SteadyTest:
     """Readings (unit, hours, value in dB, perhaps path), or else a life table."""
-    table = read_table(Path(path), _COLUMNS, options, others=True)
-    if "value" not in table:
-        return SteadyTest(read_lives(path, options=options))
+    with rereadable(Path(path)) as source:
+        table = read_table(source, _COLUMNS, options, others=True)
+        if "value" not in table:
+            return SteadyTest(replace(read_lives(source, options=options), source=Path(path).name))
     if "unit" not in table:
         raise InputError(f"{path}: readings need a column 'unit' that names each device")
     table.refuse_any(table["unit"] == "", "unit", "the unit is missing; name it in every row")

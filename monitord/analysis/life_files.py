@@ -14,7 +14,7 @@ from monitord.stress.humidity import humidity_at
 from monitord.stress.samples import Array
 from monitord.tables.kinds import LIFE, LIFE_STRESSES, read_life
 from monitord.tables.options import TableOptions
-from monitord.tables.reader import Column, Table, read_table
+from monitord.tables.reader import Column, Table, read_table, rereadable
 from monitord.text import count
 
 ABSOLUTE_HUMIDITY = "water_g_m3"
@@ -34,7 +34,11 @@ def read_lives(
     options: TableOptions = TableOptions(),  # noqa: B008 - it is frozen
 ) -> Lives:
     """A life table, under the steps of a `profile` table if there is one."""
-    data = read_life(Path(path), _counting_cycles(Path(path), options) if cycles else options)
+    if cycles:
+        with rereadable(Path(path)) as source:
+            data = read_life(source, _counting_cycles(source, options))
+    else:
+        data = read_life(Path(path), options)
     table, stresses = data.table, dict(data.stresses)
     entry_hours = np.nan_to_num(stresses.pop("entry_hours", np.zeros(len(table))))
     per_hour = np.ones(len(table))

@@ -2,6 +2,7 @@
 
 import json
 import math
+import os
 from importlib.resources import files
 
 import pytest
@@ -88,6 +89,16 @@ def test_lives_in_cycles(cli, file, text, options):
         "fit", file("t.csv", text), "--cycles", "--distribution=exponential", *options, "--json"
     )
     assert math.exp(got.json["intercept"]) == pytest.approx(200)
+
+
+@pytest.mark.parametrize(("option", "median"), [("--method=iec", 2), ("--cycles", 20)])
+def test_a_pipe_serves_where_a_table_is_read_twice(cli, option, median):
+    outlet, inlet = os.pipe()
+    os.write(inlet, b"hours,cycles,status\n1,10,F\n2,20,F\n4,40,F\n")
+    os.close(inlet)
+    got = cli("fit", f"/dev/fd/{outlet}", option, "--distribution=lognormal", "--json")
+    os.close(outlet)
+    assert math.exp(got.json["intercept"]) == pytest.approx(median)
 
 
 def test_hours_are_never_taken_for_cycles(cli, file):
