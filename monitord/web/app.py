@@ -14,7 +14,7 @@ from werkzeug.exceptions import HTTPException
 from monitord.service.monitor import Monitor
 from monitord.web import formats
 from monitord.web.access import Access
-from monitord.web.metrics import CONTENT_TYPE, Exposition
+from monitord.web.metrics import CONTENT_TYPE, exposition
 from monitord.web.pages import error_page, pages
 from monitord.web.present import Present
 
@@ -40,7 +40,7 @@ def create_app(monitor: Monitor, access: Access) -> Flask:
     app = Flask(__name__, static_folder=None)
     formats.install(app.jinja_env)
     app.register_blueprint(pages)
-    exposition, estimated = Exposition(), threading.Event()
+    estimated = threading.Event()
     monitor.listeners.append(lambda survey: estimated.set())
 
     @app.before_request
@@ -70,7 +70,7 @@ def create_app(monitor: Monitor, access: Access) -> Flask:
 
     @app.get("/metrics")
     def metrics() -> Response:
-        return Response(exposition.text(g.present), content_type=CONTENT_TYPE)
+        return Response(exposition(g.present), content_type=CONTENT_TYPE)
 
     @app.get("/healthz")
     def healthz() -> Response:

@@ -1,7 +1,7 @@
 """Every metric: its name, its help, and where its value comes from. Units are base units."""
 
 from collections import Counter
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from importlib.metadata import version
 from operator import attrgetter
 from typing import Any, NamedTuple, TypeVar
@@ -26,7 +26,7 @@ class Column(NamedTuple):
 class Table(NamedTuple):
     prefix: str
     columns: Sequence[Column]
-    rows: Sequence[tuple[Labels, Any]]
+    rows: Iterable[tuple[Labels, Any]]
 
 
 def _of(path: str, name: str, help: str, scale: float = 1) -> Column:
@@ -113,10 +113,14 @@ _MODULE = [
     _of("stale", "stale", "1 if it is in a port, yet its latest sample is old."),
     _of("consumed_life", "consumed_life_ratio", "Share of its median life that is used."),
     *_life_left("soonest", "remaining_life", "by stress or by drift, whichever is sooner"),
+    Column(
+        "drift_alarm",
+        "1 if drift will more likely than not reach a limit within a year.",
+        lambda module: module.drift and module.drift.alarm,
+    ),
     _of("failure_rate_fit", "failure_rate_fit", "Failures per 1e9 hours, today."),
     *_BOUNDS,
 ]
-_DRIFT = [_of("alarm", "drift_alarm", "1 if drift will likely reach a limit within the horizon.")]
 _POPULATION = [
     _of("modules", "modules", "Modules, with those that failed or were removed."),
     _of("failures", "failures", "Failures that count toward the bounds."),
@@ -128,8 +132,7 @@ _POPULATION = [
 _VERSION = version("monitord")
 
 
-def live_tables(present: Present) -> Iterator[Table]:
-    """What is read anew for each scrape."""
+def tables(present: Present) -> Iterator[Table]:
     poller = present.monitor.poller
     alerts = Counter((alert.kind, alert.severity, alert.subject) for alert in present.alerts)
     yield Table("", _ALERTS, _labelled(("kind", "severity", "subject"), alerts))
@@ -146,29 +149,25 @@ def live_tables(present: Present) -> Iterator[Table]:
     yield Table("port_", _PORT, [({"port": cage.port.name}, cage) for cage in poller.cages])
     yield Table("sensor_", _DEVICE, [({"sensor": n}, each) for n, each in poller.probes.items()])
     yield Table("sensor_", _AIR, [({"sensor": s.name}, s) for s in present.sensors if not s.stale])
-    readings = [
-        (labels, reading)
-        for labels, module in (_modules(present.survey) if present.survey else [])
-        if (reading := present.reading(module))
-    ]
+    if present.survey:
+        yield from _module_tables(present, present.survey)
+
+
+def _module_tables(present: Present, survey: Survey) -> Iterator[Table]:
+    modules = _modules(survey)
+    about = ((labels | _provenance(module), None) for labels, module in modules)
+    yield Table("module_", _mark("info", "What the module's estimates rest on."), about)
+    yield Table("module_", _MODULE, modules)
+    readings = [(labels, each) for labels, module in modules if (each := present.reading(module))]
     yield Table("module_", _READING, readings)
-    lanes = [
+    lanes = (
         (labels | {"lane": str(number)}, lane)
         for labels, each in readings
         for number, lane in enumerate(
             zip(each.bias_ma, each.tx_power_mw, each.rx_power_mw, strict=False), 1
         )
-    ]
+    )
     yield Table("module_", _LANE, lanes)
-
-
-def estimate_tables(survey: Survey) -> Iterator[Table]:
-    """What changes only with the estimates."""
-    modules = _modules(survey)
-    about = [(labels | _provenance(module), None) for labels, module in modules]
-    yield Table("module_", _mark("info", "What the module's estimates rest on."), about)
-    yield Table("module_", _MODULE, modules)
-    yield Table("module_", _DRIFT, [(labels, m.drift) for labels, m in modules if m.drift])
     # A module with a blank part number is a population of one, which has no name to go by.
     pooled = [each for each in survey.status.populations if each.part_number or each.test]
     yield Table("population_", _POPULATION, [(_pool(each), each) for each in pooled])
