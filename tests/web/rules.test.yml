@@ -1,7 +1,9 @@
 # For `promtool test rules`.
 rule_files: [../../config/prometheus/monitord.rules.yml]
+evaluation_interval: 1m
 tests:
   - name: a dead daemon fires, a restart and other jobs do not
+    interval: 1m
     input_series:
       - {series: 'up{job="monitord", instance="a"}', values: "1 0x9"}
       - {series: 'up{job="monitord", instance="b"}', values: "1 1 1 1 0 0 1x4"}
@@ -21,6 +23,7 @@ tests:
             exp_annotations: {summary: "monitord at b fails to poll, store or estimate; see its Health page"}
 
   - name: six polls are due each minute
+    interval: 1m
     input_series:
       - {series: 'monitord_poll_interval_seconds{instance="a"}', values: "10x70"}
       - {series: 'monitord_bus_polls_total{instance="a", bus="slow"}', values: "0+3x70"}
@@ -43,6 +46,7 @@ tests:
             exp_annotations: {summary: "50% of the polls of port loose end in an error"}
 
   - name: an alert of the daemon's outlasts a restart, and then resolves
+    interval: 1m
     input_series:
       - series: 'monitord_alerts{kind="failure", severity="critical", subject="module A1"}'
         values: "1 1 1 stale 1 1 stale"
