@@ -5,6 +5,7 @@ import math
 from monitord.units import HOURS_PER_YEAR
 
 UNKNOWN = "–"
+_LEAST_FIT = 0.001
 FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "'")
 
 
@@ -16,6 +17,11 @@ def figure(value: float | None, digits: int = 3) -> str:
         return f"{value:.{digits - 1}e}"
     rounded = float(f"{value:.{digits}g}")
     return f"{rounded:,.0f}" if abs(rounded) >= 10 ** (digits - 1) else f"{rounded:,.{digits}g}"
+
+
+def rate_text(fit: float | None) -> str:
+    """A lognormal starts so low that its digits would only be false precision."""
+    return f"<{_LEAST_FIT:g}" if fit is not None and fit < _LEAST_FIT else figure(fit)
 
 
 def percent(share: float | None) -> str:

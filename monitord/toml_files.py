@@ -46,6 +46,8 @@ def _syntax_hint(text: str, error: Exception) -> str:
     line = text.split("\n")[int(number[1]) - 1] if number else ""
     if re.search("[“”‘’]", line):
         return '; use straight quotes (")'
+    if "\N{NO-BREAK SPACE}" in line:
+        return "; that line has a no-break space, so type its spaces again"
     if re.search(r"=\s*-?\d+,\d", line):
         return "; write numbers with a decimal point and no commas"
     if re.search(r"=\s*[A-Za-z/]|=\s*[\d.]+[a-z]", line):

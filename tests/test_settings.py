@@ -28,6 +28,7 @@ def written(path, text):
         ("confidence = 90", "confidence: expected a number < 1.0"),
         ("confidence = 0,9", "decimal point"),
         ("host = “rack”", "straight quotes"),
+        ("interval_s =\N{NO-BREAK SPACE}5", "no-break space"),
         ("host = rack", "text needs quotes"),
         ('[port]\ndriver = "i2c"', "double brackets"),
         ('[[port]]\ndriver = "i2c"\nbuss = 3', "port 1: unknown key 'buss'; did you mean 'bus'?"),

@@ -13,10 +13,9 @@ from monitord.analysis.wording import (
     condition_text,
     interval_name,
     interval_text,
-    rate_text,
 )
 from monitord.reports.form import Block, Facts, KeyFigure, Note, Report, Section, Table
-from monitord.text import UNKNOWN, count, figure, percent
+from monitord.text import UNKNOWN, count, figure, percent, rate_text
 from monitord.units import HOURS_PER_YEAR
 
 

@@ -6,10 +6,10 @@ import numpy as np
 
 from monitord.analysis.forecasting import Forecast
 from monitord.analysis.model import Range
-from monitord.analysis.wording import Writer, bounds_cells, interval_name, interval_text, rate_text
+from monitord.analysis.wording import Writer, bounds_cells, interval_name, interval_text
 from monitord.reports.form import Block, KeyFigure, Note, Report, Section, Table
 from monitord.reports.plots import Series, line_plot
-from monitord.text import count, figure, percent
+from monitord.text import count, figure, percent, rate_text
 
 _WRITERS: dict[str, Writer] = {"Failed": percent, "FIT": rate_text}
 

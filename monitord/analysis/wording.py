@@ -7,7 +7,6 @@ from monitord.text import figure
 
 Writer = Callable[[float | None], str]
 
-_LEAST_FIT = 0.001
 _SYMBOLS = {"temperature_c": "°C", "humidity_pct": "% RH"}
 _LABELS = {"temperature_c": "Temperature (°C)", "humidity_pct": "Relative humidity (%)"}
 
@@ -21,11 +20,6 @@ def condition_text(at: Condition) -> str:
 
 def stress_label(stress: str) -> str:
     return _LABELS.get(stress, stress)
-
-
-def rate_text(fit: float | None) -> str:
-    """A lognormal starts so low that its digits would only be false precision."""
-    return f"<{_LEAST_FIT:g}" if fit is not None and fit < _LEAST_FIT else figure(fit)
 
 
 def interval_name(confidence: float) -> str:

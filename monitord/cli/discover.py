@@ -1,6 +1,5 @@
 """`monitord discover`: what this host has, printed as a configuration."""
 
-import os
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -45,9 +44,9 @@ def command(buses: tuple[str, ...], muxes: tuple[str, ...], as_json: bool) -> No
       sudo monitord discover --bus 3-6 > monitord.toml
     """
     from monitord.drivers.discovery import discover
+    from monitord.settings import system_path
 
-    root = Path(os.environ.get("MONITORD_SYSTEM_ROOT", "/"))
-    findings = discover(root, _bus_entries(buses, muxes))
+    findings = discover(system_path(Path("/")), _bus_entries(buses, muxes))
     if as_json:
         print_json(_report(findings))
         return

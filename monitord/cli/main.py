@@ -1,5 +1,6 @@
 """The `monitord` program: finds a command's module and turns errors into exit codes."""
 
+import io
 import os
 import sys
 from importlib import import_module
@@ -113,4 +114,6 @@ def _complain(message: str, exit_code: int) -> int:
 def main() -> None:
     # Our arrays are small: BLAS threads would only spin on a small host.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # a Latin-1 terminal has no χ
     sys.exit(run(sys.argv[1:]))

@@ -8,7 +8,7 @@ from monitord.cli.output import format_paragraph, format_table
 from monitord.status.explain import Section
 from monitord.status.model import ModuleStatus, Population, SensorStatus, Status
 from monitord.status.words import SIMULATED
-from monitord.text import UNKNOWN, count, figure, lifetime, percent, printable
+from monitord.text import UNKNOWN, count, figure, lifetime, percent, printable, rate_text
 
 MOST_NAMED = 3
 MOST_ALERTS = 10
@@ -51,7 +51,7 @@ def module_table(modules: Sequence[ModuleStatus]) -> str:
             UNKNOWN if module.temperature_c is None else f"{module.temperature_c:.1f}",
             percent(module.consumed_life),
             *_life_left(module),
-            figure(module.failure_rate_fit),
+            rate_text(module.failure_rate_fit),
             _hours(module.mttf_lower_hours),
             module.basis or UNKNOWN,
         ]

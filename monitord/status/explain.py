@@ -8,7 +8,7 @@ from monitord.status.drifting import QUANTITY_WORDS
 from monitord.status.model import Drift, ModuleStatus, Population
 from monitord.status.words import mean_temperature_c, no_history
 from monitord.stress.history import History
-from monitord.text import count, figure, lifetime, percent
+from monitord.text import count, figure, lifetime, percent, rate_text
 
 COOLER_C = 10
 _BASES = {
@@ -129,7 +129,7 @@ def _cooler(module: ModuleStatus, assessment: Assessment, history: History, life
 
 def _failure_rate(module: ModuleStatus, population: Population | None) -> str:
     words = (
-        f"{figure(module.failure_rate_fit)} FIT (failures per 10⁹ hours) today, of which "
+        f"{rate_text(module.failure_rate_fit)} FIT (failures per 10⁹ hours) today, of which "
         f"{figure(module.random_rate_fit)} is random."
     )
     if population is None or population.calibration is None:

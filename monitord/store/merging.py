@@ -10,7 +10,7 @@ import time
 from collections import Counter
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
-from itertools import pairwise
+from itertools import pairwise, zip_longest
 
 import numpy as np
 from msgspec import structs
@@ -121,7 +121,7 @@ class _Module:
         entries = [each for each in self._entries if start_ms <= each.page.first_ms < end_ms]
         entries.sort(key=lambda entry: entry.page.first_ms)
         slots = [_Slot(start_ms, end_ms)]
-        for entry, following in pairwise([*entries, None]):
+        for entry, following in zip_longest(entries, entries[1:]):
             page, slot = entry.page, slots[-1]
             after_ms = max(page.last_ms, page.ended_ms) + 1
             overlaps = page.first_ms < slot.start_ms or (
