@@ -45,16 +45,16 @@ def command(for_s: float | None, state: Path | None, listen: str | None) -> None
     start_logging(logging.ERROR)
     with ExitStack() as stack:
         state = state or Path(stack.enter_context(TemporaryDirectory(prefix="monitord-demo-")))
-        setup, clock = stack.enter_context(demo.demo_setup(state, listen))
+        stage = stack.enter_context(demo.demo_setup(state, listen))
         narrator = Narrator(state)
-        for status in demo.build_past(setup, clock):
+        for status in demo.build_past(stage):
             narrator.tell(status)
 
         def tick(monitor: Monitor) -> None:
-            clock.run(demo.SPEED)
+            stage.clock.run(demo.SPEED)
             narrator.follow(monitor)
 
         left_s = max(for_s - (time.monotonic() - started_s), 0.5)
-        monitor = Daemon(lambda: setup, clock, demo.SPEED).run(for_s=left_s, tick=tick)
+        monitor = Daemon(lambda: stage.setup, stage.clock, demo.SPEED).run(for_s=left_s, tick=tick)
         if monitor.latest:
             narrator.show(monitor.latest.status)

@@ -18,8 +18,8 @@ class Narrator:
         self._latest: Status | None = None
         self._live = False
         print_paragraph(
-            "Everything here is SIMULATED: eight short-lived modules on I²C, in a chamber on a "
-            "serial line, read through the real drivers on a fast clock."
+            "Everything here is SIMULATED: eight short-lived modules in a rack, and four on a life "
+            "test in an oven, read through the real I²C and serial drivers on a fast clock."
         )
 
     def show(self, status: Status) -> None:

@@ -6,14 +6,17 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from importlib.resources import files
 from pathlib import Path
+from typing import NamedTuple
 
 import tomli_w
 
 from monitord.clock import StagedClock
 from monitord.errors import InputError
+from monitord.lifetest.control import start_test
+from monitord.lifetest.plan import Plan, Profile
 from monitord.service.monitor import Monitor
 from monitord.settings import Setup, load_settings
-from monitord.simulators.rack import simulated_rack
+from monitord.simulators.rack import OVEN, OVEN_AIR, Rack, simulated_rack
 from monitord.status.model import Status
 from monitord.store.database import FILE_NAME, Database
 from monitord.store.lock import daemon_lock
@@ -23,16 +26,34 @@ from monitord.web.settings import HttpSettings
 INTERVAL_S = 3600
 SPEED = 7200  # an hour each half second
 DAY_S = 86_400
-DAYS_BEFORE_FAILURE, DAYS_AFTER = 21, 5
+STARTED_DAYS_AGO = 60  # so that its clock stays behind the real one for some minutes
+SOUND_HOURS, PAST_HOURS = 20 * 24, 26 * 24  # the failure comes between the two
+OVEN_OPEN_AT_HOURS, OVEN_OPEN_HOURS = 22 * 24 + 9, 5.5
 CONFIG_NAME = "demo.toml"
 PART_NAME = "simulated-part.toml"
 
+_PLAN = Plan(
+    name="oven-soak",
+    chamber=OVEN,
+    duration_hours=2000,
+    target_mttf_hours=10_000,
+    profile=Profile(
+        kind="steady", temperature_c=OVEN_AIR.temperature_c, humidity_pct=OVEN_AIR.humidity_pct
+    ),
+)
+
+
+class Demo(NamedTuple):
+    setup: Setup
+    clock: StagedClock
+    rack: Rack
+
 
 @contextmanager
-def demo_setup(state: Path, listen: str | None) -> Iterator[tuple[Setup, StagedClock]]:
+def demo_setup(state: Path, listen: str | None) -> Iterator[Demo]:
     clear_state(state)
-    clock = StagedClock((time.time() // DAY_S - 3 * DAYS_BEFORE_FAILURE) * DAY_S)
-    with simulated_rack(clock) as devices:
+    clock = StagedClock((time.time() // DAY_S - STARTED_DAYS_AGO) * DAY_S)
+    with simulated_rack(clock) as rack:
         configuration = {
             "state": ".",
             "host": "demo",
@@ -43,21 +64,28 @@ def demo_setup(state: Path, listen: str | None) -> Iterator[tuple[Setup, StagedC
         }
         part = files("monitord.config").joinpath("examples", PART_NAME).read_bytes()
         (state / PART_NAME).write_bytes(part)
-        (state / CONFIG_NAME).write_text(tomli_w.dumps(configuration | devices), "utf-8")
-        yield load_settings(state / CONFIG_NAME), clock
+        (state / CONFIG_NAME).write_text(tomli_w.dumps(configuration | rack.devices), "utf-8")
+        yield Demo(load_settings(state / CONFIG_NAME), clock, rack)
 
 
-def build_past(setup: Setup, clock: StagedClock) -> Iterator[Status]:
+def build_past(demo: Demo) -> Iterator[Status]:
     """Poll as fast as the host can. Yields the status before the first failure, and after it."""
+    setup, clock, rack = demo
     with daemon_lock(setup.state), Monitor(setup, clock) as monitor:
-        monitor.commit_s = 2 * INTERVAL_S
-        for days in (DAYS_BEFORE_FAILURE, DAYS_AFTER):
-            for _ in range(days * DAY_S // INTERVAL_S):
-                monitor.step()
-                clock.advance(INTERVAL_S)
-            monitor.commit()
-            if result := monitor.refresh():
-                yield result.status
+        monitor.commit_s = 4 * INTERVAL_S
+        for hour in range(PAST_HOURS + 1):
+            monitor.step()
+            if hour == 0:
+                monitor.commit()
+                with Database(setup.state) as database:
+                    start_test(database, setup, _PLAN, monitor.now_ms())
+            elif hour == OVEN_OPEN_AT_HOURS:
+                rack.oven.force(41, 38, duration_s=OVEN_OPEN_HOURS * 3600)
+            elif hour in (SOUND_HOURS, PAST_HOURS):
+                monitor.commit()
+                if result := monitor.refresh():
+                    yield result.status
+            clock.advance(INTERVAL_S)
 
 
 def clear_state(state: Path) -> None:

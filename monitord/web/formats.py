@@ -7,6 +7,7 @@ from markupsafe import Markup
 
 from monitord import text
 from monitord.life.estimate import Quantiles
+from monitord.lifetest.target import at_least, hours_text
 from monitord.text import UNKNOWN, figure
 from monitord.units import HOURS_PER_YEAR, iso_time
 
@@ -19,7 +20,7 @@ def install(environment: Environment) -> None:
     environment.finalize = _shown
     ours = life, interval, share, hours, fit, measured, dbm, when, span, attribute
     environment.filters.update(
-        {each.__name__: each for each in (*ours, text.percent)},
+        {each.__name__: each for each in (*ours, text.percent, at_least, hours_text)},
         figure=figure,
         counted=text.count,
         whole="{:,}".format,

@@ -47,7 +47,7 @@ def modules() -> str:
     roster = Roster(_present(), _status().modules)
     group, order = request.args.get("show", "all"), request.args.get("sort", WORST_FIRST)
     selected = roster.select(group, request.args.get("q", ""), order)
-    working = (each for each in roster.modules if not each.removed and not has_failed(each))
+    working = (m for m in roster.modules if not (m.removed or m.test or has_failed(m)))
     return _page(
         "modules",
         roster=roster,

@@ -4,6 +4,7 @@ import errno
 import ipaddress
 import logging
 import socket
+import sys
 import threading
 from typing import Any
 
@@ -25,6 +26,8 @@ PATIENCE_S = 30  # with a client that neither sends nor reads
 HELD_BYTES, SPOOLED_BYTES = 64_000, 256_000_000
 SOCKET_BUFFER_BYTES = 64_000  # waitress reads this much for each send; the default is megabytes
 LARGEST_REQUEST_BYTES = 32_768
+# After each transfer, a poll waits this long for a busy worker to hand back the interpreter.
+SWITCH_INTERVAL_S = 0.0005
 
 _REMEDIES = {
     errno.EADDRINUSE: "Stop the program that has this port, or choose another",
@@ -37,6 +40,7 @@ def start(monitor: Monitor) -> Extension:
     app = create_app(monitor, access)
     listener = _listen(monitor.setup.settings.http or HttpSettings())
     host, port = listener.getsockname()[:2]
+    sys.setswitchinterval(SWITCH_INTERVAL_S)
     server = _Server(app, listener)
     monitor.address = _url(host, port)
     log.info("dashboard at %s", monitor.address)
