@@ -10,6 +10,7 @@ from monitord.lifetest.progress import TestProgress
 from monitord.lifetest.target import at_least, hours_text
 from monitord.reports.form import Note, Report, Section
 from monitord.reports.terminal import render_text
+from monitord.status.populations import CONSTANT_RATE
 from monitord.text import UNKNOWN, figure, printable
 from monitord.units import MS_PER_HOUR, parse_time_ms
 
@@ -49,7 +50,7 @@ def in_detail(test: TestProgress) -> str:
         notes=[Note(warning) for warning in test.warnings],
         sections=[
             Section("Course", [tables.course_facts(test), *(each for each in course if each.rows)]),
-            Section("Bounds", [tables.bounds_table(test)]),
+            Section("Bounds", [tables.bounds_table(test), CONSTANT_RATE]),
             Section("Failures", [failures] if failures.rows else []),
             Section("Units", [tables.units_table(tables.worst_first(test.units), in_full=False)]),
         ],

@@ -21,11 +21,11 @@ from monitord.store.database import Database
 from monitord.store.lock import daemon_lock
 from monitord.toml_files import load_toml
 
-INTERVAL_S = 3600
+INTERVAL_S = 7200
 PLAN_NAME = "damp-heat-plan.toml"
 LONGEST_HOURS = 2200
-KILLED_AT_HOURS, DOWN_HOURS = 1203, 36
-LOOK_HOURS = 24  # how often the engineer looks at the test
+KILLED_AT_HOURS, DOWN_HOURS = 1204, 36
+LOOK_HOURS = 72  # how often the engineer looks at the test
 
 Tell = Callable[[float, str], None]
 
@@ -62,7 +62,7 @@ def _daemon_turns(
         with ExitStack() as stack:
             monitor = Monitor(setup, clock)
             stack.callback(monitor.close)  # without a last commit, as when it is killed
-            monitor.commit_s = 4 * INTERVAL_S
+            monitor.commit_s = 3 * INTERVAL_S
             while rig.hours < until_hours:
                 monitor.step()
                 yield monitor

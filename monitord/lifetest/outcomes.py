@@ -108,6 +108,8 @@ class Outcomes:
         active = [unit for unit in self.units if not unit.subject.passive]
         working = {unit.subject.id: self._working(unit) for unit in active}
         for unit in active:
+            if unit.until_ms and unit.verdict and unit.verdict.status == "excluded":
+                continue  # it is out of the test, and may be taken out of its cage
             dark = next((each for each in unit.found if each.status == "suspected"), None)
             since_ms = unit.seen[-1][1] if unit.seen else self._test.started_ms
             if dark:

@@ -80,6 +80,13 @@ def _air_plot(
     excursions = _in_hours(evaluation, evaluation.chamber.excursion_spans())
     gaps = _in_hours(evaluation, evaluation.gaps)
 
+    # The scale suits the test proper. The warm-up runs off it.
+    settled = air.hours >= evaluation.hours_at(evaluation.chamber.settled_ms or 0)
+    settled &= air.hours > air.hours[0]
+    bands = [min(levels) - tolerance, max(levels) + tolerance]
+    shown = np.concatenate([air.low[settled], air.high[settled], bands])
+    low, high = np.nanmin(shown), np.nanmax(shown)
+
     def draw(axes: "Axes") -> None:
         for index, level in enumerate(sorted(levels)):
             name = "_" if index else "tolerance"
@@ -89,7 +96,7 @@ def _air_plot(
         axes.fill_between(air.hours, air.low, air.high, color="C0", linewidth=1, label="readings")
         _shade(axes, excursions, RED, "excursion")
         _shade(axes, gaps, GREY, "unobserved")
-        axes.use_sticky_edges = False
+        axes.set_ylim(low - (high - low) / 10, high + (high - low) / 10)
         axes.set(xlabel=HOURS_LABEL, ylabel=label, xlim=(air.hours[0], max(air.hours[-1], 1e-3)))
 
     return Plot(caption, draw, height_in=2.5)

@@ -17,6 +17,7 @@ from monitord.lifetest.register import MECHANICAL
 from monitord.lifetest.target import at_least, hours_text, level
 from monitord.reports.form import Block, Facts, KeyFigure, Note, Report, Section, Table, Tone
 from monitord.reports.page import write_page
+from monitord.status.populations import CONSTANT_RATE
 from monitord.status.verdict import EXCLUDE, FAIL, PLACED, TESTED, UNDO
 from monitord.store.database import Database
 from monitord.text import UNKNOWN, count, figure
@@ -26,8 +27,7 @@ _TONES: dict[str, Tone] = {"shown": "good", "not shown": "bad", "behind": "warni
 _METHOD = (
     "The test is terminated by time. With r relevant failures in T device hours, the MTTF is T/r, "
     "and its bounds at confidence c are 2T/χ²(c; 2r+2) and 2T/χ²(1−c; 2r). The failure rate is "
-    "the reciprocal, in failures per 10⁹ hours (FIT). The bounds assume a constant rate, at the "
-    "ages observed. An MTTF is no lifetime: units can wear out long before it.",
+    "the reciprocal, in failures per 10⁹ hours (FIT).",
     "T is each unit's observed time up to its failure: powered time, or in storage the time that "
     "the chamber was read. A reading holds until the next, unless that is over five polls away. "
     "Unobserved time earns nothing. An excluded failure adds its hours and no failure. A suspected "
@@ -108,7 +108,7 @@ def _report(evaluation: Evaluation, record: list[Entry]) -> Report:
         key_figures=_key_figures(progress),
         notes=[*notes, *map(Note, progress.warnings)],
         sections=[
-            Section("MTTF and failure rate", [tables.bounds_table(progress)]),
+            Section("MTTF and failure rate", [tables.bounds_table(progress), CONSTANT_RATE]),
             Section("Failures", [failures if failures.rows else "No unit has failed."]),
             Section(
                 "Constant-rate check", [_constant_rate(progress), *probability_plots(progress)]
@@ -179,8 +179,9 @@ def _deviations(progress: TestProgress, record: list[Entry]) -> Iterator[Block]:
     if progress.hours_in_tolerance is not None:
         yield excursions if excursions.rows else "The chamber had no excursion."
     rows = [
-        [tables.minute(e.recorded), tables.minute(e.time), e.what, e.unit or "", e.text]
+        [recorded, "" if time == recorded else time, e.what, e.unit or "", e.text]
         for e in record
+        for recorded, time in [map(tables.minute, (e.recorded, e.time))]
     ]
     caption = "All that was found, stated, corrected or logged, in order. Nothing is erased."
     yield Table(["Recorded (UTC)", "For the time", "What", "Unit", "Reason"], rows, caption, left=5)

@@ -10,8 +10,8 @@ from monitord.text import UNKNOWN, count, figure, lifetime
 
 MOST_ROWS = 50
 _GAP_CAUSES = {
-    "daemon": "nothing was read: the daemon was down, or no device answered",
-    "rig": "all units vanished together: the rig",
+    "daemon": "daemon down, or no device answered",
+    "rig": "the rig: all units vanished",
 }
 _SOONEST_FIRST = ("failed", "suspected", "excluded", "missing")
 
@@ -33,7 +33,7 @@ def course_facts(progress: TestProgress) -> Facts:
         "Planned end": progress.planned_end and minute(progress.planned_end),
         "Target shown": progress.target_date and minute(progress.target_date),
         "Hours on test": hours,
-        "  in tolerance": None if in_tolerance is None else hours_text(in_tolerance),
+        "Hours in tolerance": None if in_tolerance is None else hours_text(in_tolerance),
         "Hours unobserved": hours_text(progress.unobserved_hours),
         "Chamber now": state if progress.running and progress.chamber else None,
         "Cycles done": None if progress.cycles is None else f"{progress.cycles:,}",
@@ -101,7 +101,8 @@ def units_table(units: Sequence[UnitProgress], *, in_full: bool) -> Table:
     rows = [[cell or UNKNOWN for cell in row] for row in zip(*kept.values(), strict=True)]
     caption = (
         "Bias and power are changes from the baseline, at like temperature, on the worst lane. "
-        "A trend's hours count from the start, with their 90 % interval; they are no failure."
+        "A trend's hours count from the start, and their 90 % interval holds if it keeps its pace. "
+        "A trend counts as no failure."
     )
     return Table(list(kept), rows, caption if "Bias\n(%)" in kept else "", left=3)
 

@@ -64,11 +64,14 @@ def judge(
     episodes: Sequence[Episode], criteria: Criteria, events: Sequence[Event]
 ) -> Verdict | None:
     tests = tests_of(events).values()
-    found = [test.found for test in tests if test.found] + [
-        as_verdict(each, criteria)
-        for each in episodes
-        if not any(test.covers(each.start_ms) for test in tests)
-    ]
+    found = [test.found for test in tests if test.found]
+    for episode in episodes:
+        test = next((each for each in tests if each.covers(episode.start_ms)), None)
+        if test is None:
+            found.append(as_verdict(episode, criteria))
+        elif not test.found and test.end_ms is not None and episode.last_ms > test.end_ms:
+            # The test let it pass, but it has outlasted the test.
+            found.append(replace(as_verdict(episode, criteria), time_ms=test.end_ms + 1))
     return decide(sorted(found, key=lambda each: each.time_ms), standing(events))
 
 
