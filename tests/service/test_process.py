@@ -39,6 +39,13 @@ if "HUNG" in os.environ:
     i2c.adapter(9001).hang()
 main()
 """
+SELDOM_COMMITTING = """
+from monitord.cli.main import main
+from monitord.service import monitor
+
+monitor.POLLS_PER_COMMIT = 1000
+main()
+"""
 WITH_ITS_MODULES_LISTED = """
 import atexit, sys
 from monitord.cli.main import main
@@ -55,14 +62,13 @@ def usual_spacing_s(times_s):
 
 @pytest.mark.parametrize("number", [signal.SIGTERM, signal.SIGINT])
 def test_a_signal_stores_what_no_commit_has_yet(site, number):
-    site.configure(interval_s=1)  # so a commit comes each 4.5 s
-    daemon = site.start(WATCHDOG_USEC="1000000")
-    daemon.wait_for(lambda: daemon.notices.count("WATCHDOG=1") > 7)
-    before, asked_s = len(site.times_s()), time.time()
+    daemon = site.start(program=("-c", SELDOM_COMMITTING), WATCHDOG_USEC="1000000")
+    daemon.wait_for(lambda: daemon.notices.count("WATCHDOG=1") > 4)
+    assert len(site.times_s()) == 1
+    asked_s = time.time()
     daemon.signal(number)
     assert daemon.wait(5) == 0
-    assert len(site.times_s()) > before
-    assert site.times_s()[-1] > asked_s - 2
+    assert len(site.times_s()) > 3 and site.times_s()[-1] > asked_s - 1
     assert daemon.notices[-1] == "STOPPING=1"
 
 
@@ -222,3 +228,12 @@ def test_what_is_not_configured_is_not_loaded(site):
     loaded = set(daemon.lines[-1].split())
     assert "monitord.alerts.service" in loaded
     assert not loaded & {"flask", "influxdb_client", *OPTIONAL}
+
+
+def test_a_silent_sensor_s_long_timeout_is_no_stuck_bus(rack):
+    (rack.chip / "temp1_input").unlink()
+    rack.poll()
+    poller = rack.monitor.poller
+    poller.buses[0].waiting_since_s = time.monotonic() - 3600
+    poller.notice_stuck_buses()
+    assert poller.sensor_errors() and not rack.monitor.faults.current()

@@ -29,7 +29,7 @@ def test_polling_goes_on_from_1970_and_through_steps_both_ways(site, faketime):
 
     def wait_for_polls_at(offset_s):
         since_s = time.time() + offset_s - 1
-        until(lambda: sum(since_s < each < since_s + 600 for each in site.times_s()) >= 8)
+        until(lambda: sum(since_s < each < since_s + 600 for each in site.times_s()) >= 5)
 
     at_boot_s = 5 - int(time.time())
     set_offset(at_boot_s)

@@ -112,3 +112,11 @@ def test_a_stop_in_the_middle_of_a_reload_is_obeyed(site):
     daemon.wait_for(lambda: "RELOADING=1" in daemon.notices)
     daemon.stop()
     assert "WARNING" not in daemon.log
+
+
+def test_a_poller_that_was_replaced_asks_no_more_sensors(rack):
+    rack.poll()
+    rack.monitor.poller.stopping = True
+    rack.set_air(40)
+    rack.poll()
+    assert rack.monitor.poller.probes["air"].latest.temperature_c == 25
