@@ -45,7 +45,10 @@ def shared():
 
 @pytest.fixture(autouse=True)
 def private_home(tmp_path, monkeypatch):
-    """Keep every test away from the user's own history and the installed service's."""
+    """Keep every test away from the user's own history and secrets, and the service's."""
+    for name in list(os.environ):
+        if name.startswith(("MONITORD_", "NOTIFY_SOCKET", "WATCHDOG_", "CREDENTIALS_DIRECTORY")):
+            monkeypatch.delenv(name)
     monkeypatch.setenv("XDG_STATE_HOME", str(tmp_path / "xdg-state"))
     monkeypatch.setenv("XDG_CONFIG_HOME", str(tmp_path / "xdg-config"))
     monkeypatch.setenv("MONITORD_SYSTEM_ROOT", str(tmp_path / "root"))
