@@ -11,25 +11,29 @@ import subprocess
 import sys
 import time
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import cache
+from itertools import chain
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
+import msgspec
 import numpy as np
 from msgspec import structs
 
 from monitord.cli.output import print_table
+from monitord.drivers.readings import Identity, State
 from monitord.fleet.connection import Connection
-from monitord.fleet.lines import Source
+from monitord.fleet.lines import Source, sample_lines
 from monitord.fleet.settings import InfluxSettings
-from monitord.fleet.snapshot import Member, model_tags, snapshot_of
+from monitord.fleet.snapshot import Member, model_tags, snapshot_of, stamped
 from monitord.fleet.writer import Tally, Writer
 from monitord.life.estimate import Ageing, Life
 from monitord.settings import Settings, Setup
 from monitord.status.model import Failure, ModuleStatus, Totals
-from monitord.store.subjects import Key
+from monitord.store.subjects import Key, Subject
+from monitord.stress import samples
 from monitord.units import iso_time
 from tests.servers import Victoria
 
@@ -37,7 +41,6 @@ HOUR_S, DAY_S, YEAR_HOURS = 3600, 86_400, 8760
 MODULES_PER_HOST, PARTS, LOTS = 50, 20, 24
 PARTS_PER_HOST, LOTS_PER_PART = 3, 3  # on one host
 SILENT_SHARE = 0.05  # of hosts; they died at random times in the last year
-REPORTS = 3  # the latest of each host; its own line goes back a year
 FAILURE_FIT, BAD_LOT, BAD_LOT_FACTOR = 400, ("PN-03", "2024-06"), 15
 PART = Setup(Settings(), Path()).parts()[-1]
 MODEL = model_tags(PART)
@@ -116,27 +119,64 @@ def make_fleet(hosts: int, moved_share: float, now_s: int) -> list[Host]:
 
 def lines(fleet: list[Host]) -> Iterator[str]:
     for host in fleet:
-        for ago in reversed(range(REPORTS)):
-            at_s = host.reported_s - ago * HOUR_S
-            own = {"reported_s": at_s, "every_s": HOUR_S, "refused_lines": 0}
-            if ago == REPORTS - 1:
-                first = snapshot_of(host.source, host.members, own, simulated=True)
-            heading = snapshot_of(host.source, [], own, simulated=True).totals[0]
-            heading = heading.replace("modules=0", f"modules={MODULES_PER_HOST}")
-            for body in (heading, *first.totals[1:], *first.modules):
-                yield f"{body} {at_s * 1000}"
+        own = {"reported_s": host.reported_s, "every_s": HOUR_S, "refused_lines": 0}
+        snapshot = snapshot_of(host.source, host.members, own, simulated=True)
+        yield from stamped(chain(*snapshot), host.reported_s * 1000)
 
 
-def load(server: Victoria, fleet: list[Host]) -> None:
+def send(server: Victoria, lines: Iterable[str]) -> float:
+    """Returns the store's CPU seconds."""
+    before_s = metric(server, "process_cpu_seconds_total")
     with Connection(server.url) as connection:
         connection.timeout_s = 300
-        Writer(connection, InfluxSettings(url=server.url)).write(lines(fleet), Tally())
-    for host in fleet:  # the one series that `fleet` reads through all time
-        times_s = range(host.reported_s - YEAR_HOURS * HOUR_S, host.reported_s, HOUR_S)
-        name = {"__name__": "monitord_host_reported_s"} | host.source.tags(simulated=True)
-        year = {"metric": name, "values": list(times_s), "timestamps": [t * 1000 for t in times_s]}
-        server.call("/api/v1/import", json.dumps(year).encode())
+        Writer(connection, InfluxSettings(url=server.url)).write(lines, Tally())
     server.flush()
+    return metric(server, "process_cpu_seconds_total") - before_s
+
+
+def add_a_year(server: Victoria, fleet: list[Host]) -> None:
+    """To the two series that `fleet` reads through all time.
+
+    A module's 365 points lie within one day: indexing each of their days would take hours.
+    """
+    for host in fleet:
+        times_s = range(host.reported_s - YEAR_HOURS * HOUR_S, host.reported_s, HOUR_S)
+        tags = host.source.tags(simulated=True)
+        series = [("host_reported_s", tags, list(times_s), [time_s * 1000 for time_s in times_s])]
+        midnight_ms = host.reported_s // DAY_S * DAY_S * 1000
+        days = [1] * 365, list(range(midnight_ms, midnight_ms + 365_000, 1000))
+        series += [("seen_day", host.source.subject_tags(m.key, True), *days) for m in host.members]
+        rows = (
+            {"metric": {"__name__": f"monitord_{name}"} | labels, "values": v, "timestamps": t}
+            for name, labels, v, t in series
+        )
+        server.call("/api/v1/import", b"\n".join(map(msgspec.json.encode, rows)))
+    server.flush()
+
+
+def metric(server: Victoria, start: str) -> float:
+    """The sum of the store's own metrics whose names start so."""
+    text = server.call("/metrics").decode()
+    return sum(float(line.split()[-1]) for line in text.splitlines() if line.startswith(start))
+
+
+def readings(modules: int = 20) -> Iterator[str]:
+    """A day of one-lane modules, every 10 s, with noise on their registers' grids."""
+    noise, start_ms = np.random.default_rng(1), int(time.time() - 2 * DAY_S) * 1000
+    for number in range(modules):
+        rows = np.full((8640, samples.FIRST_LANE + 3), np.nan)
+        rows[:, samples.TIME_MS] = start_ms + np.arange(8640) * 10_000 + noise.integers(0, 3, 8640)
+        rows[:, samples.FLAGS] = State.ON
+        for column, mean, spread, grid in (
+            (samples.TEMPERATURE_C, 45, 0.05, 1 / 256),
+            (samples.VCC_V, 3.3, 0.002, 1e-4),
+            (samples.FIRST_LANE, 7, 0.014, 0.002),
+            (samples.FIRST_LANE + 1, 0.6, 0.0012, 1e-4),
+            (samples.FIRST_LANE + 2, 0.45, 0.0009, 1e-4),
+        ):
+            rows[:, column] = np.rint(noise.normal(mean, spread, 8640) / grid) * grid
+        subject = Subject(number, Key("ACME", "PN", f"R{number}"), Identity(), None, True, 0, 0)
+        yield from sample_lines(Source("rack", "0"), subject, rows)
 
 
 def check(answer: dict, fleet: list[Host]) -> None:
@@ -150,50 +190,67 @@ def check(answer: dict, fleet: list[Host]) -> None:
     assert len(answer["hosts"]) == len(fleet)
 
 
-def store_figures(server: Victoria) -> tuple[int, float]:
-    series = json.loads(server.call("/api/v1/series/count"))["data"][0]
-    status = Path(f"/proc/{server.process.pid}/status").read_text()
-    return series, int(status.partition("VmHWM:")[2].split()[0]) / 1024
-
-
-def measure(folder: Path, hosts: int, moved_share: float) -> list[list[str]]:
-    fleet = make_fleet(hosts, moved_share, int(time.time()))
-    with Victoria(folder / "store") as server:
+def time_fleet(server: Victoria, folder: Path, fleet: list[Host]) -> list[list[str]]:
+    config = folder / "monitord.toml"
+    config.write_text(server.table())
+    command = [sys.executable, "-m", "monitord", "fleet", "-c", config, "--json"]
+    times_s = []
+    for _ in range(4):
         start_s = time.monotonic()
-        load(server, fleet)
-        load_s = time.monotonic() - start_s
-        config = folder / "monitord.toml"
-        config.write_text(server.table())
-        command = [sys.executable, "-m", "monitord", "fleet", "-c", config, "--json"]
-        times_s = []
-        for _ in range(4):
-            start_s = time.monotonic()
-            answer = json.loads(subprocess.run(command, check=True, stdout=subprocess.PIPE).stdout)
-            times_s.append(time.monotonic() - start_s)
-        check(answer, fleet)
-        series, peak_mib = store_figures(server)
-        server.stop()
-    stored = sum(path.stat().st_size for path in (folder / "store/data/indexdb").rglob("*.bin"))
-    modules = hosts * MODULES_PER_HOST
+        answer = json.loads(subprocess.run(command, check=True, stdout=subprocess.PIPE).stdout)
+        times_s.append(time.monotonic() - start_s)
+    check(answer, fleet)
     outliers = (f"{each['part_number']} {each['date_code'] or ''}" for each in answer["outliers"])
     return [
-        ["Modules, on hosts", f"{modules:,}, on {hosts:,}"],
         ["Silent hosts", f"{sum(host['silent'] for host in answer['hosts']):,}"],
         ["Moved modules", f"{answer['moved_modules']:,}"],
         [f"Outliers (planted: {' '.join(BAD_LOT)})", ", ".join(outliers) or "none"],
-        ["Series, without readings", f"{series:,} ({series / modules:.1f} a module)"],
-        ["Loading", f"{load_s:.0f} s"],
-        ["Store: peak memory; index on disk", f"{peak_mib:,.0f} MiB; {stored / 2**20:,.0f} MiB"],
         ["fleet, whole command: first run", f"{times_s[0]:.2f} s"],
         ["fleet, whole command: next three", ", ".join(f"{each:.2f} s" for each in times_s[1:])],
     ]
 
 
+def settle(server: Victoria) -> None:
+    """A real store gets its series over months, and is not left merging all of them at once."""
+    before_s, deadline_s = -math.inf, time.monotonic() + 120
+    while (now_s := metric(server, "process_cpu_seconds_total")) - before_s > 0.3:
+        before_s = now_s if time.monotonic() < deadline_s else math.inf
+        time.sleep(3)
+
+
+def measure_fleet(folder: Path, hosts: int, moved_share: float) -> list[list[str]]:
+    fleet, modules = make_fleet(hosts, moved_share, int(time.time())), hosts * MODULES_PER_HOST
+    with Victoria(folder / "fleet") as server:
+        first_s = send(server, lines(fleet))
+        again_s = 10 * send(server, lines(fleet[::10]))
+        add_a_year(server, fleet)
+        settle(server)
+        timed = time_fleet(server, folder, fleet)
+        series = metric(server, "vm_new_timeseries_created_total")
+        peak_mib = metric(server, "process_resident_memory_peak_bytes") / 2**20
+        index_mib = metric(server, 'vm_data_size_bytes{type="indexdb') / 2**20
+    return [
+        ["Modules, on hosts", f"{modules:,}, on {hosts:,}"],
+        *timed,
+        ["Series, without readings", f"{series:,.0f} ({series / modules:.1f} a module)"],
+        ["Store's CPU for all hosts' reports: first; again", f"{first_s:.0f} s; {again_s:.1f} s"],
+        ["Store's peak memory; its index on disk", f"{peak_mib:,.0f} MiB; {index_mib:,.0f} MiB"],
+    ]
+
+
+def measure_readings(folder: Path) -> list[list[str]]:
+    day = list(readings())
+    with Victoria(folder / "readings") as server:
+        cpu_s = send(server, day)
+        stored = metric(server, 'vm_data_size_bytes{type="storage')
+    figures = f"{cpu_s / len(day) * 1e6:.1f} µs; {stored / len(day):.1f} bytes"
+    return [["A reading of one lane: store's CPU; disk", figures]]
+
+
 def main(hosts: int = 2000, moved_share: float = 0.01) -> None:
     with TemporaryDirectory() as folder:
-        print_table(
-            ["Fleet in VictoriaMetrics", "Measured"], measure(Path(folder), hosts, moved_share)
-        )
+        rows = measure_fleet(Path(folder), hosts, moved_share) + measure_readings(Path(folder))
+    print_table(["Fleet in VictoriaMetrics", "Measured"], rows)
 
 
 if __name__ == "__main__":

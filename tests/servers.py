@@ -10,6 +10,7 @@ import time
 import urllib.error
 import urllib.request
 import uuid
+from contextlib import contextmanager
 from urllib.parse import urlencode
 
 import pytest
@@ -49,6 +50,7 @@ class Server:
     """It can be stopped and started again, with the same port and data."""
 
     program = package = ""
+    ready_path = "/ping"
 
     def __init__(self, folder, *options, certificate=None):
         if not shutil.which(self.program):
@@ -79,11 +81,11 @@ class Server:
         deadline = time.monotonic() + START_S
         while time.monotonic() < deadline and self.process.poll() is None:
             try:
-                self.call("/ping")
+                self.call(self.ready_path)
                 return
-            except urllib.error.HTTPError:
-                return  # it wants a login
-            except OSError:
+            except OSError as error:
+                if getattr(error, "code", None) == 401:
+                    return
                 time.sleep(0.03)
         self.stop(kill=True)
         raise RuntimeError(f"{self.program} did not start:\n{log.read_text()[-2000:]}")
@@ -121,6 +123,15 @@ class Victoria(Server):
             "-dedup.minScrapeInterval=1ms",
             *self.options,
         ]
+
+    @classmethod
+    @contextmanager
+    def holding(cls, folder, lines):
+        """Running, with these samples in OpenMetrics' text form."""
+        with cls(folder) as server:
+            server.call("/api/v1/import/prometheus", "\n".join(lines).encode())
+            server.flush()
+            yield server
 
     def flush(self):
         # Lines are parsed just after they are acknowledged, and new series are indexed later still.
@@ -167,10 +178,35 @@ class Influx(Server):
     def points(self, measurement, field):
         """Every stored value, as (tags, time in ms, value), in time order."""
         found = []
+        if [self.bucket] not in self.query("SHOW DATABASES")[0].get("values", []):
+            return found
         for series in self.query(f'SELECT "{field}" FROM "{measurement}" GROUP BY *'):
             tags = {name: text for name, text in series["tags"].items() if text}
             found += [(tags, *values) for values in series["values"]]
         return sorted(found, key=lambda point: (point[1], sorted(point[0].items())))
+
+
+class Prometheus(Server):
+    program = package = "prometheus"
+    ready_path = "/-/ready"
+
+    def command(self):
+        (self.folder / "empty.yml").touch()
+        return [
+            self.program,
+            f"--web.listen-address=127.0.0.1:{self.port}",
+            f"--config.file={self.folder}/empty.yml",
+            f"--storage.tsdb.path={self.folder}/data",
+            "--storage.tsdb.retention.time=100y",
+        ]
+
+    @classmethod
+    def holding(cls, folder, lines):
+        server, samples = cls(folder), folder / "samples.txt"
+        samples.write_text("\n".join([*lines, "# EOF\n"]))
+        load = ["promtool", "tsdb", "create-blocks-from", "openmetrics", samples, folder / "data"]
+        subprocess.run(load, check=True, capture_output=True)
+        return server
 
 
 @pytest.fixture

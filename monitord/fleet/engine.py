@@ -12,7 +12,7 @@ QUERY_TIMEOUT_S = 300.0
 EARLIEST_S = 86_400  # VictoriaMetrics finds nothing in a window that nearly reaches back to 1970
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Scope:
     """Where to look: from one whole second through another, at series with these tag values."""
 
@@ -48,10 +48,8 @@ class Engine(Protocol):
     ) -> list[Row]:
         """The series with the lowest values, of those that are not negative."""
 
-    def repeated(
-        self, measurement: str, field: str, by: Sequence[str], scopes: Sequence[Scope]
-    ) -> list[Row]:
-        """The groups in which more than one series is positive."""
+    def repeated(self, measurement: str, field: str, by: Sequence[str], scope: Scope) -> list[Row]:
+        """The groups of more than one series."""
 
 
 def refusal(connection: Connection, answer: Answer) -> MonitordError:

@@ -29,12 +29,9 @@ class InfluxQL:
         bottom = f'bottom("{field}",{_names(by)},{count}) AS "{field}"'
         return self._rows(f'SELECT {bottom} FROM ({inner}) WHERE "{field}" >= 0')
 
-    def repeated(
-        self, measurement: str, field: str, by: Sequence[str], scopes: Sequence[Scope]
-    ) -> list[Row]:
-        union = ",".join(f"({_last(measurement, [field], scope)})" for scope in scopes)
-        groups = f"GROUP BY {_names(by)}"
-        counts = f'SELECT count("{field}") AS n FROM {union} WHERE "{field}" > 0 {groups}'
+    def repeated(self, measurement: str, field: str, by: Sequence[str], scope: Scope) -> list[Row]:
+        groups, inner = f"GROUP BY {_names(by)}", _last(measurement, [field], scope)
+        counts = f'SELECT count("{field}") AS n FROM ({inner}) {groups}'
         return self._rows(f"SELECT n FROM ({counts}) WHERE n > 1 {groups}")
 
     def _rows(self, query: str) -> list[Row]:
@@ -46,6 +43,9 @@ class InfluxQL:
         if "error" in results[0]:
             raise MonitordError(f"{connection.url} refused a query: {results[0]['error']}")
         tables = results[0].get("series", [])
+        if any(not table.get("name", "").startswith(PREFIX) for table in tables):
+            # VictoriaMetrics answers any InfluxQL at its write address, for the sake of collectors.
+            raise MonitordError(f"{connection.url} takes no queries. Give query_url.")
         if results[0].get("partial") or any(table.get("partial") for table in tables):
             raise MonitordError(f"{connection.url} cut an answer short. Raise its max-row-limit.")
         return [_row(table, cells) for table in tables for cells in table["values"]]

@@ -1,16 +1,19 @@
-"""Makes one module of what several hosts saw of it. No I/O."""
+"""Makes one module of what several hosts saw of it."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from functools import cache, cached_property
+from itertools import pairwise
 
 import msgspec
 import numpy as np
 
+from monitord.fleet.engine import Engine
 from monitord.fleet.lines import Tags
+from monitord.fleet.roster import Roster
 from monitord.fleet.schema import NOT_RANKED, PART_FIELDS, Outcome
-from monitord.fleet.sightings import Name, Sighting
-from monitord.fleet.snapshot import next_year_failures
+from monitord.fleet.sightings import Name, Sighting, add_details, find_sightings
+from monitord.fleet.statistics import next_year_failures
 from monitord.life.damage import cumulative_hazard
 from monitord.life.estimate import Ageing, Life, Quantiles
 from monitord.life.part import Cycling
@@ -22,7 +25,7 @@ _HOURS = ("device_hours", "equivalent_hours", "expected_failures")
 
 
 class Journey:
-    """A module's sightings. If there are several, each needs its damage and its estimate."""
+    """A module's sightings. See `find_journeys` for what they must hold."""
 
     def __init__(self, sightings: Sequence[Sighting]) -> None:
         self.sightings = sorted(sightings, key=lambda each: each["last_seen_s"])
@@ -44,9 +47,11 @@ class Journey:
     @cached_property
     def damage(self) -> dict[str, float]:
         """By mechanism. A host's whole damage may hold life that no host of the fleet saw."""
-        whole = {}
+        whole, hours = {}, sum(each["device_hours"] for each in self.sightings)
         for name in self._laws:
             own = [_damage(each, name, "own") for each in self.sightings]
+            pace = sum(own) / hours if hours else 0.0
+            own = [d + pace * gap for d, gap in zip(own, self._unobserved_hours(), strict=True)]
             since = (
                 _damage(each, name, "whole")
                 + sum(
@@ -104,6 +109,13 @@ class Journey:
         rows = (row for each in self.sightings for row in each.detail("damage"))
         return {row.tags["mechanism"]: row.tags for row in rows}
 
+    def _unobserved_hours(self) -> Iterator[float]:
+        """Before each sighting. As on one host, time after a seen removal counts for nothing."""
+        yield 0.0
+        for earlier, later in pairwise(self.sightings):
+            gap_s = max(later["first_seen_s"] - earlier["last_seen_s"], 0)
+            yield gap_s / 3600 if earlier["never_removed"] else 0.0
+
     def _as_one_module(self) -> dict[str, float]:
         current, outcome = self.current, self.outcome
         suspected = any(each["suspected_failures"] for each in self.sightings)
@@ -135,8 +147,25 @@ class Journey:
         return missed
 
 
-def journeys_of(sightings: Sequence[Sighting]) -> tuple[list[Journey], list[Name]]:
+def find_journeys(
+    engine: Engine, roster: Roster, names: Collection[Name]
+) -> tuple[list[Journey], list[Name]]:
     """Also the names that several modules share: those stay apart."""
+    sightings = find_sightings(engine, roster, names)
+    add_details(engine, sightings, "damage", ("own", "whole", "per_hour"))
+    journeys, shared = _grouped(sightings)
+    moved = [journey for journey in journeys if len(journey.sightings) > 1]
+    add_details(engine, [each.current for each in moved], "estimate", ["random_rate_fit"])
+    # Only after a failure do a host's hours stop counting.
+    dead = [each for j in moved if j.outcome == Outcome.FAILED for each in j.sightings]
+    add_details(engine, dead, "module_totals", _HOURS)
+    for each in dead:
+        for row in each.detail("module_totals"):
+            each.totals.values.update(row.values)
+    return journeys, shared
+
+
+def _grouped(sightings: Sequence[Sighting]) -> tuple[list[Journey], list[Name]]:
     by_name: dict[Name, list[Sighting]] = defaultdict(list)
     for each in sightings:
         by_name[each.name].append(each)

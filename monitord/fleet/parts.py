@@ -1,5 +1,6 @@
 """Each part's totals over all hosts, and what follows from them."""
 
+import math
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 
@@ -85,7 +86,13 @@ class Parts:
 
 def _add(sums: dict[str, float], values: dict[str, float]) -> None:
     for name, value in values.items():
-        sums[name] += value
+        sums[name] = _steady(sums[name] + value)
+
+
+def _steady(value: float) -> float:
+    """An engine adds in any order, so its last digits differ from one time to the next."""
+    mantissa, exponent = math.frexp(value)
+    return float(f"{math.ldexp(round(mantissa * 2**42), exponent - 42):.12g}")
 
 
 def _population(

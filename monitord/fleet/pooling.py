@@ -1,6 +1,7 @@
 """One answer for all hosts. The store's engine adds up their totals."""
 
 from collections.abc import Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -9,17 +10,17 @@ from monitord.errors import MonitordError
 from monitord.fleet.connection import Connection
 from monitord.fleet.engine import QUERY_TIMEOUT_S, Engine
 from monitord.fleet.influxql import InfluxQL
-from monitord.fleet.journeys import Journey, journeys_of
+from monitord.fleet.journeys import find_journeys
 from monitord.fleet.lines import original_text
 from monitord.fleet.model import Fleet, FleetHost
 from monitord.fleet.parts import Parts, some
 from monitord.fleet.probe import store_warnings
 from monitord.fleet.promql import PromQL, speaks_promql
-from monitord.fleet.roster import DAY_S, ChangedError, Roster, all_reports, make_roster
+from monitord.fleet.roster import DAY_S, ChangedError, all_reports, make_roster
 from monitord.fleet.schema import MODULE_TAGS
 from monitord.fleet.settings import InfluxSettings
-from monitord.fleet.sightings import Name, add_details, find_sightings
-from monitord.fleet.worst import DAMAGE_FIELDS, describe, worst_journeys
+from monitord.fleet.sightings import Name
+from monitord.fleet.worst import describe, worst_journeys
 from monitord.fleet.writer import v1_target
 from monitord.text import count
 from monitord.units import iso_time
@@ -63,13 +64,16 @@ def _pool(engine: Engine, url: str, question: Question, now_s: int) -> Fleet:
             "bucket, and 'monitord check' on a host; a first report takes some seconds to show."
         )
     roster = make_roster(reports, now_s, question.retire_after_s)
-    parts = Parts(engine, roster)
-    several, shared = _seen_by_several(engine, roster)
+    with ThreadPoolExecutor(1) as beside:  # much of a query's work uses only one of a store's cores
+        summing = beside.submit(Parts, engine, roster)
+        rows = engine.repeated("seen", "day", MODULE_TAGS, roster.ever)
+        several, shared = find_journeys(engine, roster, {row.named(MODULE_TAGS) for row in rows})
+        worst = worst_journeys(engine, roster, several, question.modules)
+        parts = summing.result()
     moved = [journey for journey in several if len(journey.sightings) > 1]
     for journey in moved:
         parts.count_once(journey)
     populations = parts.populations(simulated, question.confidence, question.spares_confidence)
-    worst = worst_journeys(engine, roster, several, question.modules)
     hosts = roster.hosts(engine, now_s)
 
     silent = {host.origin for host in hosts if host.silent}
@@ -91,15 +95,6 @@ def _pool(engine: Engine, url: str, question: Question, now_s: int) -> Fleet:
         outliers=parts.outliers(),
         warnings=list(_warnings(hosts, shared, 0 if simulated else len(others))),
     )
-
-
-def _seen_by_several(engine: Engine, roster: Roster) -> tuple[list[Journey], list[Name]]:
-    rows = engine.repeated("module_totals", "last_seen_s", MODULE_TAGS, roster.scopes)
-    sightings = find_sightings(engine, roster, {row.named(MODULE_TAGS) for row in rows})
-    add_details(engine, sightings, "damage", DAMAGE_FIELDS)
-    journeys, shared = journeys_of(sightings)
-    add_details(engine, [each.current for each in journeys], "estimate", ["random_rate_fit"])
-    return journeys, shared
 
 
 def _warnings(hosts: Sequence[FleetHost], shared: Sequence[Name], left_out: int) -> Iterator[str]:

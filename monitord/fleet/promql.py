@@ -79,13 +79,9 @@ class PromQL:
         found = self._ask(query, scope.end_s)
         return [Row(each.metric, {field: float(each.value[1])}) for each in found]
 
-    def repeated(
-        self, measurement: str, field: str, by: Sequence[str], scopes: Sequence[Scope]
-    ) -> list[Row]:
-        end_s = max(scope.end_s for scope in scopes)
-        union = " or ".join(_last(measurement, [field], s, end_s - s.end_s) for s in scopes)
-        query = f"count by ({','.join(by)}) (({union}) > 0) > 1"
-        return [Row(each.metric, {}) for each in self._ask(query, end_s)]
+    def repeated(self, measurement: str, field: str, by: Sequence[str], scope: Scope) -> list[Row]:
+        query = f"count by ({','.join(by)}) ({_last(measurement, [field], scope)}) > 1"
+        return [Row(each.metric, {}) for each in self._ask(query, scope.end_s)]
 
     def _ask(self, query: str, end_s: int) -> list[Series]:
         return ask(self._connection, "query", query, time=f"{end_s}.999")
@@ -102,7 +98,7 @@ class PromQL:
         return list(rows.values())
 
 
-def _last(measurement: str, fields: Sequence[str], scope: Scope, offset_s: int = 0) -> str:
+def _last(measurement: str, fields: Sequence[str], scope: Scope) -> str:
     names = {"__name__": [f"{PREFIX}{measurement}_{field}" for field in fields]}
-    window = f"[{scope.end_s - scope.start_s + 1}s]" + (f" offset {offset_s}s" if offset_s else "")
+    window = f"[{scope.end_s - scope.start_s + 1}s]"
     return f"last_over_time({{{matchers({**names, **scope.only})}}}{window})"

@@ -16,7 +16,7 @@ from monitord.units import iso_time
 DAY_S = 86_400
 CLOCK_AHEAD_S = 2 * DAY_S
 LONGEST_SCOPE_S = 30 * DAY_S
-HOSTS_PER_SCOPE = 200
+VALUES_PER_QUERY = 20  # of one tag: for more, VictoriaMetrics tries the pattern on every value
 MISSED_REPORTS = 3
 LEAST_SILENCE_S = 120
 
@@ -43,6 +43,8 @@ class Roster:
 
     active: list[Scope]
     retired: list[Scope]
+    ever: Scope
+    scope_of: dict[str, Scope]  # by origin
     reported_s: dict[str, int]  # by origin
     retired_before_s: float
     recent_from_s: float
@@ -86,14 +88,17 @@ def make_roster(reports: Sequence[Row], now_s: int, retire_after_s: float) -> Ro
     retired_before_s = now_s - retire_after_s
     recent_from_s = max(now_s - DAY_S, retired_before_s)
     recent_s = [time_s for time_s in times_s.values() if time_s >= recent_from_s]
-    active = [Scope(min(recent_s), now_s + CLOCK_AHEAD_S, kind)] if recent_s else []
+    active = [Scope(min(recent_s), max(recent_s), kind)] if recent_s else []
+    scope_of = {origin: scope for origin in times_s for scope in active}
     retired: list[Scope] = []
     groups: dict[tuple[bool, int], list[str]] = defaultdict(list)
     for origin, time_s in sorted(times_s.items(), key=lambda item: item[1]):
         if time_s < recent_from_s:
             groups[time_s < retired_before_s, time_s // LONGEST_SCOPE_S].append(origin)
     for (is_retired, _), group in groups.items():
-        for origins in batches(group, HOSTS_PER_SCOPE):
+        for origins in batches(group, VALUES_PER_QUERY):
             scope = Scope(times_s[origins[0]], times_s[origins[-1]], kind | {"origin": origins})
             (retired if is_retired else active).append(scope)
-    return Roster(active, retired, times_s, retired_before_s, recent_from_s)
+            scope_of |= dict.fromkeys(origins, scope)
+    ever = Scope(EARLIEST_S, max(times_s.values()), kind)
+    return Roster(active, retired, ever, scope_of, times_s, retired_before_s, recent_from_s)

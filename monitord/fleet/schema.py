@@ -1,5 +1,6 @@
 """What hosts and readers agree on. docs/time-series.md describes every series."""
 
+from collections.abc import Mapping
 from enum import IntEnum
 
 PREFIX = "monitord_"
@@ -19,7 +20,6 @@ PART_FIELDS = (
     "expected_failures",
     *SERVICE_FIELDS,
 )
-MODULE_FIELDS = (*PART_FIELDS, "life_left_hours", "outcome", "first_seen_s", "last_seen_s")
 LOT_FIELDS = ("equivalent_hours", "failures")
 
 NOT_RANKED = -1.0  # as life_left_hours: it is not in service, or its life has no end in sight
@@ -32,3 +32,15 @@ class Outcome(IntEnum):
     SUSPECTED = 1
     FAILED = 2
     EXCLUDED = 3
+
+
+# For one module each of these is 0 or 1. They share a field, as every field is a series to read.
+FLAGS = ("modules", "in_service", "failures", "suspected_failures", "unexplained_removals")
+
+
+def pack_state(fields: Mapping[str, float], outcome: Outcome) -> int:
+    return outcome << len(FLAGS) | sum(bool(fields[name]) << n for n, name in enumerate(FLAGS))
+
+
+def unpack_state(state: int) -> dict[str, float]:
+    return {name: state >> n & 1 for n, name in enumerate(FLAGS)} | {"outcome": state >> len(FLAGS)}

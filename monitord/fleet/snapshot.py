@@ -1,7 +1,6 @@
 """A host's estimates and running totals at one moment, as lines that lack only their time."""
 
 import hashlib
-import math
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
@@ -9,10 +8,18 @@ from itertools import groupby
 from typing import NamedTuple
 
 import msgspec
-import numpy as np
 
 from monitord.fleet.lines import Fields, Source, Tags, body, series
-from monitord.fleet.schema import LOT_FIELDS, NOT_RANKED, PART_FIELDS, Outcome
+from monitord.fleet.schema import (
+    FLAGS,
+    LOT_FIELDS,
+    NOT_RANKED,
+    PART_FIELDS,
+    SERVICE_FIELDS,
+    Outcome,
+    pack_state,
+)
+from monitord.fleet.statistics import next_year_failures
 from monitord.life.estimate import Life
 from monitord.life.part import Part
 from monitord.service.monitor import POLLS_PER_REFRESH
@@ -25,10 +32,13 @@ from monitord.store.database import Database
 from monitord.store.journal import shard_of
 from monitord.store.records import read_records
 from monitord.store.subjects import Key
-from monitord.units import HOURS_PER_YEAR, parse_time_ms
+from monitord.units import parse_time_ms
 
 POLLS_PER_SNAPSHOT = 360
 LONGEST_SNAPSHOT_S = 3600.0
+DAY_MS = 86_400_000
+
+_SEEN = series("seen", {})
 
 
 class Snapshot(NamedTuple):
@@ -72,10 +82,13 @@ def snapshot_of(
     """A host with both real and simulated modules reports as one host of each kind."""
     sums: dict[str, dict[str, float]] = defaultdict(lambda: defaultdict(float))
     present: Counter[bool] = Counter()
+    lives_left: dict[bool, list[float]] = defaultdict(list)
     modules: list[str] = []
     for member in members:
         key, fields, lot = member.key, _module_fields(member), _lot(member)
         present[member.status.simulated] += not member.status.removed
+        if fields["life_left_hours"] != NOT_RANKED:
+            lives_left[member.status.simulated].append(fields["life_left_hours"])
         modules += _module_lines(source, member, fields)
         if key.part_number:  # blank ones are never pooled
             part = source.tags(member.status.simulated)
@@ -85,17 +98,24 @@ def snapshot_of(
                 sums[series("part_totals", part)][name] += fields[name]
             for name in LOT_FIELDS if lot["date_code"] else ():
                 sums[series("lot_totals", part | lot)][name] += fields[name]
-    hosts = [
-        body(series("host", source.tags(kind)), {**host, "modules": present[kind]})
-        for kind in present or [simulated]
-    ]
+    hosts = []
+    for kind in present or [simulated]:
+        least_hours = min(lives_left[kind], default=NOT_RANKED)
+        own = {**host, "modules": present[kind], "life_left_hours": least_hours}
+        hosts.append(body(series("host", source.tags(kind)), own))
     return Snapshot([*hosts, *(body(name, fields) for name, fields in sums.items())], modules)
 
 
+def stamped(bodies: Iterable[str], time_ms: int) -> Iterator[str]:
+    """Readers go through all of `seen` to find moved modules, so it has one point a day."""
+    midnight_ms = time_ms - time_ms % DAY_MS
+    return (f"{each} {midnight_ms if each.startswith(_SEEN) else time_ms}" for each in bodies)
+
+
 def retraction(line_body: str) -> str | None:
-    """The same series with nothing in it. An estimate of 0 would mislead, so those just end."""
+    """The same series with nothing in it. Some just end: an estimate of 0 would mislead."""
     name, _, fields = line_body.rpartition(" ")
-    if name.startswith(series("estimate", {})):
+    if name.startswith((series("estimate", {}), _SEEN)):
         return None
     names = [pair.partition("=")[0] for pair in fields.split(",")]
     return body(name, {each: NOT_RANKED if each == "life_left_hours" else 0 for each in names})
@@ -111,13 +131,6 @@ def model_tags(part: Part) -> Tags:
         "use_temperature_c": f"{part.use.temperature_c:g}" if part.use else "",
         "use_activation_ev": f"{part.use.activation_ev:g}" if part.use else "",
     }
-
-
-def next_year_failures(life: Life) -> float:
-    """In this module's place: it wears out once at most, but its successor can fail at random."""
-    at_random = life.random_per_hour * HOURS_PER_YEAR
-    wear_hazard = float(life.hazard_ahead(np.array([HOURS_PER_YEAR]))[0]) - at_random
-    return at_random + (-math.expm1(-max(wear_hazard, 0)) if math.isfinite(wear_hazard) else 1)
 
 
 def _members(database: Database, settings: Settings, survey: Survey) -> Iterator[Member]:
@@ -148,11 +161,14 @@ def _lot(member: Member) -> Tags:
     return {"date_code": (member.date_code or "")[:7]}
 
 
+def _outcome(status: ModuleStatus) -> Outcome:
+    return Outcome[status.failure.status.upper()] if status.failure else Outcome.NONE
+
+
 def _module_fields(member: Member) -> dict[str, float]:
     status, totals = member.status, member.totals
-    outcome = Outcome[status.failure.status.upper()] if status.failure else Outcome.NONE
     in_field = not status.removed and not status.test
-    in_service = in_field and outcome != Outcome.FAILED
+    in_service = in_field and _outcome(status) != Outcome.FAILED
     ranked = in_service or (in_field and status.port is not None)
     left_hours = status.soonest.p50
     return {
@@ -167,16 +183,19 @@ def _module_fields(member: Member) -> dict[str, float]:
         "failure_rate_fit": (status.failure_rate_fit or 0) if in_service else 0,
         "next_year_failures": next_year_failures(member.life) if in_service else 0,
         "life_left_hours": left_hours if ranked and left_hours is not None else NOT_RANKED,
-        "outcome": int(outcome),
         "first_seen_s": parse_time_ms(status.first_seen) / 1000 if status.first_seen else 0,
         "last_seen_s": parse_time_ms(status.last_seen) / 1000 if status.last_seen else 0,
     }
 
 
-def _module_lines(source: Source, member: Member, fields: Fields) -> Iterator[str]:
+def _module_lines(source: Source, member: Member, fields: dict[str, float]) -> Iterator[str]:
     status = member.status
     tags = source.subject_tags(member.key, status.simulated)
-    yield body(series("module_totals", tags | _lot(member)), fields)
+    left_out = {*FLAGS, *(() if fields["in_service"] else SERVICE_FIELDS)} - {"failures"}
+    totals = {name: value for name, value in fields.items() if name not in left_out}
+    totals["state"] = pack_state(fields, _outcome(status))
+    yield body(series("module_totals", tags | _lot(member)), totals)
+    yield body(series("seen", tags), {"day": 1})
     if status.port is not None:
         yield body(series("placement", tags | {"port": status.port}), {"present": 1})
     yield body(series("estimate", tags), _estimate(status))
@@ -187,7 +206,7 @@ def _module_lines(source: Source, member: Member, fields: Fields) -> Iterator[st
         damage = {
             "own": max(member.totals.damage.get(mechanism.name, 0.0) - stated, 0.0),
             "whole": each.damage[0],
-            "per_hour": each.damage_per_hour[0],
+            "per_hour": None if status.removed else each.damage_per_hour[0],
         }
         yield body(series("damage", tags | law | {"mechanism": mechanism.name}), damage)
 

@@ -1,13 +1,17 @@
-"""Spares, and who fails more than their peers. No I/O."""
+"""Failures ahead, spares, and who fails more than their peers. No I/O."""
 
+import math
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
+import numpy as np
 from scipy.special import betainc
 
 from monitord.fleet.model import Outlier
 from monitord.life.calibration import PRIOR_FAILURES, posterior_factor
+from monitord.life.estimate import Life
+from monitord.units import HOURS_PER_YEAR
 
 FALSE_ALARM = 0.05  # the chance of naming any outlier where there is none
 
@@ -18,6 +22,13 @@ class Record(NamedTuple):
 
 
 Group = tuple[str, str, str | None]  # vendor, part number, and a date code or None for the part
+
+
+def next_year_failures(life: Life) -> float:
+    """In this module's place: it wears out once at most, but its successor can fail at random."""
+    at_random = life.random_per_hour * HOURS_PER_YEAR
+    wear_hazard = float(life.hazard_ahead(np.array([HOURS_PER_YEAR]))[0]) - at_random
+    return at_random + (-math.expm1(-max(wear_hazard, 0)) if math.isfinite(wear_hazard) else 1)
 
 
 def spares(ahead: float, expected: float, failures: int, confidence: float) -> int:

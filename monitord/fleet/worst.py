@@ -3,18 +3,17 @@
 from collections.abc import Iterator, Sequence
 
 from monitord.fleet.engine import Engine
-from monitord.fleet.journeys import Journey, journeys_of
+from monitord.fleet.journeys import Journey, find_journeys
 from monitord.fleet.lines import original_text
 from monitord.fleet.model import FleetModule, FleetPopulation
-from monitord.fleet.roster import Roster
+from monitord.fleet.roster import VALUES_PER_QUERY, Roster, batches
 from monitord.fleet.schema import MODULE_TAGS, NOT_RANKED, Outcome
-from monitord.fleet.sightings import add_details, find_sightings
+from monitord.fleet.sightings import Name, add_details
 from monitord.life.estimate import Quantiles
 from monitord.status.model import MechanismDamage
 from monitord.status.words import ASSUMED_PART
 from monitord.units import iso_time
 
-DAMAGE_FIELDS = ("own", "whole", "per_hour")
 _REMAINING = tuple(f"remaining_{name}_hours" for name in Quantiles.__struct_fields__)
 _ESTIMATE = ("temperature_c", "acceleration_factor", "random_rate_fit", "failure_rate_fit")
 
@@ -29,23 +28,28 @@ def worst_journeys(
         for each in journey.sightings
         if each is not journey.current
     )
-    field, by = "life_left_hours", ("origin", *MODULE_TAGS)
-    rows = [
-        row
-        for scope in roster.active
-        for row in engine.lowest("module_totals", field, by, limit + stale, scope)
-    ]
     known = {journey.current.name for journey in moved}
-    ranked = sorted((row.values[field], row.named(MODULE_TAGS)) for row in rows)
-    names = [name for _, name in ranked if name not in known][:limit]
-    sightings = find_sightings(engine, roster, set(names))
-    add_details(engine, sightings, "damage", DAMAGE_FIELDS)
-    candidates = [j for j in (*moved, *journeys_of(sightings)[0]) if j.life_left_hours >= 0]
+    names = [name for name in _ranked(engine, roster, limit + stale) if name not in known]
+    others, _ = find_journeys(engine, roster, set(names[:limit]))
+    candidates = [journey for journey in (*moved, *others) if journey.life_left_hours >= 0]
     candidates.sort(key=lambda journey: (journey.life_left_hours, journey.current.name))
     current = [journey.current for journey in candidates[:limit]]
     add_details(engine, current, "estimate", (*_ESTIMATE, *_REMAINING))
     add_details(engine, current, "placement", ["present"])
     return candidates[:limit]
+
+
+def _ranked(engine: Engine, roster: Roster, count: int) -> list[Name]:
+    """Each host gives its worst module's life, so the worst modules are on the worst hosts."""
+    field, by = "life_left_hours", ("origin", *MODULE_TAGS)
+    rows = []
+    for scope in roster.active:
+        origins = [row.tags["origin"] for row in engine.lowest("host", field, by[:1], count, scope)]
+        for batch in batches(origins, VALUES_PER_QUERY):
+            rows += engine.lowest(
+                "module_totals", field, by, count, scope.narrowed("origin", batch)
+            )
+    return [name for _, name in sorted((row.values[field], row.named(MODULE_TAGS)) for row in rows)]
 
 
 def describe(journey: Journey, population: FleetPopulation | None, silent: bool) -> FleetModule:

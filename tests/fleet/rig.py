@@ -39,6 +39,7 @@ class Host:
         self.folder, self.name, self.clock = folder, folder.name, clock
         self.config, self.interval_s = folder / "monitord.toml", interval_s
         self.cages = {}  # by number
+        self.date_code = b"250314"
         self.monitor = None
         self.configure(store_table, settings)
 
@@ -97,8 +98,14 @@ class Host:
 
     def _show(self):
         for number in range(4):
-            image = self.cages[number].image() if number in self.cages else b""
-            (self.folder / "cages" / f"{number}.bin").write_bytes(image)
+            path = self.folder / "cages" / f"{number}.bin"
+            if number not in self.cages:
+                path.unlink(missing_ok=True)
+                continue
+            image = bytearray(self.cages[number].image())
+            image[84:90] = self.date_code
+            image[95] = sum(image[64:95]) % 256
+            path.write_bytes(image)
 
 
 def run_together(hosts, polls, report_every=6):

@@ -1,0 +1,454 @@
+"""`fleet` against both real servers, and against what the hosts' own databases say."""
+
+import json
+import signal
+import subprocess
+import sys
+import time
+
+import pytest
+from scipy import stats
+
+from monitord.clock import SystemClock
+from tests.fleet.rig import (
+    DAY_S,
+    HOSTILE,
+    HOUR_S,
+    Host,
+    clock_from,
+    import_log,
+    module,
+    run_together,
+)
+
+ADDED = ("modules", "failures", "device_hours", "equivalent_hours", "expected_failures")
+PART = """
+name = "lr"
+basis = "datasheet"
+match = ["LR-*"]
+[use]
+temperature_c = {use_c}
+activation_ev = 0.35
+[[wearout]]
+name = "laser"
+distribution = "lognormal"
+sigma = 0.5
+median_hours = {median_hours}
+temperature_c = 60
+activation_ev = 0.7
+[random]
+model = "constant"
+fit = 1000
+"""
+
+
+def give_part(host, median_hours=1000, use_c=40):
+    (host.folder / "parts" / "lr.toml").write_text(PART.format_map(locals()))
+
+
+def at_60_c(clock, serial):
+    """It uses a thousandth of PART's life each hour."""
+    return module(clock, serial, 60, rise_c=0, noise=0, drift=0)
+
+
+@pytest.fixture
+def fleet(server, cli, tmp_path):
+    (config := tmp_path / "fleet.toml").write_text(server.table())
+
+    def ask(*options):
+        server.flush()
+        answer = cli("fleet", "-c", config, "--json", *options).json
+        del answer["time"]
+        return answer
+
+    return ask
+
+
+def hosts_of(server, tmp_path, clock, names="ab", **more):
+    hosts = [Host(tmp_path / name, server.table(), clock, **more) for name in names]
+    for host in hosts:
+        give_part(host)
+    return hosts
+
+
+def assert_equals_direct_calculation(answer, hosts, cli):
+    statuses = [cli("status", "-c", host.config, "--json").json for host in hosts]
+    local = [each for status in statuses for each in status["populations"]]
+    assert {p["part_number"] for p in answer["populations"]} == {p["part_number"] for p in local}
+    for part in answer["populations"]:
+        its = [each for each in local if each["part_number"] == part["part_number"]]
+        for name in (*ADDED, "suspected_failures", "unexplained_removals"):
+            assert part[name] == pytest.approx(sum(each[name] for each in its), abs=1e-8), name
+        hours, failures = sum(each["equivalent_hours"] for each in its), part["failures"]
+        lower = 2 * hours / stats.chi2.ppf(0.9, 2 * failures + 2)
+        upper = 2 * hours / stats.chi2.ppf(0.1, 2 * failures) if failures else None
+        assert (part["mttf_lower_hours"], part["mttf_upper_hours"]) == pytest.approx((lower, upper))
+    modules = {m["serial"]: m for s in statuses for m in s["modules"] if not m["removed"]}
+    assert {each["serial"] for each in answer["modules"]} == modules.keys()
+    for each in answer["modules"]:
+        own = modules[each["serial"]]
+        assert (each["port"], each["basis"]) == (own["port"], own["basis"])
+        for name in ("consumed_life", "remaining_hours", "failure_rate_fit"):
+            assert each[name] == pytest.approx(own[name], rel=1e-9), name
+    left = [each["life_left_hours"] for each in answer["modules"]]
+    assert left == sorted(left)
+
+
+def test_three_hosts_through_outages_and_restarts(server, fleet, tmp_path, cli):
+    clock = clock_from(4)
+    hosts = a, b, c = hosts_of(server, tmp_path, clock, "abc")
+    for number, host in enumerate(hosts):
+        host.cages = {
+            n: module(clock, f"{host.name}{n}", 25 + 9 * n + number, ["LR-1", "SR-2"][n % 2])
+            for n in range(4)
+        }
+        host.start()
+    run_together(hosts, 12)
+    server.stop()
+    b.cages[0].fail()
+    del a.cages[1]
+    run_together(hosts, 12)
+    b.stop()
+    b.start()
+    c.cages[2].fail("dark")
+    run_together(hosts, 12)
+    server.start()
+    run_together(hosts, 12)
+    c.stop()  # for good
+    server.stop(kill=True)
+    run_together([a, b], 24)
+    server.start()
+    cli("resend", "-c", c.config, "--to", "2000-01-01")  # the crash may have lost its last word
+    run_together([a, b], 24)
+    a.stop()
+    b.stop()
+
+    answer = fleet()
+    assert_equals_direct_calculation(answer, hosts, cli)
+    assert [(p["part_number"], p["failures"], p["in_service"]) for p in answer["populations"]] == [
+        ("LR-1", 1, 5),
+        ("SR-2", 0, 5),
+    ]
+    assert answer["modules"][0]["serial"] == "b0"
+    assert [each["serial"] for each in fleet("--modules", 3)["modules"]] == [
+        each["serial"] for each in answer["modules"][:3]
+    ]
+    for host in hosts:
+        assert cli("resend", "-c", host.config).code == 0
+    assert fleet() == answer
+    assert len(server.points("monitord_reading", "temperature_c")) == 7 * 96 + 12 + 4 * 48
+
+
+def test_three_real_daemons(server, fleet, tmp_path, cli):
+    hosts = hosts_of(server, tmp_path, SystemClock(), "abc", interval_s=0.1)
+    daemons = {}
+
+    def start(host):
+        command = [sys.executable, "-m", "monitord", "run", "-c", host.config]
+        daemons[host.name] = subprocess.Popen(command, stderr=subprocess.DEVNULL)
+
+    def stop(host, how):
+        daemons[host.name].send_signal(how)
+        return daemons[host.name].wait(60)
+
+    def wait_until(holds):
+        deadline = time.monotonic() + 120
+        while not all(map(holds, hosts)):
+            assert time.monotonic() < deadline
+            time.sleep(0.2)
+
+    def forwarding_since(time_s):
+        points = server.points("monitord_reading", "temperature_c")
+        return {tags["host"] for tags, time_ms, _ in points if time_ms > time_s * 1000}
+
+    def complains(host):
+        return "cannot be reached" in str(cli("status", "-c", host.config, "--json").json)
+
+    try:
+        for host in hosts:
+            for number in range(2):
+                image = module(host.clock, f"{host.name}{number}", 30 + 20 * number).image()
+                (host.folder / "cages" / f"{number}.bin").write_bytes(image)
+            start(host)
+        wait_until(lambda host: host.name in forwarding_since(0))
+        server.stop()
+        wait_until(complains)
+        stop(hosts[0], signal.SIGKILL)
+        assert stop(hosts[1], signal.SIGTERM) == 0
+        cli("fail", "b1", "-c", hosts[1].config)
+        server.start()
+        back_s = time.time()
+        start(hosts[0])
+        start(hosts[1])
+        wait_until(lambda host: host.name in forwarding_since(back_s))
+        assert [stop(host, signal.SIGTERM) for host in hosts] == [0, 0, 0]
+    finally:
+        for daemon in daemons.values():
+            daemon.kill()
+            daemon.wait()
+    answer = fleet()
+    assert_equals_direct_calculation(answer, hosts, cli)
+    assert answer["populations"][0]["failures"] == 1
+    stored = sum(
+        each["samples"]
+        for host in hosts
+        for each in cli("status", "-c", host.config, "--json").json["modules"]
+    )
+    assert len(server.points("monitord_reading", "temperature_c")) == stored
+
+
+def move(a, b):
+    """100 h on one host, then 200 h on the other."""
+    a.cages = {0: at_60_c(a.clock, "MOVER"), 1: at_60_c(a.clock, "STAYER")}
+    with a.running():
+        a.run(101, report_every=50)
+        b.cages[2] = a.cages.pop(0)
+        a.run(150, report_every=50)
+    with b.running():
+        b.run(201, report_every=50)
+
+
+def carry(cli, serial, giver, taker):
+    file = giver.folder / "ledger.json"
+    file.write_text(cli("export", serial, "--ledger", "-c", giver.config).out)
+    for _ in range(2):
+        assert cli("import", file, "-c", taker.config).code == 0
+    assert cli("resend", "-c", taker.config).code == 0
+
+
+def test_a_moved_module_is_one_module_with_or_without_its_ledger(server, fleet, tmp_path, cli):
+    a, b = hosts_of(server, tmp_path, clock_from(19))
+    move(a, b)
+    life = stats.lognorm(0.5, scale=1000)
+    for carried in (False, True):
+        answer = fleet("--modules", 1)
+        ((part,), (mover,)) = answer["populations"], answer["modules"]
+        hours = mover["device_hours"]
+        assert hours == pytest.approx(300, abs=1)  # the last sample holds until the removal
+        assert (part["modules"], part["in_service"], part["unexplained_removals"]) == (2, 2, 0)
+        assert part["device_hours"] == hours + 250
+        assert (mover["serial"], mover["host"], mover["port"]) == ("MOVER", "b", "cage2")
+        assert (mover["hosts"], answer["moved_modules"]) == (["a", "b"], 1)
+        assert mover["consumed_life"] == pytest.approx(hours / 1000)
+        median_hours = life.isf(life.sf(hours) / 2) - hours
+        assert mover["life_left_hours"] == pytest.approx(median_hours, rel=0.002)
+        expected = -life.logsf(hours) - life.logsf(250) + (hours + 250) * 1e-6
+        assert part["expected_failures"] == pytest.approx(expected)
+        assert any("export --ledger" in each for each in mover["warnings"]) != carried
+        carry(cli, "MOVER", a, b)
+    carry(cli, "MOVER", b, a)  # and back
+    (again,) = fleet()["populations"]
+    names = (*ADDED, "in_service", "unexplained_removals", "next_year_failures")
+    assert [again[name] for name in names] == pytest.approx([part[name] for name in names])
+
+
+def test_a_module_from_a_dead_host_aged_in_between(server, fleet, tmp_path, cli):
+    a, b = hosts_of(server, tmp_path, clock := clock_from(50))
+    a.cages = b.cages = {0: at_60_c(clock, "MOVER")}
+    for host in (a, b):
+        with host.running():
+            host.run(51, report_every=50)
+        clock.advance(1000 * HOUR_S)
+    for _ in range(2):
+        answer = fleet()
+        assert answer["modules"][0]["consumed_life"] == pytest.approx((50 + 1001 + 50) / 1000)
+        (part,) = answer["populations"]
+        assert (part["modules"], part["in_service"], part["device_hours"]) == (1, 1, 100)
+        carry(cli, "MOVER", a, b)
+
+
+def test_a_moved_module_fails_once_and_its_last_host_can_exclude_that(server, fleet, tmp_path, cli):
+    a, b = hosts_of(server, tmp_path, clock_from(19))
+    move(a, b)
+    for host in (a, b):
+        cli("fail", "MOVER", "-c", host.config)
+        cli("resend", "-c", host.config, "--to", "2000-01-01")
+    (part,) = fleet()["populations"]
+    assert (part["modules"], part["failures"], part["in_service"]) == (2, 1, 1)
+    assert part["device_hours"] == pytest.approx(100 + 250, abs=1)  # none after its failure
+    cli("exclude", "MOVER", "--cause", "a dirty connector", "-c", b.config)
+    cli("resend", "-c", b.config, "--to", "2000-01-01")
+    (part,) = fleet()["populations"]
+    assert (part["modules"], part["failures"], part["in_service"]) == (2, 0, 2)
+
+
+def test_earlier_life_stated_on_the_new_host_is_not_added_twice(server, fleet, tmp_path, cli):
+    a, b = hosts_of(server, tmp_path, clock_from(19))
+    move(a, b)
+    assert cli("prior", "MOVER", "--served", "400h", "-c", b.config).code == 0
+    cli("resend", "-c", b.config, "--to", "2000-01-01")
+    assert fleet()["modules"][0]["consumed_life"] == pytest.approx(0.6)
+
+
+def test_one_serial_on_two_hosts_at_once_is_two_modules(server, fleet, tmp_path):
+    clock = clock_from(1)
+    a, b = hosts_of(server, tmp_path, clock)
+    for host in (a, b):
+        host.cages = {0: module(clock, "0000"), 1: module(clock, "")}
+    with a.running(), b.running():
+        run_together([a, b], 24)
+    answer = fleet()
+    assert (answer["populations"][0]["modules"], len(answer["modules"])) == (4, 4)
+    assert answer["moved_modules"] == 0
+    assert "separate modules: 0000." in answer["warnings"][0]
+
+
+def test_dead_hosts_keep_their_hours_and_failures(server, fleet, tmp_path, cli):
+    clock = clock_from(400)
+    hosts = hosts_of(server, tmp_path, clock, ["old", "quiet", "live"])
+    for host, days_ago in zip(hosts, (400, 5, 0.5), strict=True):
+        clock.advance(time.time() - days_ago * DAY_S - clock.time())
+        host.cages = {n: module(clock, f"{host.name}{n}") for n in range(2)}
+        with host.running():
+            host.run(11)
+            cli("fail", f"{host.name}0", "-c", host.config)
+    answer = fleet()
+    (part,) = answer["populations"]
+    assert [part[n] for n in ("modules", "device_hours", "failures", "in_service")] == [6, 60, 3, 2]
+    states = [(host["host"], host["silent"], host["retired"]) for host in answer["hosts"]]
+    assert states == [("old", True, True), ("quiet", True, False), ("live", False, False)]
+    assert {each["host"] for each in answer["modules"]} == {"quiet", "live"}
+    assert fleet("--retire-after", "2y")["populations"][0]["in_service"] == 3
+
+
+def test_a_renamed_host_counts_once_and_a_reinstalled_one_adds(server, fleet, tmp_path):
+    clock = clock_from(1)
+    (host,) = hosts_of(server, tmp_path, clock, "a")
+    host.cages = {0: module(clock, "S")}
+    with host.running():
+        host.run(6)
+    server.stop()
+    host.name = "b"
+    host.configure(server.table())
+    with host.running():
+        host.run(6, report_every=2)
+        server.start()
+    answer = fleet()
+    assert [each["host"] for each in answer["hosts"]] == ["b"]
+    assert (answer["populations"][0]["device_hours"], answer["moved_modules"]) == (11, 0)
+    (host.folder / "state").rename(host.folder / "lost")
+    with host.running():
+        host.run(6)
+    (part,) = fleet()["populations"]
+    assert (part["modules"], part["in_service"], part["device_hours"]) == (1, 1, 16)
+
+
+def test_hosts_that_disagree_are_flagged_until_they_agree(server, fleet, tmp_path, cli):
+    clock = clock_from(0.25)
+    hosts = hosts_of(server, tmp_path, clock, "abc")
+    give_part(hosts[2], median_hours=2000, use_c=25)
+    for host in hosts:
+        host.cages = {0: module(clock, host.name)}
+        with host.running():
+            host.run(2)
+    (part,) = fleet()["populations"]
+    assert [model["hosts"] for model in part["disagreeing_models"]] == [["a", "b"], ["c"]]
+    assert part["use_temperature_c"] is None
+    assert "Hosts disagree about its model" in cli("fleet", "-c", hosts[0].config).out
+    give_part(hosts[2])
+    cli("resend", "-c", hosts[2].config)
+    (part,) = fleet()["populations"]
+    assert (part["disagreeing_models"], part["use_temperature_c"]) == ([], 40)
+
+
+def test_simulated_modules_are_never_pooled_with_real_ones(server, fleet, tmp_path, cli):
+    clock = clock_from(0.5)
+    real, simulated = hosts_of(server, tmp_path, clock)
+    simulated.configure(server.table(), "simulated = true")
+    for host, polls in ((simulated, 3), (real, 6)):
+        host.cages = {0: module(clock, "SAME")}
+        with host.running():
+            host.run(polls)
+        assert fleet()["simulated"] == (host is simulated)
+    for options, hours in (([], 5), (["--simulated"], 2)):
+        answer = fleet(*options)
+        (part,) = answer["populations"]
+        assert (part["device_hours"], part["simulated"]) == (hours, bool(options))
+        assert (len(answer["hosts"]), answer["moved_modules"]) == (1, 0)
+    assert "Left out the simulated" in fleet()["warnings"][0]
+
+
+def test_spares_for_a_constant_rate(server, fleet, tmp_path, cli):
+    (host,) = hosts_of(server, tmp_path, clock_from(0), "a")
+    constant = PART.partition("[use]")[0] + '[random]\nmodel = "constant"\nfit = 100_000\n'
+    (host.folder / "parts" / "lr.toml").write_text(constant)
+    start = int(time.time()) - 1001 * HOUR_S
+    times = range(start, start + 1001 * HOUR_S, 100 * HOUR_S)
+    import_log(cli, host, [(at, "V", "LR-1", f"S{n}", 40) for n in range(22) for at in times])
+    for serial in ("S0", "S1"):
+        cli("fail", serial, "-c", host.config)
+    cli("resend", "-c", host.config)
+    (part,) = fleet("--spares-confidence", 0.99)["populations"]
+    ahead, shape, rate = 20 * 0.876, 1.4 + 2, 1.4 + 2.2
+    assert part["next_year_failures"] == pytest.approx(ahead)
+    assert part["calibrated_next_year_failures"] == pytest.approx(ahead * shape / rate)
+    assert part["spares"] == stats.nbinom.ppf(0.99, shape, rate / (rate + ahead))
+
+
+def test_a_bad_month_is_named(server, fleet, tmp_path, cli):
+    clock = clock_from(0.5)
+    hosts = hosts_of(server, tmp_path, clock, "abcd")
+    for host in hosts:
+        host.cages = {n: module(clock, f"{host.name}{n}", noise=0) for n in range(4)}
+        host.date_code = b"240607" if host.name == "a" else b"250102"
+        host.start()
+    run_together(hosts, 6)
+    for number in range(4):
+        cli("fail", f"a{number}", "-c", hosts[0].config)
+    for host in hosts:
+        host.stop()
+    (outlier,) = fleet()["outliers"]
+    assert (outlier["part_number"], outlier["date_code"], outlier["failures"]) == (
+        "LR-1",
+        "2024-06",
+        4,
+    )
+    assert outlier["p_value"] == pytest.approx(2 * 0.25**4)
+
+
+def test_hostile_text_stays_text_in_queries_and_reports(server, fleet, tmp_path, cli):
+    a, b = hosts_of(server, tmp_path, clock_from(0))
+    serials = [*HOSTILE, "') OR ('1'='1", '"}) or vector(1) #', "$x$ {{7*7}}", "a", "\x1b[2J"]
+    for host, days_ago in ((a, 3), (b, 2)):  # each module moves, so each is looked up by name
+        times = [int(time.time()) - days_ago * DAY_S + n * HOUR_S for n in range(3)]
+        import_log(cli, host, [(at, *HOSTILE[:2], s, 40) for s in serials for at in times])
+        cli("resend", "-c", host.config)
+    answer = fleet()
+    assert sorted(each["serial"] for each in answer["modules"]) == sorted(serials)
+    assert answer["moved_modules"] == len(serials)
+    assert [(p["vendor"], p["part_number"]) for p in answer["populations"]] == [HOSTILE[:2]]
+    said = cli("fleet", "-c", a.config, "--report", page := tmp_path / "fleet.html")
+    assert "line\\nbreak</td>" in said.out and "\x1b" not in said.out
+    html = page.read_text()
+    assert "<b>" not in html and "break</td>" not in html
+    assert "&lt;b&gt;" in html and "$x$ {{7*7}}" in html
+
+
+def test_a_cluster_is_written_and_read_at_its_two_addresses(victoria, standin, tmp_path, cli):
+    standin.pass_to(
+        victoria, {"/insert/7/influx": "/influx", "/select/7/prometheus": "/prometheus"}
+    )
+    url = f"{standin.url}/insert/7/influx"
+    host = Host(tmp_path / "a", standin.table(url=url), clock_from(0.25))
+    host.cages = {0: module(host.clock, "S")}
+    with host.running():
+        host.run(6)
+    victoria.flush()
+    refusal = cli("fleet", "-c", host.config)
+    assert refusal.code == 1 and "query_url" in refusal.err
+    host.configure(standin.table(url=url, query_url=f"{standin.url}/select/7/prometheus"))
+    assert cli("fleet", "-c", host.config, "--json").json["populations"][0]["device_hours"] == 5
+    partial = {"status": "success", "isPartial": True, "data": {"result": []}}
+    standin.answer = lambda request: (200, json.dumps(partial), {})
+    assert "a storage node is down" in cli("fleet", "-c", host.config).err
+
+
+def test_an_empty_or_absent_store_is_explained(server, tmp_path, cli):
+    (config := tmp_path / "fleet.toml").write_text(server.table())
+    said = cli("fleet", "-c", config)
+    assert said.code == 1 and ("holds no report" in said.err or "database not found" in said.err)
+    server.stop(kill=True)
+    said = cli("fleet", "-c", config)
+    assert said.code == 1 and "cannot be reached" in said.err
+    config.write_text("")
+    assert cli("fleet", "-c", config).code == 2
