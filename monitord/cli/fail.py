@@ -71,7 +71,7 @@ def _interval(
     found_ms = statements.now_ms if at_ms is None else at_ms
     tests = [each for each in statements.enrolments if each.start_ms < found_ms]
     if tests and (since_ms is None or since_ms < (tests[-1].end_ms or found_ms)):
-        from monitord.lifetest.control import inspection_interval
+        from monitord.lifetest.logbook import inspection_interval
 
         previous_ms, found_ms = inspection_interval(
             statements.database, tests[-1], statements.now_ms, at_ms
@@ -87,10 +87,10 @@ def _interval(
 def _recorded(statements: "Statements") -> str:
     failure = statements.latest()
     for test in statements.enrolments[-1:]:
-        if test.end_ms is not None and failure.time_ms > test.end_ms:
+        if not test.covers(failure.time_ms):
             note(
-                f"That is after the test {test.test} stopped, so it does not count there. "
-                "If it should, use --inspection."
+                f"That time is outside the test {test.test}, so it does not count there. "
+                "If it should, give --at or --inspection."
             )
     words = f"recorded as failed at {iso_time(failure.time_ms)}"
     if between_ms := failure.detail.get("between_ms"):

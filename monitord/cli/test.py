@@ -10,6 +10,7 @@ import click
 
 from monitord.cli.options import INPUT_FILE, TIME_MS, json_option, store_options
 from monitord.cli.output import note, print_json, print_paragraph
+from monitord.cli.test_demo import command as demo_command
 from monitord.cli.test_plan import command as plan_command
 from monitord.errors import InputError
 from monitord.text import count, printable
@@ -74,19 +75,12 @@ def start(
     Example:
       monitord test start damp-heat.toml -c monitord.toml
     """
-    from msgspec import structs
-
     from monitord.lifetest.control import start_test
     from monitord.lifetest.keeping import update
-    from monitord.lifetest.plan import Plan, check_name, criteria_in_words
+    from monitord.lifetest.plan import criteria_in_words, read_plan
     from monitord.store.lock import daemon_is_running
-    from monitord.toml_files import load_toml
 
-    plan = load_toml(plan_file, Plan)
-    try:
-        plan = plan if name is None else structs.replace(plan, name=check_name(name))
-    except ValueError as error:
-        raise InputError(f"--name: {error}") from None
+    plan = read_plan(plan_file, name)
     with _opened(config, state) as (setup, database):
         test = start_test(database, setup, plan, _now_ms(), at_ms)
         progress = update(database, test.name, _now_ms())
@@ -159,7 +153,7 @@ def log(
       monitord test log mating --count 200 --unit A123
       monitord test log shock --count 5 --note "500 g, 1 ms, each axis"
     """
-    from monitord.lifetest import control
+    from monitord.lifetest import logbook
     from monitord.lifetest.keeping import update
     from monitord.lifetest.register import MECHANICAL, find_test
 
@@ -169,9 +163,36 @@ def log(
         raise click.UsageError("a note or a correction needs its words in --note")
     with _opened(config, state) as (_, database):
         test, now_ms = find_test(database, name), _now_ms()
-        control.log(database, test, what, now_ms, at_ms=at_ms, times=times, units=units, text=text)
+        logbook.log(database, test, what, now_ms, at_ms=at_ms, times=times, units=units, text=text)
         update(database, test.name, now_ms)
     click.echo(f"{test.name}: logged {count(times, MECHANICAL.get(what, what))}.")
+
+
+@command.command()
+@click.argument("plan_file", metavar="PLAN", type=INPUT_FILE)
+@click.option("--name", help="The test. Default: the plan's name.")
+@click.option("--reason", required=True, help="Why, for the record.")
+@store_options
+def amend(
+    plan_file: Path, name: str | None, reason: str, config: Path | None, state: Path | None
+) -> None:
+    """Correct a test's plan. The whole test is judged anew, and the report says so.
+
+    \b
+    Example:
+      monitord test amend damp-heat.toml --reason "extended by 500 h"
+    """
+    from monitord.lifetest.control import amend_test
+    from monitord.lifetest.keeping import update
+    from monitord.lifetest.plan import read_plan
+
+    if not reason.strip():
+        raise InputError("--reason is empty; say why the plan changes")
+    plan = read_plan(plan_file, name)
+    with _opened(config, state) as (setup, database):
+        for change in amend_test(database, setup, plan, _now_ms(), reason):
+            print_paragraph(change, "- ")
+        print_paragraph(update(database, plan.name, _now_ms()).summary)
 
 
 @command.command()
@@ -234,34 +255,4 @@ def report(
         click.echo(f"Wrote {printable(str(out / file))}")
 
 
-@command.command()
-@click.option(
-    "-o",
-    "--out",
-    type=FOLDER,
-    default="life-test-demo",
-    show_default=True,
-    help="The folder to write into.",
-)
-def demo(out: Path) -> None:
-    """Run a simulated 2,000 h test in which things go wrong, and write its report.
-
-    \b
-    Example:
-      monitord test demo
-    """
-    import logging
-
-    from monitord.cli.logs import start_logging
-    from monitord.cli.test_view import against_truth, next_steps
-    from monitord.lifetest.demo import run_demo
-    from monitord.lifetest.report import write_report
-    from monitord.store.database import Database
-
-    start_logging(logging.ERROR)
-    click.echo("Simulated modules and chamber, read through the real drivers on a fast clock.\n")
-    setup, rig = run_demo(out, lambda hours, news: click.echo(f"{hours:7,.1f} h  {news}"))
-    with Database(setup.state) as database:
-        progress, result = write_report(database, None, out, _now_ms())
-    click.echo(against_truth(progress, rig.true_failures()))
-    click.echo(next_steps(out, setup.state, result["files"]))
+command.add_command(demo_command)

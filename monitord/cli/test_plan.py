@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -10,11 +9,11 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from monitord.cli.options import INPUT_FILE, OUTPUT_FILE, Parsed, json_option, number
-from monitord.cli.output import print_json, print_paragraph, print_table
+from monitord.cli.output import print_json, print_paragraph
 from monitord.cli.table_options import table_options
 from monitord.errors import InputError
 from monitord.tables.options import TableOptions
-from monitord.text import UNKNOWN, count, figure, printable
+from monitord.text import printable
 from monitord.units import parse_duration_s
 
 if TYPE_CHECKING:
@@ -150,6 +149,7 @@ def command(as_json: bool, **options: Any) -> None:
       monitord test plan --mttf 250000 --samples 24 --failures 2 --temperature-c 85 \\
           --humidity-pct 85 --use-c 40 --activation-ev 0.7 --chamber chamber -o damp-heat.toml
     """
+    from monitord.cli.test_view import print_sizing
     from monitord.lifetest.plan import Profile, UseCondition, write_plan
     from monitord.lifetest.sizing import planned_acceleration, size
     from monitord.units import FIT_HOURS
@@ -174,7 +174,7 @@ def command(as_json: bool, **options: Any) -> None:
         return
     if profile:
         print_paragraph(f"Profile: {profile.in_words}.")
-    _show(sizing)
+    print_sizing(sizing)
     if request.out:
         click.echo(f"Wrote {printable(str(request.out))}. 'monitord test start' runs it.")
 
@@ -285,37 +285,3 @@ def _criteria(request: Request) -> dict[str, Any]:
         key: getattr(request, key) or None for key in ("bias_change_pct", "tx_power_change_db")
     }
     return {"failure": _known({"tx_fault": True, **changes, "persist_polls": 5})}
-
-
-def _show(sizing: Sizing) -> None:
-    from monitord.lifetest.target import level
-
-    if sizing.target_mttf_hours:
-        print_paragraph(
-            f"To show an MTTF of {figure(sizing.target_mttf_hours, 6)} h "
-            f"({figure(sizing.target_fit, 4)} FIT) at {level(sizing.confidence)} confidence, "
-            f"with an acceleration of {figure(sizing.acceleration)}:"
-        )
-        click.echo()
-        _show_needs(sizing)
-        click.echo()
-    units = count(sizing.samples, "unit") if sizing.samples else "the units"
-    print_paragraph(f"The plan: {units} for {sizing.duration_hours:,.10g} h.")
-    for warning in sizing.warnings:
-        print_paragraph(warning, "! ")
-
-
-def _show_needs(sizing: Sizing) -> None:
-    def cell(value: float | None) -> str:
-        return UNKNOWN if value is None else f"{math.ceil(value):,}"
-
-    columns = {"Failures\nallowed": "failures", "Device hours\non test": "device_hours"}
-    if sizing.needs[0].samples:
-        columns[f"Units for\n{sizing.duration_hours:,.10g} h"] = "samples"
-        columns["Units,\nsafe"] = "safe_samples"
-    if sizing.needs[0].duration_hours:
-        columns[f"Hours with\n{count(sizing.samples or 0, 'unit')}"] = "duration_hours"
-        columns["Hours,\nsafe"] = "safe_duration_hours"
-    rows = ([cell(getattr(need, key)) for key in columns.values()] for need in sizing.needs)
-    print_table(list(columns), rows, left=0)
-    print_paragraph("A unit that fails stops adding hours. 'Safe' holds even if it fails at once.")

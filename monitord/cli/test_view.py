@@ -1,17 +1,21 @@
 """Life tests as text."""
 
+import math
 import shlex
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
-from monitord.cli.output import format_paragraph, format_table
+import click
+
+from monitord.cli.output import format_paragraph, format_table, print_paragraph, print_table
 from monitord.lifetest import tables
 from monitord.lifetest.progress import TestProgress
-from monitord.lifetest.target import at_least, hours_text
+from monitord.lifetest.sizing import Sizing
+from monitord.lifetest.target import at_least, hours_text, level
 from monitord.reports.form import Note, Report, Section
 from monitord.reports.terminal import render_text
 from monitord.status.populations import CONSTANT_RATE
-from monitord.text import UNKNOWN, figure, printable
+from monitord.text import UNKNOWN, count, figure, printable
 from monitord.units import MS_PER_HOUR, parse_time_ms
 
 MOST_ROWS = 5
@@ -52,7 +56,13 @@ def in_detail(test: TestProgress) -> str:
             Section("Course", [tables.course_facts(test), *(each for each in course if each.rows)]),
             Section("Bounds", [tables.bounds_table(test), CONSTANT_RATE]),
             Section("Failures", [failures] if failures.rows else []),
-            Section("Units", [tables.units_table(tables.worst_first(test.units), in_full=False)]),
+            Section(
+                "Units",
+                [
+                    tables.units_table(tables.worst_first(test.units), in_full=False),
+                    *tables.logged_tables(test.units),
+                ],
+            ),
         ],
     )
     return render_text(report)
@@ -86,3 +96,35 @@ def next_steps(folder: Path, state: Path, files: Mapping[str, str]) -> str:
         f"  monitord fit {life}",
     ]
     return "\n".join(map(printable, lines))
+
+
+def print_sizing(sizing: Sizing) -> None:
+    if sizing.target_mttf_hours:
+        print_paragraph(
+            f"To show an MTTF of {figure(sizing.target_mttf_hours, 6)} h "
+            f"({figure(sizing.target_fit, 4)} FIT) at {level(sizing.confidence)} confidence, "
+            f"with an acceleration of {figure(sizing.acceleration)}:"
+        )
+        click.echo()
+        _print_needs(sizing)
+        click.echo()
+    units = count(sizing.samples, "unit") if sizing.samples else "the units"
+    print_paragraph(f"The plan: {units} for {sizing.duration_hours:,.10g} h.")
+    for warning in sizing.warnings:
+        print_paragraph(warning, "! ")
+
+
+def _print_needs(sizing: Sizing) -> None:
+    def cell(value: float | None) -> str:
+        return UNKNOWN if value is None else f"{math.ceil(value):,}"
+
+    columns = {"Failures\nallowed": "failures", "Device hours\non test": "device_hours"}
+    if sizing.needs[0].samples:
+        columns[f"Units for\n{sizing.duration_hours:,.10g} h"] = "samples"
+        columns["Units,\nsafe"] = "safe_samples"
+    if sizing.needs[0].duration_hours:
+        columns[f"Hours with\n{count(sizing.samples or 0, 'unit')}"] = "duration_hours"
+        columns["Hours,\nsafe"] = "safe_duration_hours"
+    rows = ([cell(getattr(need, key)) for key in columns.values()] for need in sizing.needs)
+    print_table(list(columns), rows, left=0)
+    print_paragraph("A unit that fails stops adding hours. 'Safe' holds even if it fails at once.")

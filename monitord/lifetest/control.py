@@ -1,45 +1,42 @@
-"""Starts and stops life tests, and keeps their logs. The daemon need not be told."""
+"""Starts, amends and stops life tests. The daemon need not be told."""
 
 from collections.abc import Iterator, Sequence
 from fnmatch import fnmatchcase
 
 import numpy as np
-from msgspec import structs
+from msgspec import structs, to_builtins
 
 from monitord.drivers.ports import expand_ports
 from monitord.errors import InputError, suggestion
 from monitord.life.criteria import BASELINE_HOURS, Baseline
-from monitord.life.part import Part
+from monitord.life.part import Part, first_match
+from monitord.lifetest.logbook import not_ahead
 from monitord.lifetest.plan import Plan, UseCondition
 from monitord.lifetest.register import (
-    INSPECTION,
+    AMEND,
     TEST,
     LifeTest,
     add_entry,
     all_tests,
-    entries,
     find_test,
 )
 from monitord.lifetest.traces import learn
 from monitord.settings import Setup
 from monitord.status.assessment import Assessment
-from monitord.status.statements import CLOCK_SLACK_MS, inspected_failures
 from monitord.status.words import no_history
 from monitord.store.database import Database
 from monitord.store.enrolments import Enrolment, all_enrolments, enrol
-from monitord.store.records import EVER, Record, read_records
+from monitord.store.records import Record, read_records
 from monitord.store.subjects import Subject, all_subjects, find_module, names
 from monitord.stress import hourly, samples
 from monitord.text import count
 from monitord.units import MS_PER_HOUR, iso_time
 
-SAME_INSPECTION_MS = 4 * MS_PER_HOUR
-
 
 def start_test(
     database: Database, setup: Setup, plan: Plan, now_ms: int, at_ms: int | None = None
 ) -> LifeTest:
-    started_ms = _not_ahead(at_ms, now_ms)
+    started_ms = not_ahead(at_ms, now_ms)
     with database.writing():
         if any(test.name.lower() == plan.name.lower() for test in all_tests(database)):
             raise InputError(
@@ -54,6 +51,8 @@ def start_test(
         units = [Assessment(record, parts, setup.settings, enrolments) for record in records]
         for unit in units:
             _check_fit(unit, plan, started_ms)
+            if plan.powered and unit.removed and at_ms is None:
+                raise InputError(f"{unit.subject.key.label} is in no port; plug it in first")
         baselines = {} if plan.powered else _baselines(units, plan, started_ms)
         filled, use_from = _with_part(plan, [unit.part for unit in units])
         test = LifeTest(
@@ -75,7 +74,7 @@ def stop_test(
 ) -> LifeTest:
     """To stop a test again corrects the time at which it stopped."""
     with database.writing():
-        test, stopped_ms = find_test(database, name), _not_ahead(at_ms, now_ms)
+        test, stopped_ms = find_test(database, name), not_ahead(at_ms, now_ms)
         if test.stopped_ms is not None and (at_ms is None or not reason.strip()):
             raise InputError(
                 f"{test.name} stopped at {iso_time(test.stopped_ms)}; "
@@ -96,55 +95,35 @@ def stop_test(
     return test
 
 
-def log(
-    database: Database,
-    test: LifeTest,
-    what: str,
-    now_ms: int,
-    *,
-    at_ms: int | None = None,
-    times: int = 1,
-    units: Sequence[str] = (),
-    text: str = "",
-) -> None:
-    """With no `units`, it was done to all that were still on test."""
-    time_ms = _not_ahead(at_ms, now_ms)
-    if time_ms < test.started_ms:
-        raise InputError(f"{test.name} started later, at {iso_time(test.started_ms)}")
-    subjects = [find_module(database, name) for name in units]
-    for name, subject in zip(units, subjects, strict=True):
-        if subject.id not in test.units:
-            raise InputError(f"{name} is not a unit of {test.name}")
-    ids = [subject.id for subject in subjects]
-    add_entry(database, test.name, what, time_ms, now_ms, text, count=times, units=ids)
+def amend_test(database: Database, setup: Setup, plan: Plan, now_ms: int, reason: str) -> list[str]:
+    """Judge a test anew, from its start, by another plan. Returns what changed, which is logged."""
+    with database.writing():
+        test = find_test(database, plan.name)
+        for key in ("chamber", "units", "powered"):
+            if getattr(plan, key) != getattr(test.plan, key):
+                raise InputError(f"{key!r} cannot change once a test has started")
+        numbers = (each.key.part_number for each in all_subjects(database) if each.id in test.units)
+        parts = setup.parts()
+        plan, use_from = _with_part(plan, [first_match(parts, n) or parts[-1] for n in numbers])
+        before, after = (dict(_flat(to_builtins(each))) for each in (test.plan, plan))
+        changes = [
+            f"{key}: {before.get(key, 'unset')} → {after.get(key, 'unset')}"
+            for key in before | after
+            if before.get(key) != after.get(key)
+        ]
+        if not changes:
+            raise InputError(f"{test.name} already has this plan")
+        _store(database, structs.replace(test, plan=plan, use_from=use_from))
+        add_entry(database, test.name, AMEND, now_ms, now_ms, f"{reason} ({'; '.join(changes)})")
+    return changes
 
 
-def inspection_interval(
-    database: Database, enrolment: Enrolment, now_ms: int, at_ms: int | None
-) -> tuple[int, int]:
-    """The test's previous inspection or its start, and this inspection.
-
-    What is recorded within a few hours is one inspection, as units are looked at one by one.
-    """
-    logged = (
-        each for each in entries(database, enrolment.test) if each.detail["what"] == INSPECTION
-    )
-    failures = (e for e in inspected_failures(database) if e.detail["inspection"] == enrolment.test)
-    times = {each.time_ms for each in logged} | {each.detail["between_ms"][1] for each in failures}
-    found_ms = min(at_ms or now_ms, enrolment.end_ms or EVER)
-    if at_ms is None:
-        found_ms = min(
-            (ms for ms in times if 0 <= found_ms - ms < SAME_INSPECTION_MS), default=found_ms
-        )
-    return max((ms for ms in times if ms < found_ms), default=enrolment.start_ms), found_ms
-
-
-def _not_ahead(at_ms: int | None, now_ms: int) -> int:
-    if at_ms is not None and at_ms > now_ms + CLOCK_SLACK_MS:
-        raise InputError(
-            f"{iso_time(at_ms)} is in the future. Times are UTC unless they carry an offset."
-        )
-    return now_ms if at_ms is None else at_ms
+def _flat(value: object, key: str = "") -> Iterator[tuple[str, str]]:
+    if isinstance(value, dict | list | tuple):
+        for name, item in value.items() if isinstance(value, dict) else enumerate(value, 1):
+            yield from _flat(item, f"{key}.{name}" if key else str(name))
+    elif value is not None:
+        yield key, f"{value:.12g}" if isinstance(value, float) else str(value)
 
 
 def _store(database: Database, test: LifeTest) -> None:

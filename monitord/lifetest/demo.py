@@ -9,7 +9,8 @@ from pathlib import Path
 import tomli_w
 
 from monitord.clock import ManualClock
-from monitord.lifetest import control
+from monitord.lifetest import logbook
+from monitord.lifetest.control import start_test, stop_test
 from monitord.lifetest.keeping import update
 from monitord.lifetest.plan import Plan
 from monitord.service.demo import CONFIG_NAME, clear_state
@@ -94,8 +95,8 @@ class _Engineer:
             return True
         monitor.commit()
         if not hours:
-            test = control.start_test(database, self._setup, self._plan, now_ms)
-            control.log(database, test, "mating", now_ms, times=50, text="before loading")
+            test = start_test(database, self._setup, self._plan, now_ms)
+            logbook.log(database, test, "mating", now_ms, times=50, text="before loading")
             self._tell(
                 hours, f"test start: {len(test.units)} modules, {test.plan.profile.in_words}"
             )
@@ -111,6 +112,6 @@ class _Engineer:
         left_hours = progress.planned_hours - progress.hours_on_test
         self._next_hours = hours + min(LOOK_HOURS, left_hours)
         if left_hours <= 0:
-            control.stop_test(database, name, now_ms, reason="the planned hours are done")
+            stop_test(database, name, now_ms, reason="the planned hours are done")
             self._tell(hours, f"test stop: {progress.planned_hours:,.0f} h have been observed")
         return left_hours > 0

@@ -1,7 +1,6 @@
 """Works out where a life test stands. The daemon, `test status` and the report all come here."""
 
 import math
-from collections import Counter
 from functools import cached_property
 
 import numpy as np
@@ -10,29 +9,28 @@ from msgspec import structs
 from monitord.life.mttf import constant_rate_test, mttf_bounds
 from monitord.lifetest import spans
 from monitord.lifetest.chamber import Departure
-from monitord.lifetest.extrapolation import Drift, Extrapolation, drift_of, extrapolate
+from monitord.lifetest.extrapolation import Drift, drift_of
 from monitord.lifetest.following import Following
-from monitord.lifetest.outcomes import Outcome, Outcomes
-from monitord.lifetest.plan import LONGEST_HOURS
+from monitord.lifetest.outcomes import Outcomes
 from monitord.lifetest.progress import (
     Bounds,
     Excursion,
     Gap,
     Ramps,
     TestProgress,
-    UnitProgress,
-    UnitStatus,
 )
-from monitord.lifetest.register import MECHANICAL, LifeTest, entries
+from monitord.lifetest.register import LifeTest, entries
 from monitord.lifetest.remarks import conversion, remarks
 from monitord.lifetest.sizing import planned_acceleration
 from monitord.lifetest.spans import Spans
 from monitord.lifetest.target import with_verdict
 from monitord.lifetest.traces import Conditions
-from monitord.status.modules import LONGEST_UNSTORED_MS, known
+from monitord.lifetest.unit_progress import to_second, unit_progress
+from monitord.status.modules import LONGEST_UNSTORED_MS
 from monitord.store.database import Database
 from monitord.store.records import EVER
-from monitord.units import FIT_HOURS, MS_PER_HOUR, iso_time
+from monitord.stress.samples import LONGEST_HOLD_INTERVALS
+from monitord.units import FIT_HOURS, MS_PER_HOUR
 
 COUNTED = ("failed", "suspected")
 
@@ -71,18 +69,22 @@ class Evaluation:
     @cached_property
     def gaps(self) -> Spans:
         """The stretches in which no unit was observed."""
-        holes = spans.holes(self.outcomes.observed, self.test.started_ms, self.end_ms)
-        hold_ms = self.outcomes.hold_ms or LONGEST_UNSTORED_MS
+        return self.unseen(self.outcomes.observed, self.end_ms)
+
+    def unseen(self, seen: Spans, until_ms: int) -> Spans:
+        """The holes, but for the wait for a first poll and for the next."""
+        hold_ms, started_ms = self.outcomes.hold_ms or LONGEST_UNSTORED_MS, self.test.started_ms
         return [
             (start_ms, end_ms)
-            for start_ms, end_ms in holes
-            if end_ms - start_ms > hold_ms + LONGEST_UNSTORED_MS * self._lasts(end_ms)
+            for start_ms, end_ms in spans.holes(seen, started_ms, until_ms)
+            if (started_ms < start_ms and end_ms < until_ms)
+            or end_ms - start_ms > hold_ms + LONGEST_UNSTORED_MS * self._lasts(end_ms)
         ]
 
     @property
     def in_tolerance_now(self) -> bool | None:
         chamber = self.chamber
-        stale_ms = 5 * chamber.interval_ms + LONGEST_UNSTORED_MS
+        stale_ms = LONGEST_HOLD_INTERVALS * chamber.interval_ms + LONGEST_UNSTORED_MS
         if not self.running or self.now_ms - chamber.last_ms > stale_ms:
             return None
         return False if chamber.out else None if chamber.settled_ms is None else True
@@ -90,19 +92,19 @@ class Evaluation:
     @cached_property
     def progress(self) -> TestProgress:
         test, plan, chamber, outcomes = self.test, self.plan, self.chamber, self.outcomes
-        units = tuple(map(self._unit, outcomes.units))
+        units = unit_progress(self)
         failures = sum(unit.status in COUNTED for unit in units)
         at_test = _bounds(sum(unit.hours for unit in units), failures, plan.confidence)
         at_use = _bounds(sum(unit.equivalent_hours for unit in units), failures, plan.confidence)
         rates = [dwell.ramp_c_per_min for dwell in chamber.dwells if dwell.ramp_c_per_min]
-        in_tolerance = spans.overlap(outcomes.observed, self._in_tolerance)
+        in_tolerance = spans.overlap(outcomes.observed, self.in_tolerance)
         progress = TestProgress(
             name=test.name,
             running=self.running,
             simulated=any(unit.subject.simulated for unit in outcomes.units),
-            time=_time(self.now_ms),
-            started=_time(test.started_ms),
-            stopped=None if self.running else _time(self.end_ms),
+            time=to_second(self.now_ms),
+            started=to_second(test.started_ms),
+            stopped=None if self.running else to_second(self.end_ms),
             profile=plan.profile.in_words + ("" if plan.powered else ", in storage"),
             chamber=plan.chamber,
             verdict="no target",
@@ -111,12 +113,12 @@ class Evaluation:
             unobserved_hours=spans.hours(self.gaps),
             hours_in_tolerance=spans.hours(in_tolerance) if plan.chamber else None,
             in_tolerance_now=self.in_tolerance_now,
-            settled=_time(chamber.settled_ms) if chamber.settled_ms else None,
+            settled=to_second(chamber.settled_ms) if chamber.settled_ms else None,
             excursions=tuple(map(self._excursion, chamber.excursions)),
             gaps=tuple(self._gap(*span) for span in self.gaps),
             ramps_up=_ramps([rate for rate in rates if rate > 0]),
             ramps_down=_ramps([-rate for rate in rates if rate < 0]),
-            cycles=self._cycles(self.end_ms),
+            cycles=self.cycles_by(self.end_ms),
             failures=failures,
             confidence=plan.confidence,
             at_test=at_test,
@@ -138,79 +140,10 @@ class Evaluation:
         return (time_ms - self.test.started_ms) / MS_PER_HOUR
 
     @cached_property
-    def _in_tolerance(self) -> Spans:
+    def in_tolerance(self) -> Spans:
         return self.chamber.in_tolerance() if self.plan.chamber else self.outcomes.observed
 
-    @cached_property
-    def _extrapolated(self) -> dict[int, Extrapolation]:
-        sound = (unit for unit in self.outcomes.units if not unit.verdict or not unit.until_ms)
-        series = {unit.subject.id: (unit.trace, self.drifts[unit.subject.id]) for unit in sound}
-        return extrapolate(series, self.test.criteria)
-
-    def _unit(self, unit: Outcome) -> UnitProgress:
-        subject, verdict, start_ms = unit.subject, unit.verdict, self.test.started_ms
-        conditions, drift = self.conditions[subject.id], self.drifts[subject.id]
-        end_ms = min(unit.until_ms or EVER, self.end_ms)
-        seen = spans.clip(unit.seen, start_ms, end_ms)
-        hours, hours_between = spans.hours(seen), None
-        between = verdict.between_ms if verdict else None
-        if verdict and between and verdict.stops_hours:
-            low, high = (spans.hours(spans.clip(unit.seen, start_ms, ms)) for ms in between)
-            hours = float(np.interp(verdict.time_ms, between, (low, high)))
-            hours_between = low, high
-        factor = conditions.acceleration
-        if self.plan.acceleration and seen:  # a stated factor holds for the planned stress alone
-            share = spans.hours(spans.overlap(seen, self._in_tolerance)) / (spans.hours(seen) or 1)
-            factor = self.plan.acceleration * share
-        holes = spans.holes(seen, start_ms, end_ms)
-        unread = [span for span in holes if span[1] - span[0] > self.outcomes.hold_ms]
-        alone = [spans.length_ms(spans.clip(self.outcomes.observed, *span)) for span in unread]
-        trend = self._extrapolated.get(subject.id)
-        dated = trend and trend.hours < LONGEST_HOURS
-        return UnitProgress(
-            id=subject.id,
-            name=subject.key.label,
-            port=subject.port or self.test.units[subject.id] or None,
-            vendor=subject.key.vendor,
-            part_number=subject.key.part_number,
-            status=self._status(unit),
-            hours=hours,
-            equivalent_hours=0.0 if math.isnan(factor) else hours * factor,
-            unobserved_hours=spans.hours(unread),
-            temperature_c=known(conditions.temperature_c),
-            humidity_pct=known(conditions.humidity_pct),
-            failed_at=_time(verdict.time_ms) if verdict else None,
-            failed_between=(_time(between[0]), _time(between[1])) if between else None,
-            hours_between=hours_between,
-            cause=verdict.cause if verdict else None,
-            excluded_because=verdict.excluded_because if verdict else None,
-            bias_change_pct=drift.latest("bias_change_pct"),
-            tx_power_change_db=drift.latest("tx_power_change_db"),
-            extrapolated_hours=trend.hours if trend else None,
-            extrapolated_lower_hours=trend.lower_hours if trend else None,
-            extrapolated_upper_hours=trend.upper_hours if trend else None,
-            extrapolated_at=_time(start_ms + trend.hours * MS_PER_HOUR)
-            if trend and dated
-            else None,
-            logged=self._logged(subject.id, end_ms),
-            cycles=self._cycles(end_ms),
-            absences=sum(ms > self.outcomes.hold_ms for ms in alone),
-        )
-
-    def _status(self, unit: Outcome) -> UnitStatus:
-        if unit.verdict:
-            return unit.verdict.status
-        return "missing" if unit.missing_ms else "running" if self.running else "survived"
-
-    def _logged(self, unit: int, until_ms: int) -> dict[str, int]:
-        counts: Counter[str] = Counter()
-        for entry in self.entries:
-            what, named = entry.detail["what"], entry.detail.get("units")
-            if what in MECHANICAL and (unit in named if named else entry.time_ms <= until_ms):
-                counts[what] += entry.detail["count"]
-        return dict(counts)
-
-    def _cycles(self, until_ms: int) -> int | None:
+    def cycles_by(self, until_ms: int) -> int | None:
         return self.chamber.cycles(self.plan.profile, until_ms) if self.plan.chamber else None
 
     def _pace(self, done_hours: float) -> float:
@@ -237,8 +170,8 @@ class Evaluation:
         emptied = self.outcomes.removed_within((start_ms, end_ms), self.outcomes.units)
         rig = read_ms > (end_ms - start_ms) / 2 or (emptied and self.plan.powered)
         return Gap(
-            start=_time(start_ms),
-            end=None if self._lasts(end_ms) else _time(end_ms),
+            start=to_second(start_ms),
+            end=None if self._lasts(end_ms) else to_second(end_ms),
             hours=(end_ms - start_ms) / MS_PER_HOUR,
             cause="rig" if rig else "daemon",
         )
@@ -247,8 +180,8 @@ class Evaluation:
         lasts = self.running and self.chamber.out and each is self.chamber.excursions[-1]
         humid = math.isfinite(each.min_pct)
         return Excursion(
-            start=_time(each.start_ms),
-            end=None if lasts else _time(each.end_ms),
+            start=to_second(each.start_ms),
+            end=None if lasts else to_second(each.end_ms),
             hours=(each.end_ms - each.start_ms) / MS_PER_HOUR,
             cause=each.cause,
             min_c=each.min_c,
@@ -256,10 +189,6 @@ class Evaluation:
             min_pct=each.min_pct if humid else None,
             max_pct=each.max_pct if humid else None,
         )
-
-
-def _time(time_ms: float) -> str:
-    return iso_time(time_ms // 1000 * 1000)
 
 
 def _ramps(rates: list[float]) -> Ramps | None:

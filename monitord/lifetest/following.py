@@ -34,11 +34,12 @@ UNSETTLED = -1000.0  # stands for the temperature of a chamber that is not known
 
 class Checkpoint(Struct):
     format: int
+    plan: bytes
     revisions: dict[int, int]  # an import into the past makes it void
     time_ms: int
     chamber: ChamberLog
     traces: dict[int, Trace] = {}
-    tallies: dict[str, Tally] = {}
+    tallies: list[tuple[int, Tally]] = []  # each with its subject's id
 
 
 class Following:
@@ -52,7 +53,7 @@ class Following:
         self._before_ms = test.started_ms - 1
         self._state = self._resumed(database)
         self._worth_storing = end_ms - self._state.time_ms > CHECKPOINT_MS
-        self._tallies: dict[str, Tally] = {}
+        self._tallies: dict[tuple[int, int], Tally] = {}
 
     @cached_property
     def chamber(self) -> ChamberLog:
@@ -79,32 +80,36 @@ class Following:
         """A unit's means up to a moment. In storage, they are the chamber's."""
         plan = self.test.plan
         source = unit if plan.powered else self.test.chamber or unit
-        key, end_ms = f"{source} {until_ms}", min(until_ms or EVER, self.end_ms)
-        self._worth_storing |= key not in self._state.tallies
-        tally = self._state.tallies.setdefault(key, Tally(self._before_ms))
-        for rows in later_samples(self.records[source], tally.last_ms, end_ms):
-            tally.take(rows, plan.use, powered=plan.powered)
-        self._tallies[key] = tally
-        return tally.conditions()
+        end_ms = min(until_ms or EVER, self.end_ms)
+        if (source, end_ms) not in self._tallies:
+            kept = (each for subject, each in self._state.tallies if subject == source)
+            usable = [Tally(self._before_ms), *(each for each in kept if each.last_ms <= end_ms)]
+            tally = structs.replace(max(usable, key=lambda each: each.last_ms))
+            from_ms = tally.last_ms
+            for rows in later_samples(self.records[source], from_ms, end_ms):
+                tally.take(rows, plan.use, powered=plan.powered)
+            self._worth_storing |= tally.last_ms - from_ms > CHECKPOINT_MS
+            self._tallies[source, end_ms] = tally
+        return self._tallies[source, end_ms].conditions()
 
     def checkpoint(self) -> bytes | None:
         """What to store, if enough has been read to be worth a write."""
         if not self._worth_storing:
             return None
-        state = structs.replace(self._state, time_ms=self.end_ms, tallies=self._tallies)
+        tallies = [(source, tally) for (source, _), tally in self._tallies.items()]
+        state = structs.replace(self._state, time_ms=self.end_ms, tallies=tallies)
         return zlib.compress(msgspec.msgpack.encode(state), 1)
 
     def _resumed(self, database: Database) -> Checkpoint:
         revisions = {each: record.subject.revision for each, record in self.records.items()}
+        basis = FORMAT, msgspec.msgpack.encode(self.test.plan), revisions
         if data := database.document(CHECKPOINT, self.test.name, bytes):
             with suppress(zlib.error, msgspec.DecodeError):
                 kept = msgspec.msgpack.decode(zlib.decompress(data), type=Checkpoint)
-                if (kept.format, kept.revisions) == (
-                    FORMAT,
-                    revisions,
-                ) and kept.time_ms <= self.end_ms:
+                same = (kept.format, kept.plan, kept.revisions) == basis
+                if same and kept.time_ms <= self.end_ms:
                     return kept
-        return Checkpoint(FORMAT, revisions, self._before_ms, ChamberLog(self._before_ms))
+        return Checkpoint(*basis, self._before_ms, ChamberLog(self._before_ms))
 
     def _settled(self) -> dict[float, Spans]:
         """When baselines may be taken. A chamber that never settles must not stop the criteria."""

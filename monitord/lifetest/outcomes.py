@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 from monitord.life.criteria import Episode
 from monitord.life.mttf import inspection_times
 from monitord.lifetest import spans
+from monitord.lifetest.chamber import ChamberLog
 from monitord.lifetest.following import Following
 from monitord.lifetest.spans import Span, Spans
 from monitord.lifetest.traces import Trace
@@ -56,8 +57,8 @@ class Outcome:
 class Outcomes:
     def __init__(self, following: Following) -> None:
         self._following, self._test = following, following.test
-        intervals_ms = (trace.interval_ms for trace in following.traces.values())
-        self.interval_ms = max(following.chamber.interval_ms, *intervals_ms)
+        logs: list[ChamberLog | Trace] = [following.chamber, *following.traces.values()]
+        self.interval_ms = max(logs, key=lambda log: log.last_ms).interval_ms
         self.hold_ms = LONGEST_HOLD_INTERVALS * self.interval_ms
         self.units = [self._by_criteria(unit) for unit in self._test.units]
         self.observed = spans.union(unit.seen for unit in self.units)
@@ -94,12 +95,15 @@ class Outcomes:
         return verdict
 
     def _decide(self, unit: Outcome) -> None:
-        span = self._test.started_ms, self._test.stopped_ms or EVER
-        said = [
-            event
-            for event in standing(unit.events)
-            if event.kind == EXCLUDE or span[0] <= event.time_ms <= span[1]
-        ]
+        said: list[Event] = []
+        for event in standing(unit.events):
+            if event.kind == EXCLUDE:
+                said.append(event)
+                continue
+            if said and said[-1].kind != EXCLUDE:
+                said.pop()  # it is corrected, perhaps to a time outside the test
+            if self._test.started_ms <= event.time_ms <= (self._test.stopped_ms or EVER):
+                said.append(event)
         verdict = decide(unit.found, said)
         unit.verdict = None if verdict and verdict.cause == NOTHING_RECORDED else verdict
 

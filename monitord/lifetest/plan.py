@@ -7,14 +7,15 @@ from typing import Annotated, Any, Literal
 
 import numpy as np
 import tomli_w
-from msgspec import Meta, Struct
+from msgspec import Meta, Struct, structs
 
+from monitord.errors import InputError
 from monitord.life.criteria import BASELINE_HOURS, Criteria
 from monitord.life.damage import acceleration_from_use
 from monitord.life.part import Celsius, ElectronVolts, Percent, Positive, Use
 from monitord.stress.samples import Array
 from monitord.text import count, figure
-from monitord.toml_files import parse_toml
+from monitord.toml_files import load_toml, parse_toml
 from monitord.units import FIT_HOURS
 
 ADVISED_UNITS = 20
@@ -169,7 +170,7 @@ class Plan(_Table, frozen=True, kw_only=True):
     failure: Criteria | None = None
 
     def __post_init__(self) -> None:
-        check_name(self.name)
+        _check_name(self.name)
         if self.target_mttf_hours and self.target_fit:
             raise ValueError("give target_mttf_hours or target_fit, not both")
         if self.use and self.acceleration:
@@ -183,13 +184,21 @@ class Plan(_Table, frozen=True, kw_only=True):
         return FIT_HOURS / self.target_fit if self.target_fit else self.target_mttf_hours
 
 
-def check_name(name: str) -> str:
+def _check_name(name: str) -> str:
     """A test's name also names its report's files."""
     if not re.fullmatch(r"\w[\w .+-]{0,63}", name) or name != name.strip():
         raise ValueError(
             f"{name!r} cannot name a test; use up to 64 letters, digits, spaces and . _ + -"
         )
     return name
+
+
+def read_plan(path: Path, name: str | None = None) -> Plan:
+    plan = load_toml(path, Plan)
+    try:
+        return plan if name is None else structs.replace(plan, name=_check_name(name))
+    except ValueError as error:
+        raise InputError(f"--name: {error}") from None
 
 
 def write_plan(path: Path, table: dict[str, Any]) -> None:

@@ -13,7 +13,7 @@ from monitord.store.events import Event, add_event, select_events
 TEST = "test"
 LOG = "test-log"
 MECHANICAL = {"mating": "mating cycle", "shock": "shock", "vibration": "vibration run"}
-INSPECTION = "inspection"
+INSPECTION, AMEND = "inspection", "amend"
 
 
 class LifeTest(Struct, frozen=True, kw_only=True):

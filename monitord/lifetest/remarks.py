@@ -9,9 +9,9 @@ from monitord.lifetest import spans
 from monitord.lifetest.following import UNSETTLED
 from monitord.lifetest.plan import few_units
 from monitord.lifetest.progress import TestProgress, UnitProgress
-from monitord.lifetest.register import LifeTest
+from monitord.lifetest.register import AMEND, LifeTest
 from monitord.text import count, figure, lifetime
-from monitord.units import MS_PER_HOUR
+from monitord.units import MS_PER_HOUR, iso_time
 
 if TYPE_CHECKING:
     from monitord.lifetest.evaluation import Evaluation
@@ -46,6 +46,8 @@ def remarks(evaluation: "Evaluation", progress: TestProgress) -> Iterator[str]:
     else:
         yield "The plan names no chamber, so nothing checks the profile."
     yield from _of_units(evaluation, progress.units)
+    for entry in (each for each in evaluation.entries if each.detail["what"] == AMEND):
+        yield f"The plan was amended on {iso_time(entry.time_ms)[:10]}: {entry.text}."
     yield from evaluation.test.warnings
 
 
@@ -103,7 +105,7 @@ def _of_chamber(evaluation: "Evaluation", progress: TestProgress) -> Iterator[st
         yield f"The chamber was out of tolerance for {hours}, in {excursions}."
     unread_hours = spans.hours(spans.without(evaluation.outcomes.observed, log.seen))
     if unread_hours > max(
-        NOTABLE_SHARE * progress.hours_on_test, 2 * evaluation.outcomes.hold_ms / MS_PER_HOUR
+        NOTABLE_SHARE * progress.hours_on_test, evaluation.outcomes.hold_ms / MS_PER_HOUR
     ):
         yield f"The chamber went unread for {lifetime(unread_hours)} of the hours on test."
     if log.seen and not log.humid and any(step.humidity_pct is not None for step in profile.steps):

@@ -115,7 +115,13 @@ def _report(evaluation: Evaluation, record: list[Entry]) -> Report:
             ),
             Section("Chamber", [tables.course_facts(progress), *chamber_plots(evaluation)]),
             Section("Drift", list(drift_plots(evaluation))),
-            Section("Units", list(_units(progress))),
+            Section(
+                "Units",
+                [
+                    tables.units_table(progress.units, in_full=True),
+                    *tables.logged_tables(progress.units),
+                ],
+            ),
             Section("Exclusions, gaps and deviations", list(_deviations(progress, record))),
             Section("Method", [_plan_facts(evaluation), *_METHOD]),
         ],
@@ -156,21 +162,6 @@ def _constant_rate(progress: TestProgress) -> str:
         f"A constant failure rate {finding} (p = {figure(test.p_value, 2)}).{weak} With Tᵢ the "
         "device hours at failure i, 2Σ ln(T/Tᵢ) is held against χ²(2r), two-sided, at 0.1."
     )
-
-
-def _units(progress: TestProgress) -> Iterator[Block]:
-    yield tables.units_table(progress.units, in_full=True)
-    alike: dict[str, list[str]] = {}
-    for unit in progress.units:
-        if unit.logged:
-            alike.setdefault(tables.logged_in_words(unit), []).append(unit.name)
-    if alike:
-        everyone = len(progress.units)
-        rows = [
-            [what, "all" if len(names) == everyone else ", ".join(names)]
-            for what, names in alike.items()
-        ]
-        yield Table(["Mechanical stress", "Units"], rows, left=2)
 
 
 def _deviations(progress: TestProgress, record: list[Entry]) -> Iterator[Block]:

@@ -162,5 +162,14 @@ def _the_longest(shown: int, total: int) -> str:
     return f"The {shown} longest of {total:,}; the JSON has them all." if total > shown else ""
 
 
-def logged_in_words(unit: UnitProgress) -> str:
-    return ", ".join(count(number, MECHANICAL[what]) for what, number in unit.logged.items())
+def logged_tables(units: Sequence[UnitProgress]) -> list[Table]:
+    """One, or none if no mechanical stress was logged."""
+    alike: dict[str, list[str]] = {}
+    for unit in (unit for unit in units if unit.logged):
+        words = ", ".join(count(number, MECHANICAL[what]) for what, number in unit.logged.items())
+        alike.setdefault(words, []).append(unit.name)
+    rows = [
+        [words, "all" if len(names) == len(units) else ", ".join(names)]
+        for words, names in alike.items()
+    ]
+    return [Table(["Mechanical stress", "Units"], rows, left=2)] if rows else []

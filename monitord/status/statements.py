@@ -67,6 +67,7 @@ class Statements:
             raise InputError("--cause is empty; say why the failure is not the module's own")
         just_seen = 0 < self.now_ms - self._last_ms < UNSTORED_MS
         through_ms = self.now_ms if just_seen else self._last_ms
+        through_ms = max(through_ms, (self.verdict and self.verdict.shown_ms) or through_ms)
         return self._record(EXCLUDE, self.now_ms, cause, {"through_ms": through_ms})
 
     def undo(self, kind: str, cause: str) -> Event:

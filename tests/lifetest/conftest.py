@@ -20,7 +20,7 @@ FIRST_BUS = 9001
 
 class Rig:
     def __init__(self, stack, folder, cli, clock, units, profile, interval_s, port, module):
-        self.folder, self.clock, self.interval_s, self._cli = folder, clock, interval_s, cli
+        self.folder, self.clock, self.interval_s, self.command = folder, clock, interval_s, cli
         self.chamber = SimulatedChamber(clock, profile, lag_s=30)
         self.i2c = stack.enter_context(SimulatedI2C())
         self.controller = stack.enter_context(serve("espec", self.chamber))
@@ -58,8 +58,8 @@ class Rig:
         for serial in serials:
             self.i2c.unplug(FIRST_BUS + list(self.modules).index(serial))
 
-    def run(self, hours):
-        self.monitor.commit_s = 8 * self.interval_s
+    def run(self, hours, polls_per_commit=8):
+        self.monitor.commit_s = polls_per_commit * self.interval_s
         for _ in range(round(hours * 3600 / self.interval_s)):
             self.clock.advance(self.interval_s)
             self.monitor.step()
@@ -73,7 +73,7 @@ class Rig:
         self.start_daemon()
 
     def cli(self, *arguments):
-        return self._cli(*arguments, "-c", self.config)
+        return self.command(*arguments, "-c", self.config)
 
     def ok(self, *arguments):
         outcome = self.cli(*arguments)
@@ -115,7 +115,6 @@ class Rig:
 def make_rig(tmp_path, cli, monkeypatch):
     clock = ManualClock()
     monkeypatch.setattr(time, "time", clock.time)
-    monkeypatch.setattr("monitord.drivers.transport.i2c.time.sleep", lambda _: None)
     with ExitStack() as stack:
 
         def make(units="ABC", profile=None, interval_s=3600, port=None, **module):

@@ -155,3 +155,16 @@ def test_a_trace_does_not_depend_on_how_its_samples_arrive():
     whole, in_pieces = traced(lanes)[1], traced(lanes, block=3)[1]
     assert in_pieces.hours == approx(whole.hours)
     assert in_pieces.tx_power_change_db == approx(whole.tx_power_change_db, abs=1e-9)
+
+
+def test_the_drift_table_feeds_the_iec_procedure(make_rig):
+    """Lives of 100, 200 and 400 h lie evenly about 200 h on a logarithmic scale."""
+    rig = make_rig(noise=0)
+    rig.start(failure={"tx_power_change_db": 1})
+    for _ in range(60):
+        for module, life_hours in zip(rig.modules.values(), (100, 200, 400), strict=True):
+            module._lane_gains[0] *= 10 ** (-0.1 / life_hours)
+        rig.run(1)
+    rig.ok("test", "report", "-o", rig.folder)
+    fit = rig.command("fit", "--method", "iec", rig.folder / "t-drift.csv", "--json").json
+    assert np.exp(fit["intercept"]) == approx(200 + 5, rel=0.02)  # its first reading is at 5 h

@@ -151,7 +151,7 @@ def test_an_excluded_unit_may_be_taken_out(rig):
 
 def test_inspections_reproduce_the_worked_example(make_rig):
     """20 units for 2,000 h; two failures in 500–1,000 h, and one in 1,500–2,000 h."""
-    rig = make_rig([f"U{n}" for n in range(20)], interval_s=100 * 3600)
+    rig = make_rig([f"U{n}" for n in range(20)], interval_s=20 * 3600)
     rig.start(duration_hours=2000)
     rig.run(500)
     rig.ok("test", "log", "inspection")
@@ -178,7 +178,7 @@ def test_inspections_reproduce_the_worked_example(make_rig):
     assert rig.hours(in_status) == approx(666.667, abs=1e-3)
 
     rig.ok("test", "report", "-o", rig.folder)
-    from_table = rig._cli("mttf", rig.folder / "t-life.csv", "--json").json
+    from_table = rig.command("mttf", rig.folder / "t-life.csv", "--json").json
     assert {key: from_table[key] for key in expected} == approx(expected, abs=0.05)
 
     rig.ok("fail", "U2", "--undo")
@@ -224,3 +224,14 @@ def test_the_plans_criteria_alone_apply_while_it_runs(rig):
     rig.run(2)
     assert (rig.statuses()[0], failure()["cause"]) == ("survived", "transmitter fault")
     assert population(rig)["failures"] == 0
+
+
+def test_a_unit_that_is_never_read_can_be_excluded(rig):
+    rig.run(2)
+    rig.unplug("A")
+    rig.run(1)
+    rig.start()
+    rig.run(10)
+    assert rig.statuses()[0] == "suspected"
+    rig.ok("exclude", "A", "--cause", "left on the bench")
+    assert (rig.statuses()[0], rig.progress()["failures"]) == ("excluded", 0)

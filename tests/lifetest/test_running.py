@@ -12,6 +12,7 @@ from monitord.lifetest import service
 from monitord.lifetest.following import CHECKPOINT
 from monitord.lifetest.life_table import write_life_table
 from monitord.lifetest.progress import latest_progress
+from monitord.simulators.sensors.chamber import soak
 from monitord.store.database import Database
 
 USE = {"temperature_c": 40, "activation_ev": 0.7}
@@ -60,8 +61,6 @@ def test_a_stated_acceleration_is_earned_only_in_tolerance(rig):
 
 def test_a_units_humidity_is_at_its_own_temperature(make_rig):
     """Air at 25 °C and 85 % gives a module at 45 °C 28.1 %."""
-    from monitord.simulators.sensors.chamber import soak
-
     rig = make_rig("A", soak(25, 85), rise_c=20)
     rig.start(profile={"kind": "steady", "temperature_c": 25, "humidity_pct": 85})
     rig.run(10)
@@ -175,10 +174,9 @@ def test_retention_spares_a_test_and_its_checkpoint_is_only_a_short_cut(rig, dat
     rig.down(0)
 
     def run(hours):
-        for _ in range(hours):
-            rig.run(1)  # a commit for each poll, so that the journal is archived
+        rig.run(hours, polls_per_commit=1)  # so that the journal is archived
 
-    run(90)
+    run(170)
     rig.start(failure={"bias_change_pct": 10})
     for _ in range(3):
         run(20)
@@ -231,3 +229,35 @@ def test_a_report_with_no_hours_and_hostile_text(rig):
     page = (rig.folder / "new" / "t.html").read_text()
     assert "<script>" not in page
     assert "&lt;script&gt;" in page
+
+
+def test_an_amended_plan_judges_the_whole_test_anew_and_says_so(rig):
+    rig.start(profile={"kind": "steady", "temperature_c": 85}, acceleration=10)
+    rig.run(20)
+    assert rig.progress()["at_use"]["hours"] == 0
+    assert "cannot change" in rig.cli("test", "amend", rig.plan(units=["A"]), "--reason", "x").err
+    rig.ok("test", "amend", rig.plan(acceleration=10), "--reason", "mistyped")
+    progress = rig.progress()
+    assert (progress["at_use"]["hours"], progress["excursions"]) == (600, [])
+    assert progress["warnings"][-1].endswith("mistyped (profile.temperature_c: 85 → 55).")
+
+
+def test_passive_parts_and_many_lanes(make_rig):
+    rig = make_rig("AB", standard="CMIS")
+    splitter = {"driver": "passive", "serial": "S1", "part_number": "SPL-16", "sensor": "chamber"}
+    rig.settings["port"].append(splitter)
+    rig.down(0)
+    rig.start()
+    rig.run(20)
+    rig.controller.faults.open_sensor = True
+    rig.run(10)
+    units = rig.units()
+    assert [(unit["status"], unit["hours"]) for unit in units.values()] == [
+        ("running", 30),
+        ("running", 30),
+        ("running", 20),
+    ]
+    assert units["S1"]["temperature_c"] == approx(55, abs=0.1)
+    assert "The chamber went unread for 10 h of the hours on test." in rig.progress()["warnings"]
+    rig.ok("test", "report", "-o", rig.folder)
+    assert "A,SIM-1,lane 4," in (rig.folder / "t-drift.csv").read_text()
