@@ -58,8 +58,8 @@ def simulated_rack(clock: Clock) -> Iterator[Rack]:
     }
     with ExitStack() as stack:
         i2c, sensors, ports = stack.enter_context(SimulatedI2C()), [], []
-        for name, chamber in chambers.items():
-            settings = stack.enter_context(serve("watlow-f4", chamber, name=name)).settings
+        for name, driver in (("rack", "xy-md02"), (OVEN, "watlow-f4")):
+            settings = stack.enter_context(serve(driver, chambers[name], name=name)).settings
             keys = "name", "driver", "device", "baud", "pause_s"
             sensors.append({key: getattr(settings, key) for key in keys})
         for index, unit in enumerate(_UNITS):
