@@ -1,6 +1,7 @@
 """How the pages write values. An estimate gets two digits, as its interval is far wider."""
 
 import math
+import re
 
 from jinja2 import Environment, StrictUndefined
 from markupsafe import Markup
@@ -12,6 +13,8 @@ from monitord.text import UNKNOWN, figure
 from monitord.units import HOURS_PER_YEAR, iso_time
 
 FARTHEST_YEARS = 100  # no model is worth more than "longer than this"
+
+_BEFORE_UNIT = re.compile(r"(?<=\d) (?=%|(?:°C|h|y|s|min|FIT|mA|mW|V)\b)")
 
 
 def install(environment: Environment) -> None:
@@ -29,7 +32,11 @@ def install(environment: Environment) -> None:
 
 def _shown(value: object) -> object:
     """Control characters in outside text are spelt out, so none can hide or reorder it."""
-    return text.printable(value) if type(value) is str else value
+    return (
+        _BEFORE_UNIT.sub("\N{NO-BREAK SPACE}", text.printable(value))
+        if type(value) is str
+        else value
+    )
 
 
 def attribute(json: str) -> Markup:

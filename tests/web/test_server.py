@@ -55,7 +55,7 @@ def test_api_status_is_the_status_object(demo_site, cli):
     assert served.keys() == printed.keys()
     for ours, theirs in zip(served["modules"], printed["modules"], strict=True):
         assert ours.keys() == theirs.keys()
-        for key in ("serial", "consumed_life", "remaining_hours", "mttf_lower_hours"):
+        for key in ("serial", "consumed_life", "remaining_hours", "failure_rate_fit"):
             assert ours[key] == pytest.approx(theirs[key]), key
 
 

@@ -21,7 +21,7 @@ export async function drawCharts() {
     drawn.set(element, wanted);
     const chart = JSON.parse(element.dataset.chart);
     const traces = chart.series.map((series) => traceOf(series, chart));
-    await Plotly.react(element, traces, layoutOf(chart), CONFIG);
+    await Plotly.react(element, traces, layoutOf(chart, element.clientWidth), CONFIG);
     if (isNew) element.on("plotly_relayout", (change) => announceZoom(element, change));
     await new Promise((resume) => setTimeout(resume)); // let the page paint and answer
   }
@@ -80,7 +80,7 @@ function outline({ x, y }, low) {
   return shape;
 }
 
-function layoutOf(chart) {
+function layoutOf(chart, width) {
   const timed = chart.x_title === "time";
   const axis = { gridcolor: style("rule"), zeroline: false, fixedrange: true, automargin: true };
   const zooms = chart.zooms && canHover; // on a phone, a drag must scroll the page
@@ -102,7 +102,7 @@ function layoutOf(chart) {
       showgrid: false,
       showline: true,
       linecolor: style("rule"),
-      nticks: 7,
+      nticks: Math.ceil(width / 80),
       tickangle: 0,
       hoverformat: timed ? "%Y-%m-%d %H:%M:%S UTC" : ",.3~r",
       exponentformat: "none",
