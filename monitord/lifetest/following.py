@@ -15,6 +15,7 @@ from msgspec import Struct, structs
 from monitord.life.criteria import Scan
 from monitord.lifetest import spans
 from monitord.lifetest.chamber import MS_PER_MINUTE, WARM_UP_MS, ChamberLog, Follower
+from monitord.lifetest.plan import Plan
 from monitord.lifetest.register import LifeTest
 from monitord.lifetest.spans import Spans
 from monitord.lifetest.traces import Conditions, Tally, Trace, follow_unit
@@ -34,7 +35,7 @@ UNSETTLED = -1000.0  # stands for the temperature of a chamber that is not known
 
 class Checkpoint(Struct):
     format: int
-    plan: bytes
+    plan: Plan
     revisions: dict[int, int]  # an import into the past makes it void
     time_ms: int
     chamber: ChamberLog
@@ -72,8 +73,13 @@ class Following:
             trace = self._state.traces.setdefault(unit, Trace(self._before_ms))
             if unit in test.baselines and not trace.changes:
                 trace.changes[UNSETTLED] = Scan(structs.replace(test.baselines[unit]))
+            # From the first sample, this also spares `conditions` a second reading.
+            tally = Tally(self._before_ms) if trace.last_ms == self._before_ms else None
             for rows in later_samples(self.records[unit], trace.last_ms, self.end_ms):
                 follow_unit(trace, rows, test.plan, test.started_ms, settled)
+                if tally:
+                    tally.take(rows, test.plan.use, powered=test.plan.powered)
+            self._state.tallies += [(unit, tally)] if tally else []
         return self._state.traces
 
     def conditions(self, unit: int, until_ms: int | None) -> Conditions:
@@ -102,7 +108,7 @@ class Following:
 
     def _resumed(self, database: Database) -> Checkpoint:
         revisions = {each: record.subject.revision for each, record in self.records.items()}
-        basis = FORMAT, msgspec.msgpack.encode(self.test.plan), revisions
+        basis = FORMAT, self.test.plan, revisions
         if data := database.document(CHECKPOINT, self.test.name, bytes):
             with suppress(zlib.error, msgspec.DecodeError):
                 kept = msgspec.msgpack.decode(zlib.decompress(data), type=Checkpoint)

@@ -93,6 +93,19 @@ def test_its_bounds_match_a_calculation_from_the_truth(scenario):
     assert report["verdict"] == "shown"
 
 
+def test_its_trends_point_to_when_bias_would_truly_reach_the_limit(scenario):
+    _, report, rig = scenario
+    survivors = [unit for unit in report["units"] if unit["status"] == "survived"]
+    covered = 0
+    for unit in survivors:
+        module = rig.modules[unit["name"]]
+        truth = 0.2 / (module._drift / 1e5 * module.age_hours / rig.hours)
+        assert unit["extrapolated_hours"] == approx(truth, rel=0.15)
+        covered += unit["extrapolated_lower_hours"] < truth < unit["extrapolated_upper_hours"]
+    assert len(survivors) == 20
+    assert covered >= 15  # of 90 % intervals
+
+
 def test_its_life_table_feeds_fit_and_mttf_unchanged(scenario, cli):
     folder, report, _ = scenario
     table = folder / report["files"]["life"]
