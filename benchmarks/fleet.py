@@ -27,9 +27,9 @@ from monitord.drivers.readings import Identity, State
 from monitord.fleet.connection import Connection
 from monitord.fleet.lines import Source, sample_lines
 from monitord.fleet.settings import InfluxSettings
-from monitord.fleet.snapshot import Member, model_tags, snapshot_of, stamped
+from monitord.fleet.snapshot import WEEK_MS, Member, model_tags, snapshot_of, stamped
 from monitord.fleet.writer import Tally, Writer
-from monitord.life.estimate import Ageing, Life
+from monitord.life.estimate import Ageing, Life, Quantiles
 from monitord.settings import Settings, Setup
 from monitord.status.model import Failure, ModuleStatus, Totals
 from monitord.store.subjects import Key, Subject
@@ -81,6 +81,7 @@ def member(key: Key, lot: str, port: str | None, end_s: int, hours: float, fate:
         removed=port is None,
         first_seen=iso_time((end_s - hours * HOUR_S) * 1000),
         last_seen=iso_time(end_s * 1000),
+        remaining_hours=Quantiles(0, 0, 0) if failed else base.status.remaining_hours,
         failure=Failure(status="failed", time="", cause="") if failed else None,
     )
     totals = structs.replace(
@@ -137,15 +138,17 @@ def send(server: Victoria, lines: Iterable[str]) -> float:
 def add_a_year(server: Victoria, fleet: list[Host]) -> None:
     """To the two series that `fleet` reads through all time.
 
-    A module's 365 points lie within one day: indexing each of their days would take hours.
+    A module's 52 points lie within one day, to spare the time that indexing their days takes.
     """
     for host in fleet:
         times_s = range(host.reported_s - YEAR_HOURS * HOUR_S, host.reported_s, HOUR_S)
         tags = host.source.tags(simulated=True)
         series = [("host_reported_s", tags, list(times_s), [time_s * 1000 for time_s in times_s])]
-        midnight_ms = host.reported_s // DAY_S * DAY_S * 1000
-        days = [1] * 365, list(range(midnight_ms, midnight_ms + 365_000, 1000))
-        series += [("seen_day", host.source.subject_tags(m.key, True), *days) for m in host.members]
+        week_ms = host.reported_s * 1000 // WEEK_MS * WEEK_MS
+        weeks = [1] * 52, list(range(week_ms, week_ms + 52_000, 1000))
+        series += [
+            ("seen_week", host.source.subject_tags(m.key, True), *weeks) for m in host.members
+        ]
         rows = (
             {"metric": {"__name__": f"monitord_{name}"} | labels, "values": v, "timestamps": t}
             for name, labels, v, t in series

@@ -1,7 +1,8 @@
 """Makes one module of what several hosts saw of it."""
 
+import math
 from collections import defaultdict
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from functools import cache, cached_property
 from itertools import pairwise
 
@@ -12,7 +13,7 @@ from monitord.fleet.engine import Engine
 from monitord.fleet.lines import Tags
 from monitord.fleet.roster import Roster
 from monitord.fleet.schema import NOT_RANKED, PART_FIELDS, Outcome
-from monitord.fleet.sightings import Name, Sighting, add_details, find_sightings
+from monitord.fleet.sightings import Name, Place, Sighting, add_details, find_sightings
 from monitord.fleet.statistics import next_year_failures
 from monitord.life.damage import cumulative_hazard
 from monitord.life.estimate import Ageing, Life, Quantiles
@@ -89,6 +90,13 @@ class Journey:
             return said
         return min(said, self.remaining_hours.p50)
 
+    def may_end_within(self, hours: float) -> bool:
+        """Whether its life left may be this short. That is much quicker to tell than the life."""
+        if self.life is None or self.outcome == Outcome.FAILED or math.isinf(hours):
+            return True
+        by_stress = self.life.hazard_ahead(np.array([hours * 1.01]))[0] >= math.log(2)
+        return by_stress or self.current["life_left_hours"] <= hours
+
     def corrections(self) -> Iterator[tuple[Sighting, dict[str, float]]]:
         """What to add to each host's totals, so that their sum counts the module once."""
         failed = self.outcome == Outcome.FAILED
@@ -148,10 +156,10 @@ class Journey:
 
 
 def find_journeys(
-    engine: Engine, roster: Roster, names: Collection[Name]
+    engine: Engine, roster: Roster, places: Iterable[Place]
 ) -> tuple[list[Journey], list[Name]]:
     """Also the names that several modules share: those stay apart."""
-    sightings = find_sightings(engine, roster, names)
+    sightings = find_sightings(engine, roster, places)
     add_details(engine, sightings, "damage", ("own", "whole", "per_hour"))
     journeys, shared = _grouped(sightings)
     moved = [journey for journey in journeys if len(journey.sightings) > 1]

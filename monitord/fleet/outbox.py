@@ -9,13 +9,14 @@ from collections.abc import Iterable, Iterator
 from itertools import chain
 from typing import NamedTuple
 
-from monitord.fleet.snapshot import DAY_MS, Snapshot, retraction, stamped, take_snapshot
+from monitord.fleet.snapshot import Snapshot, retraction, stamped, take_snapshot
 from monitord.settings import Settings
 from monitord.status.survey import Survey
 from monitord.store.archive import forwarded_through
 from monitord.store.database import Database
 
 SHARE_OF_MAX_SIZE = 0.25
+DAY_MS = 86_400_000
 BLOCK_BYTES = 16_384
 
 

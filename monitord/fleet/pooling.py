@@ -19,7 +19,7 @@ from monitord.fleet.promql import PromQL, speaks_promql
 from monitord.fleet.roster import DAY_S, ChangedError, all_reports, make_roster
 from monitord.fleet.schema import MODULE_TAGS
 from monitord.fleet.settings import InfluxSettings
-from monitord.fleet.sightings import Name
+from monitord.fleet.sightings import Name, locate
 from monitord.fleet.worst import describe, worst_journeys
 from monitord.fleet.writer import v1_target
 from monitord.text import count
@@ -66,15 +66,17 @@ def _pool(engine: Engine, url: str, question: Question, now_s: int) -> Fleet:
     roster = make_roster(reports, now_s, question.retire_after_s)
     with ThreadPoolExecutor(1) as beside:  # much of a query's work uses only one of a store's cores
         summing = beside.submit(Parts, engine, roster)
-        rows = engine.repeated("seen", "day", MODULE_TAGS, roster.ever)
-        several, shared = find_journeys(engine, roster, {row.named(MODULE_TAGS) for row in rows})
+        listing = beside.submit(roster.hosts, engine, now_s)
+        rows = engine.repeated("seen", "week", MODULE_TAGS, roster.ever)
+        places = locate(engine, roster, {row.named(MODULE_TAGS) for row in rows})
+        several, shared = find_journeys(engine, roster, places)
         worst = worst_journeys(engine, roster, several, question.modules)
-        parts = summing.result()
+        parts, hosts = summing.result(), listing.result()
+    roster.confirm(engine)
     moved = [journey for journey in several if len(journey.sightings) > 1]
     for journey in moved:
         parts.count_once(journey)
     populations = parts.populations(simulated, question.confidence, question.spares_confidence)
-    hosts = roster.hosts(engine, now_s)
 
     silent = {host.origin for host in hosts if host.silent}
     by_part = {(each.vendor, each.part_number): each for each in populations}

@@ -8,7 +8,7 @@ from monitord.reports.form import Block, KeyFigure, Note, Report, Section, Table
 from monitord.reports.plots import interval_plot
 from monitord.status.populations import CONSTANT_RATE
 from monitord.text import UNKNOWN, count, figure, lifetime, percent
-from monitord.units import HOURS_PER_YEAR, parse_time_ms
+from monitord.units import HOURS_PER_YEAR, MS_PER_HOUR, parse_time_ms
 
 MOST_PLOTTED, MOST_HOSTS = 24, 20
 
@@ -214,7 +214,7 @@ def _silent_hosts(fleet: Fleet) -> list[Block]:
             host.host,
             host.last_report,
             "retired" if host.retired else "silent",
-            lifetime((now_ms - parse_time_ms(host.last_report)) / 3.6e6, 2),
+            figure((now_ms - parse_time_ms(host.last_report)) / MS_PER_HOUR / 24, 2),
             f"{host.modules:,}",
         ]
         for host in silent[:MOST_HOSTS]
@@ -222,4 +222,4 @@ def _silent_hosts(fleet: Fleet) -> list[Block]:
     caption = "Their hours and failures still count. A retired host's modules are out of service."
     if len(silent) > MOST_HOSTS:
         caption += f" These are the latest {MOST_HOSTS} of {len(silent):,}; --json lists all."
-    return [Table(["Host", "Last report", "State", "For", "Modules"], rows, caption, left=3)]
+    return [Table(["Host", "Last report", "State", "Days", "Modules"], rows, caption, left=3)]

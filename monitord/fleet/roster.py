@@ -47,7 +47,6 @@ class Roster:
     scope_of: dict[str, Scope]  # by origin
     reported_s: dict[str, int]  # by origin
     retired_before_s: float
-    recent_from_s: float
 
     @property
     def scopes(self) -> list[Scope]:
@@ -56,16 +55,21 @@ class Roster:
     def is_retired(self, origin: str) -> bool:
         return self.reported_s.get(origin, self.retired_before_s) < self.retired_before_s
 
+    def confirm(self, engine: Engine) -> None:
+        """Call this last. Raises ChangedError."""
+        if 0 < len(recent := [s for s in self.active if "origin" not in s.only]) < len(self.scopes):
+            for row in engine.latest("host", ["reported_s"], recent[0]):
+                if self.scope_of.get(row.tags["origin"], recent[0]) is not recent[0]:
+                    raise ChangedError
+
     def hosts(self, engine: Engine, now_s: int) -> list[FleetHost]:
-        """The longest silent first. Ask this last: it raises ChangedError."""
+        """The longest silent first."""
         hosts = []
         fields = ("reported_s", "every_s", "modules", "refused_lines")
         for row in (row for scope in self.scopes for row in engine.latest("host", fields, scope)):
             origin, reported_s = row.tags.get("origin", ""), row.values.get("reported_s", 0)
             if not reported_s or len(row.values) < len(fields):
                 continue
-            if self.reported_s.get(origin, reported_s) < self.recent_from_s <= reported_s:
-                raise ChangedError
             allowed_s = max(MISSED_REPORTS * row.values["every_s"], LEAST_SILENCE_S)
             hosts.append(
                 FleetHost(
@@ -101,4 +105,4 @@ def make_roster(reports: Sequence[Row], now_s: int, retire_after_s: float) -> Ro
             (retired if is_retired else active).append(scope)
             scope_of |= dict.fromkeys(origins, scope)
     ever = Scope(EARLIEST_S, max(times_s.values()), kind)
-    return Roster(active, retired, ever, scope_of, times_s, retired_before_s, recent_from_s)
+    return Roster(active, retired, ever, scope_of, times_s, retired_before_s)

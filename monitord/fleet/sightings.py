@@ -1,17 +1,21 @@
 """Looks up what each host says of particular modules."""
 
 from collections import defaultdict
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence, Set
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
 
 from monitord.fleet.engine import Engine, Row, Scope
 from monitord.fleet.roster import VALUES_PER_QUERY, Roster, batches
 from monitord.fleet.schema import MODULE_TAGS, NOT_RANKED, SERVICE_FIELDS, unpack_state
 
+QUERIES_AT_ONCE = 3
+
 _ALWAYS = ("state", "device_hours", "life_left_hours", "first_seen_s", "last_seen_s")
 _IN_SERVICE = ("failure_rate_fit", "next_year_failures")
 
 Name = tuple[str, ...]  # the values of MODULE_TAGS
+Place = tuple[Name, str]  # and a host's origin
 
 
 @dataclass
@@ -35,50 +39,62 @@ class Sighting:
         return [row for row in self.details.get(measurement, []) if any(row.values.values())]
 
 
-def find_sightings(engine: Engine, roster: Roster, names: Collection[Name]) -> list[Sighting]:
-    found, names_in = [], defaultdict(set)
-    for row in _look_up(engine, "seen", ["day"], roster.ever, names):
-        if scope := roster.scope_of.get(row.tags["origin"]):
-            names_in[scope].add(row.named(MODULE_TAGS))
-    for scope, its_names in names_in.items():
-        for row in _look_up(engine, "module_totals", _ALWAYS + _IN_SERVICE, scope, its_names):
-            values = row.values
-            # The fields of a line that has just arrived may not all show yet.
-            if not values.get("last_seen_s") or not values.keys() >= set(_ALWAYS):
-                continue
-            values.update(unpack_state(round(values["state"])))
-            values["never_removed"] = values["in_service"]
-            retired = roster.is_retired(row.tags["origin"])
-            if retired or not values["in_service"]:
-                values.update(dict.fromkeys(SERVICE_FIELDS, 0))
-            if retired:
-                values["life_left_hours"] = NOT_RANKED
-            found.append(Sighting(row.named(MODULE_TAGS), row, scope))
+def locate(engine: Engine, roster: Roster, names: Set[Name]) -> list[Place]:
+    """Every host that has seen each."""
+    found = _look_up(engine, "seen", ["week"], {roster.ever: names})
+    return [(row.named(MODULE_TAGS), row.tags["origin"]) for _, row in found]
+
+
+def find_sightings(engine: Engine, roster: Roster, places: Iterable[Place]) -> list[Sighting]:
+    wanted: dict[Scope, set[Name]] = defaultdict(set)
+    for name, origin in places:
+        if origin in roster.scope_of:
+            wanted[roster.scope_of[origin]].add(name)
+    found = []
+    for scope, row in _look_up(engine, "module_totals", _ALWAYS + _IN_SERVICE, wanted):
+        values = row.values
+        # The fields of a line that has just arrived may not all show yet.
+        if not values.get("last_seen_s") or not values.keys() >= set(_ALWAYS):
+            continue
+        values.update(unpack_state(round(values["state"])))
+        values["never_removed"] = values["in_service"]
+        retired = roster.is_retired(row.tags["origin"])
+        if retired or not values["in_service"]:
+            values.update(dict.fromkeys(SERVICE_FIELDS, 0))
+        if retired:
+            values["life_left_hours"] = NOT_RANKED
+        found.append(Sighting(row.named(MODULE_TAGS), row, scope))
     return found
 
 
 def add_details(
     engine: Engine, sightings: Sequence[Sighting], measurement: str, fields: Sequence[str]
 ) -> None:
-    by_scope: dict[Scope, list[Sighting]] = defaultdict(list)
+    wanted: dict[Scope, set[Name]] = defaultdict(set)
     for each in sightings:
-        by_scope[each.scope].append(each)
-    for scope, members in by_scope.items():
-        rows: dict[tuple[Name, str], list[Row]] = defaultdict(list)
-        names = {each.name for each in members}
-        for row in _look_up(engine, measurement, fields, scope, names):
-            rows[row.named(MODULE_TAGS), row.tags["origin"]].append(row)
-        for each in members:
-            each.details[measurement] = rows[each.name, each.origin]
+        wanted[each.scope].add(each.name)
+    rows: dict[Place, list[Row]] = defaultdict(list)
+    for _, row in _look_up(engine, measurement, fields, wanted):
+        rows[row.named(MODULE_TAGS), row.tags["origin"]].append(row)
+    for each in sightings:
+        each.details[measurement] = rows[each.name, each.origin]
 
 
 def _look_up(
-    engine: Engine, measurement: str, fields: Sequence[str], scope: Scope, names: Collection[Name]
-) -> Iterator[Row]:
+    engine: Engine, measurement: str, fields: Sequence[str], wanted: Mapping[Scope, Set[Name]]
+) -> Iterator[tuple[Scope, Row]]:
     """By serial; or by place, for a module whose serial is blank or shared."""
-    serials = {name for name in names if not name[-1]}
-    for tag, wanted in (("serial", serials), ("apart", set(names) - serials)):
-        values = sorted({name[MODULE_TAGS.index(tag)] for name in wanted})
-        for batch in batches(values, VALUES_PER_QUERY):
-            rows = engine.latest(measurement, fields, scope.narrowed(tag, batch))
-            yield from (row for row in rows if row.named(MODULE_TAGS) in wanted)
+    queries = []
+    for scope, names in wanted.items():
+        serials = {serial for _, _, serial, apart in names if not apart}
+        for tag, values in (("serial", serials), ("apart", {name[-1] for name in names} - {""})):
+            for batch in batches(sorted(values), VALUES_PER_QUERY):
+                queries.append((scope, scope.narrowed(tag, batch), tag))
+    with ThreadPoolExecutor(QUERIES_AT_ONCE) as threads:
+        answers = threads.map(lambda query: engine.latest(measurement, fields, query[1]), queries)
+        for (scope, _, tag), rows in zip(queries, answers, strict=True):
+            for row in rows:
+                if row.named(MODULE_TAGS) in wanted[scope] and ("apart" in row.tags) == (
+                    tag == "apart"
+                ):
+                    yield scope, row

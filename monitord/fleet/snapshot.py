@@ -36,7 +36,7 @@ from monitord.units import parse_time_ms
 
 POLLS_PER_SNAPSHOT = 360
 LONGEST_SNAPSHOT_S = 3600.0
-DAY_MS = 86_400_000
+WEEK_MS = 604_800_000
 
 _SEEN = series("seen", {})
 
@@ -107,9 +107,9 @@ def snapshot_of(
 
 
 def stamped(bodies: Iterable[str], time_ms: int) -> Iterator[str]:
-    """Readers go through all of `seen` to find moved modules, so it has one point a day."""
-    midnight_ms = time_ms - time_ms % DAY_MS
-    return (f"{each} {midnight_ms if each.startswith(_SEEN) else time_ms}" for each in bodies)
+    """Readers go through all of `seen` to find moved modules, so it has one point a week."""
+    week_ms = time_ms - time_ms % WEEK_MS
+    return (f"{each} {week_ms if each.startswith(_SEEN) else time_ms}" for each in bodies)
 
 
 def retraction(line_body: str) -> str | None:
@@ -195,7 +195,7 @@ def _module_lines(source: Source, member: Member, fields: dict[str, float]) -> I
     totals = {name: value for name, value in fields.items() if name not in left_out}
     totals["state"] = pack_state(fields, _outcome(status))
     yield body(series("module_totals", tags | _lot(member)), totals)
-    yield body(series("seen", tags), {"day": 1})
+    yield body(series("seen", tags), {"week": 1})
     if status.port is not None:
         yield body(series("placement", tags | {"port": status.port}), {"present": 1})
     yield body(series("estimate", tags), _estimate(status))

@@ -1,5 +1,6 @@
 """The modules with the least life left."""
 
+import math
 from collections.abc import Iterator, Sequence
 
 from monitord.fleet.engine import Engine
@@ -8,7 +9,7 @@ from monitord.fleet.lines import original_text
 from monitord.fleet.model import FleetModule, FleetPopulation
 from monitord.fleet.roster import VALUES_PER_QUERY, Roster, batches
 from monitord.fleet.schema import MODULE_TAGS, NOT_RANKED, Outcome
-from monitord.fleet.sightings import Name, add_details
+from monitord.fleet.sightings import Place, add_details
 from monitord.life.estimate import Quantiles
 from monitord.status.model import MechanismDamage
 from monitord.status.words import ASSUMED_PART
@@ -29,9 +30,12 @@ def worst_journeys(
         if each is not journey.current
     )
     known = {journey.current.name for journey in moved}
-    names = [name for name in _ranked(engine, roster, limit + stale) if name not in known]
-    others, _ = find_journeys(engine, roster, set(names[:limit]))
-    candidates = [journey for journey in (*moved, *others) if journey.life_left_hours >= 0]
+    places = [each for each in _ranked(engine, roster, limit + stale) if each[0] not in known]
+    others, _ = find_journeys(engine, roster, places[:limit])
+    ranked = [each for each in (*moved, *others) if each.current["life_left_hours"] != NOT_RANKED]
+    said_hours = sorted(each.current["life_left_hours"] for each in ranked)
+    longest_hours = said_hours[limit - 1] if len(said_hours) > limit else math.inf
+    candidates = [each for each in ranked if each.may_end_within(longest_hours)]
     candidates.sort(key=lambda journey: (journey.life_left_hours, journey.current.name))
     current = [journey.current for journey in candidates[:limit]]
     add_details(engine, current, "estimate", (*_ESTIMATE, *_REMAINING))
@@ -39,7 +43,7 @@ def worst_journeys(
     return candidates[:limit]
 
 
-def _ranked(engine: Engine, roster: Roster, count: int) -> list[Name]:
+def _ranked(engine: Engine, roster: Roster, count: int) -> list[Place]:
     """Each host gives its worst module's life, so the worst modules are on the worst hosts."""
     field, by = "life_left_hours", ("origin", *MODULE_TAGS)
     rows = []
@@ -49,7 +53,8 @@ def _ranked(engine: Engine, roster: Roster, count: int) -> list[Name]:
             rows += engine.lowest(
                 "module_totals", field, by, count, scope.narrowed("origin", batch)
             )
-    return [name for _, name in sorted((row.values[field], row.named(MODULE_TAGS)) for row in rows)]
+    ranked = sorted((row.values[field], row.named(MODULE_TAGS), row.tags["origin"]) for row in rows)
+    return [(name, origin) for _, name, origin in ranked]
 
 
 def describe(journey: Journey, population: FleetPopulation | None, silent: bool) -> FleetModule:

@@ -443,6 +443,33 @@ def test_a_cluster_is_written_and_read_at_its_two_addresses(victoria, standin, t
     assert "a storage node is down" in cli("fleet", "-c", host.config).err
 
 
+def test_a_host_that_comes_back_during_the_questions_counts_once(victoria, standin, tmp_path, cli):
+    a, b = hosts_of(victoria, tmp_path, clock := clock_from(3))
+    a.cages, b.cages = {0: module(clock, "A")}, {0: module(clock, "B")}
+    with a.running():
+        a.run(6)
+    clock.advance(time.time() - 3 * HOUR_S - clock.time())
+    with b.running():
+        b.run(2)
+    victoria.flush()
+    standin.pass_to(victoria, {"/": "/"})
+    passing = standin.answer
+
+    def come_back(request):
+        answer = passing(request)
+        if b"reported_s" in request.body:
+            standin.answer = passing
+            with a.running():
+                a.poll()
+            victoria.flush()
+        return answer
+
+    standin.answer = come_back
+    (config := tmp_path / "fleet.toml").write_text(standin.table())
+    answer = cli("fleet", "-c", config, "--json").json
+    assert (answer["populations"][0]["device_hours"], len(answer["hosts"])) == (5 + 1, 2)
+
+
 def test_an_empty_or_absent_store_is_explained(server, tmp_path, cli):
     (config := tmp_path / "fleet.toml").write_text(server.table())
     said = cli("fleet", "-c", config)

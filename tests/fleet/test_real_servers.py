@@ -216,7 +216,7 @@ def test_resend_fills_an_empty_store_with_one_range_of_one_module(server, tmp_pa
 
 
 def test_influx_refuses_lines_past_its_retention_and_takes_the_rest(influx, tmp_path, cli):
-    influx.query("CREATE DATABASE monitord WITH DURATION 2d")
+    influx.query("CREATE DATABASE monitord WITH DURATION 10d")
     host = Host(tmp_path / "a", influx.table(), clock_from(0))
     now = int(host.clock.time())
     import_log(cli, host, [(now - days * 86_400, "V", "P", "S", days) for days in (0, 1, 20, 30)])
@@ -225,7 +225,7 @@ def test_influx_refuses_lines_past_its_retention_and_takes_the_rest(influx, tmp_
         assert "refused 2 lines" in host.faults["refused lines"]
         assert host.backlog().entries == 0
     assert sorted(forwarded(influx).values()) == [0, 1]
-    assert "keeps data for only 2 days" in cli("check", "-c", host.config).out
+    assert "keeps data for only 10 days" in cli("check", "-c", host.config).out
 
 
 @pytest.mark.parametrize("kind", [Victoria, Influx])
