@@ -57,7 +57,7 @@ def interval(left: Quantiles) -> str:
     if left.p95 is None or _far(left.p95):
         return f"{low} or more"
     high = text.lifetime(left.p95, 2)
-    return f"{low.removesuffix(high[-2:])} – {high}"
+    return f"about {high}" if low == high else f"{low.removesuffix(high[-2:])} – {high}"
 
 
 def _far(left_hours: float | None) -> bool:

@@ -10,6 +10,7 @@ from werkzeug.exceptions import HTTPException
 
 from monitord.life.estimate import Quantiles
 from monitord.lifetest.progress import TestProgress
+from monitord.lifetest.tables import worst_first
 from monitord.status.assessment import Assessment
 from monitord.status.explain import explain
 from monitord.status.model import ModuleStatus, Population, SensorStatus, Status
@@ -29,7 +30,7 @@ from monitord.web.thinning import Window
 
 RANGES = {"1h": "Hour", "1d": "Day", "7d": "Week", "30d": "Month", "1y": "Year", "all": "All"}
 MODULE_RANGE, CHAMBER_RANGE, TEST_RANGE = "30d", "7d", "all"
-CHAMBERS_A_PAGE, CARDS_A_PAGE = 6, 20
+CHAMBERS_A_PAGE, CARDS_A_PAGE, UNITS_A_PAGE = 6, 20, 32
 SHORTEST_WINDOW_MS = 1000
 
 pages = Blueprint("pages", __name__)
@@ -148,9 +149,7 @@ def tests() -> str:
     if test is None:
         abort(404, "This host knows no such life test.")
     sensor = next((each for each in present.sensors if each.name == test.chamber), None)
-    sound = ("running", "survived")
-    units = sorted(test.units, key=lambda unit: unit.status in sound)
-    listed = one_page(units, _page_number())
+    listed = one_page(worst_first(test.units), _page_number(), UNITS_A_PAGE)
     air = sensor and _air(sensor, test)
     return _page("test", test=test, listed=listed, air=air, quantiles=Quantiles)
 
