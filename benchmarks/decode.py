@@ -59,7 +59,7 @@ def load_peer(checkout: Path) -> Any:
     return importlib.import_module("sonic_platform_base.sonic_xcvr.xcvr_api_factory").XcvrApiFactory
 
 
-def peer_polls(factory: Any, path: Path, descriptor: int) -> list[Callable[[], Any]]:
+def peer_poll(factory: Any, path: Path, descriptor: int | None = None) -> Callable[[], Any]:
     name = str(path)
 
     def open_and_read(offset: int, length: int) -> bytearray:
@@ -70,10 +70,8 @@ def peer_polls(factory: Any, path: Path, descriptor: int) -> list[Callable[[], A
     def read(offset: int, length: int) -> bytearray:
         return bytearray(os.pread(descriptor, length, offset))
 
-    return [
-        factory(reader, lambda *_: False).create_xcvr_api().get_transceiver_dom_real_value
-        for reader in (open_and_read, read)
-    ]
+    reader = open_and_read if descriptor is None else read
+    return factory(reader, lambda *_: False).create_xcvr_api().get_transceiver_dom_real_value
 
 
 def best_us(polls: list[Callable[[], Any]]) -> list[float]:
@@ -92,7 +90,7 @@ def measure(path: Path, factory: Any) -> list[str]:
     if factory is None:
         return [path.stem, f"{best_us([port.poll])[0]:.1f}"]
     with path.open("rb") as file:
-        theirs = peer_polls(factory, path, file.fileno())
+        theirs = [peer_poll(factory, path), peer_poll(factory, path, file.fileno())]
         assert abs(theirs[0]()["voltage"] - sighting.reading.vcc_v) < 0.01, (
             f"{path}: the sides differ"
         )
