@@ -1,5 +1,6 @@
 """Listens, and serves the application from threads of its own."""
 
+import ctypes
 import errno
 import ipaddress
 import logging
@@ -26,8 +27,8 @@ PATIENCE_S = 30  # with a client that neither sends nor reads
 HELD_BYTES, SPOOLED_BYTES = 64_000, 256_000_000
 SOCKET_BUFFER_BYTES = 64_000  # waitress reads this much for each send; the default is megabytes
 LARGEST_REQUEST_BYTES = 32_768
-# After each transfer, a poll waits this long for a busy worker to hand back the interpreter.
 SWITCH_INTERVAL_S = 0.0005
+M_ARENA_MAX = -8  # malloc.h
 
 _REMEDIES = {
     errno.EADDRINUSE: "Stop the program that has this port, or choose another",
@@ -40,13 +41,22 @@ def start(monitor: Monitor) -> Extension:
     app = create_app(monitor, access)
     listener = _listen(monitor.setup.settings.http or HttpSettings())
     host, port = listener.getsockname()[:2]
-    sys.setswitchinterval(SWITCH_INTERVAL_S)
+    _tread_lightly()
     server = _Server(app, listener)
     monitor.address = _url(host, port)
     log.info("dashboard at %s", monitor.address)
     if access.token is None and not ipaddress.ip_address(host).is_loopback:
         log.warning("anyone who can reach %s may read the dashboard; token_file limits that", host)
     return Extension(close=server.close)
+
+
+def _tread_lightly() -> None:
+    """Two settings of the whole process, which keep the workers from costing it dearly."""
+    # After each transfer, a poll waits this long for a busy worker to hand back the interpreter.
+    sys.setswitchinterval(SWITCH_INTERVAL_S)
+    # With a heap for each thread, glibc would keep the largest page that each has ever made.
+    if mallopt := getattr(ctypes.CDLL(None), "mallopt", None):
+        mallopt(M_ARENA_MAX, 1)
 
 
 def _listen(http: HttpSettings) -> socket.socket:
