@@ -197,11 +197,12 @@ def time_fleet(server: Victoria, folder: Path, fleet: list[Host]) -> list[list[s
     config = folder / "monitord.toml"
     config.write_text(server.table())
     command = [sys.executable, "-m", "monitord", "fleet", "-c", config, "--json"]
-    times_s = []
+    times_s, before_s = [], metric(server, "process_cpu_seconds_total")
     for _ in range(4):
         start_s = time.monotonic()
         answer = json.loads(subprocess.run(command, check=True, stdout=subprocess.PIPE).stdout)
         times_s.append(time.monotonic() - start_s)
+    cpu_s = (metric(server, "process_cpu_seconds_total") - before_s) / len(times_s)
     check(answer, fleet)
     outliers = (f"{each['part_number']} {each['date_code'] or ''}" for each in answer["outliers"])
     return [
@@ -210,6 +211,7 @@ def time_fleet(server: Victoria, folder: Path, fleet: list[Host]) -> list[list[s
         [f"Outliers (planted: {' '.join(BAD_LOT)})", ", ".join(outliers) or "none"],
         ["fleet, whole command: first run", f"{times_s[0]:.2f} s"],
         ["fleet, whole command: next three", ", ".join(f"{each:.2f} s" for each in times_s[1:])],
+        ["Store's CPU for one run, on average", f"{cpu_s:.1f} s"],
     ]
 
 

@@ -12,7 +12,7 @@ from monitord.store.database import Database
 from monitord.store.events import Event, select_events
 from monitord.store.subjects import Subject, subject_by_id
 
-PAGE_ENTRIES = 16
+PAGE_ENTRIES = 8
 
 
 @dataclass(frozen=True, order=True)

@@ -12,7 +12,7 @@ from monitord.fleet.connection import Answer, Connection
 from monitord.fleet.influxql import identifier
 from monitord.fleet.settings import InfluxSettings
 
-BATCH_LINES = 2000
+BATCH_LINES = 1000
 LONGEST_RETRY_AFTER_S = 3600.0
 
 _BAD_DATA = re.compile(r"partial write|unable to parse|line protocol|type conflict", re.I)

@@ -130,6 +130,17 @@ def test_a_token_that_the_store_repeats_is_not_shown(standin, tmp_path, cli, mon
     assert "401" in said and "s3cret" not in said and "bWU6czNjcmV0" not in said
 
 
+def test_check_reads_the_retention_of_an_influxdb_2_bucket(standin, tmp_path, cli):
+    buckets = '{"buckets": [{"retentionRules": [{"type": "expire", "everySeconds": 2592000}]}]}'
+    answers = {
+        "/api/v2/write": error(400, "writing requires points"),
+        "/api/v2/buckets": (200, buckets, {}),
+    }
+    standin.answer = lambda request: answers.get(request.path)
+    said = cli("check", "-c", Host(tmp_path / "a", standin.table(), clock_from(0)).config)
+    assert said.code == 0 and "only 30 days" in " ".join(said.out.split())
+
+
 def test_nothing_is_sent_twice_across_compaction_and_restarts(standin, host):
     for _ in range(2):
         host.run(420, report_every=37)

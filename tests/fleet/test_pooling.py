@@ -10,6 +10,7 @@ import pytest
 from scipy import stats
 
 from monitord.clock import SystemClock
+from monitord.fleet import outbox
 from tests.fleet.rig import (
     DAY_S,
     HOSTILE,
@@ -311,7 +312,10 @@ def test_dead_hosts_keep_their_hours_and_failures(server, fleet, tmp_path, cli):
     assert fleet("--retire-after", "2y")["populations"][0]["in_service"] == 3
 
 
-def test_a_renamed_host_counts_once_and_a_reinstalled_one_adds(server, fleet, tmp_path):
+def test_a_renamed_host_counts_once_and_a_reinstalled_one_adds(
+    server, fleet, tmp_path, monkeypatch
+):
+    monkeypatch.setattr(outbox, "SHARE_OF_MAX_SIZE", 0)  # only the last report outlives an outage
     clock = clock_from(1)
     (host,) = hosts_of(server, tmp_path, clock, "a")
     host.cages = {0: module(clock, "S")}
@@ -331,6 +335,16 @@ def test_a_renamed_host_counts_once_and_a_reinstalled_one_adds(server, fleet, tm
         host.run(6)
     (part,) = fleet()["populations"]
     assert (part["modules"], part["in_service"], part["device_hours"]) == (1, 1, 16)
+
+
+def test_totals_go_on_rising_after_the_clock_is_set_back(server, fleet, tmp_path):
+    (host,) = hosts_of(server, tmp_path, clock := clock_from(0.5), "a")
+    host.cages = {0: module(clock, "S")}
+    with host.running():
+        host.run(6)
+        clock.set_time(clock.time() - 20 * HOUR_S)
+        host.run(6)
+    assert fleet()["populations"][0]["device_hours"] == pytest.approx(10.5, abs=0.5)
 
 
 def test_hosts_that_disagree_are_flagged_until_they_agree(server, fleet, tmp_path, cli):
