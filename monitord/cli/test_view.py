@@ -108,8 +108,8 @@ def print_sizing(sizing: Sizing) -> None:
         click.echo()
         _print_needs(sizing)
         click.echo()
-    units = count(sizing.samples, "unit") if sizing.samples else "the units"
-    print_paragraph(f"The plan: {units} for {sizing.duration_hours:,.10g} h.")
+    units = f"{count(sizing.samples, 'unit')} for " if sizing.samples else ""
+    print_paragraph(f"The plan: {units}{sizing.duration_hours:,.10g} h.")
     for warning in sizing.warnings:
         print_paragraph(warning, "! ")
 

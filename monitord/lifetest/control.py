@@ -14,6 +14,7 @@ from monitord.lifetest.logbook import not_ahead
 from monitord.lifetest.plan import Plan, UseCondition
 from monitord.lifetest.register import (
     AMEND,
+    ASSUMED,
     TEST,
     LifeTest,
     add_entry,
@@ -198,9 +199,7 @@ def _with_part(plan: Plan, parts: Sequence[Part]) -> tuple[Plan, str]:
     if part.use and not plan.use and not plan.acceleration:
         use = UseCondition(**structs.asdict(part.use))
         plan = structs.replace(plan, use=use)
-        use_from = (
-            f"{'assumed by' if part.basis == 'assumed' else 'taken from'} the part {part.name}"
-        )
+        use_from = f"{ASSUMED if part.basis == 'assumed' else 'taken from'} the part {part.name}"
     return structs.replace(plan, failure=plan.failure or part.failure), use_from
 
 

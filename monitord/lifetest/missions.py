@@ -1,6 +1,7 @@
 """Several missions as one profile: each mission's durations, weighted by its frequency."""
 
 import math
+import unicodedata
 from collections import defaultdict
 from pathlib import Path
 
@@ -9,6 +10,7 @@ import numpy as np
 from monitord.lifetest.plan import LONGEST_HOURS, Step
 from monitord.tables.options import TableOptions
 from monitord.tables.reader import Column, Table, read_table
+from monitord.text import count, percent
 
 _COLUMNS = (
     Column("mission", "text", required=True),
@@ -25,6 +27,7 @@ def read_missions(path: Path, options: TableOptions) -> tuple[tuple[Step, ...], 
     A row is one phase of a mission. Together the steps last as long as the average mission.
     """
     table = read_table(path, _COLUMNS, options)
+    table.columns["mission"] = np.array([_plain(name) for name in table["mission"]], dtype=object)
     table.refuse_any(table["mission"] == "", "mission", "it is blank; name it in every row")
     for name in ("hours", "temperature_c"):
         table.refuse_any(np.isnan(table[name]), name, "it is blank; every phase needs one")
@@ -43,7 +46,13 @@ def read_missions(path: Path, options: TableOptions) -> tuple[tuple[Step, ...], 
     )
     if not steps:
         raise table.refuse(0, "hours", "no mission has both hours and a frequency above 0")
-    return steps, tuple(table.notes)
+    # A misspelt name makes a mission of its own, which this shows.
+    shares = ", ".join(f"{name} {percent(each / total)}" for name, each in frequencies.items())
+    return steps, (*table.notes, f"{path}: {count(len(frequencies), 'mission')}: {shares}")
+
+
+def _plain(name: str) -> str:
+    return " ".join(unicodedata.normalize("NFKC", name).casefold().split()).rstrip(".")
 
 
 def _frequencies(table: Table) -> dict[str, float]:

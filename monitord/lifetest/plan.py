@@ -2,6 +2,7 @@
 
 import math
 import re
+import unicodedata
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
@@ -186,7 +187,8 @@ class Plan(_Table, frozen=True, kw_only=True):
 
 def _check_name(name: str) -> str:
     """A test's name also names its report's files."""
-    if not re.fullmatch(r"\w[\w .+-]{0,63}", name) or name != name.strip():
+    unaccented = "".join(char for char in name if not unicodedata.category(char).startswith("M"))
+    if not re.fullmatch(r"\w[\w .+-]{0,63}", unaccented) or name != name.strip():
         raise ValueError(
             f"{name!r} cannot name a test; use up to 64 letters, digits, spaces and . _ + -"
         )

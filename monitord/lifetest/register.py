@@ -14,6 +14,7 @@ TEST = "test"
 LOG = "test-log"
 MECHANICAL = {"mating": "mating cycle", "shock": "shock", "vibration": "vibration run"}
 INSPECTION, AMEND = "inspection", "amend"
+ASSUMED = "assumed by"
 
 
 class LifeTest(Struct, frozen=True, kw_only=True):

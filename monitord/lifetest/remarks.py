@@ -5,11 +5,13 @@ from collections.abc import Iterator, Sequence
 from itertools import pairwise
 from typing import TYPE_CHECKING
 
+from monitord.life.mttf import mttf_bounds
 from monitord.lifetest import spans
 from monitord.lifetest.following import UNSETTLED
 from monitord.lifetest.plan import few_units
 from monitord.lifetest.progress import TestProgress, UnitProgress
-from monitord.lifetest.register import AMEND, LifeTest
+from monitord.lifetest.register import AMEND, ASSUMED, LifeTest
+from monitord.lifetest.target import at_least
 from monitord.text import count, figure, lifetime
 from monitord.units import MS_PER_HOUR, iso_time
 
@@ -40,6 +42,8 @@ def conversion(test: LifeTest) -> str:
 
 def remarks(evaluation: "Evaluation", progress: TestProgress) -> Iterator[str]:
     yield from _of_failures(evaluation, progress)
+    if evaluation.test.use_from.startswith(ASSUMED):
+        yield f"{progress.conversion} Give the plan a [use] table."
     yield from _of_time(progress)
     if progress.chamber:
         yield from _of_chamber(evaluation, progress)
@@ -79,7 +83,12 @@ def _of_failures(evaluation: "Evaluation", progress: TestProgress) -> Iterator[s
     ):
         yield "Some units failed at the same moment. Look for a common cause, such as a fixture."
     if excluded := [unit for unit in progress.units if unit.status == "excluded"]:
-        yield f"Excluded, so counted for hours and as no failure: {_named(excluded)}."
+        failures = progress.failures + len(excluded)
+        lower = mttf_bounds(progress.at_use.hours, failures, progress.confidence).mttf_lower_hours
+        yield (
+            f"Excluded, so counted for hours and as no failure: {_named(excluded)}. If counted, "
+            f"the MTTF in use would be at least {at_least(lower)} h."
+        )
 
 
 def _of_time(progress: TestProgress) -> Iterator[str]:

@@ -52,9 +52,10 @@ def test_acceleration(plan, options, expected):
 
 def test_missions_are_weighted_by_their_frequency(plan, tmp_path):
     (tmp_path / "missions.csv").write_text(
-        "mission,frequency,hours,temperature_c\nday,3,8,55\nday,,16,25\npeak,1,4,70\npeak,1,20,55\n"
+        "mission,frequency,hours,temperature_c\nday,3,8,55\nDay.,,16,25\npeak,1,4,70\npeak,1,20,55\n"
     )
-    assert plan("--missions missions.csv --duration 1000h -o mixed.toml").code == 0
+    outcome = plan("--missions missions.csv --duration 1000h -o mixed.toml")
+    assert "2 missions: day 75 %, peak 25 %" in outcome.err
     profile = load_toml(tmp_path / "mixed.toml", Plan).profile
     assert [(step.temperature_c, step.hours) for step in profile.steps] == [
         (55, 11),
@@ -124,3 +125,9 @@ def test_the_examples_cover_each_kind_of_profile():
     ]
     kinds = {parse_toml(each.read_text(), Plan, each.name).profile.kind for each in examples}
     assert kinds == {"steady", "cycling", "stepped"}
+
+
+@pytest.mark.parametrize("name", ["e\u0301tuve 2", "湿热", "परीक्षण"])
+def test_a_name_may_be_in_any_script(plan, tmp_path, cli, name):
+    assert cli("test", "plan", "--temperature-c", 85, "--name", name, "-o", "p.toml").code == 0
+    assert load_toml(tmp_path / "p.toml", Plan).name == name

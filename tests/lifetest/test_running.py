@@ -261,3 +261,8 @@ def test_passive_parts_and_many_lanes(make_rig):
     assert "The chamber went unread for 10 h of the hours on test." in rig.progress()["warnings"]
     rig.ok("test", "report", "-o", rig.folder)
     assert "A,SIM-1,lane 4," in (rig.folder / "t-drift.csv").read_text()
+
+
+def test_an_assumed_activation_energy_is_warned_of(rig):
+    assert "0.35 eV, assumed by the part generic" in rig.start(units=["A"])["warnings"][0]
+    assert "assumed" not in str(rig.start(units=["B"], name="stated", use=USE))

@@ -2,6 +2,7 @@
 
 import json
 import math
+import re
 import shutil
 import subprocess
 
@@ -91,6 +92,8 @@ def test_its_bounds_match_a_calculation_from_the_truth(scenario):
         }
         assert {name: report[key][name] for name in expected} == approx(expected, rel=within)
     assert report["verdict"] == "shown"
+    if_counted = re.search(r"at least ([\d,]+) h", report["warnings"][0])[1].replace(",", "")
+    assert int(if_counted) == approx(2 * hours_in_use / chi2.ppf(0.9, 10), rel=2e-3)
 
 
 def test_its_trends_point_to_when_bias_would_truly_reach_the_limit(scenario):
