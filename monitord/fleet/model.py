@@ -26,8 +26,10 @@ class PartModel(Struct, kw_only=True):
 
 class FleetPopulation(Population, kw_only=True):
     in_service: int = 0
-    next_year_failures: float = 0.0  # by the part model
+    next_year_failures: float = 0.0  # the larger of the calibrated and the observed
+    model_next_year_failures: float = 0.0
     calibrated_next_year_failures: float = 0.0
+    observed_next_year_failures: float = 0.0  # at the rate seen so far
     spares: int = 0
     disagreeing_models: tuple[PartModel, ...] = ()  # the most used first; none if the hosts agree
 

@@ -12,7 +12,14 @@ from monitord.fleet.lines import original_text
 from monitord.fleet.model import FleetPopulation, Outlier, PartModel
 from monitord.fleet.roster import Roster
 from monitord.fleet.schema import LOT_FIELDS, PART_FIELDS, PART_TAGS, SERVICE_FIELDS
-from monitord.fleet.statistics import Group, Record, outliers, spares
+from monitord.fleet.statistics import (
+    Group,
+    Record,
+    calibrated_forecast,
+    observed_forecast,
+    outliers,
+    spares,
+)
 from monitord.life.calibration import calibrate
 from monitord.life.mttf import mttf_bounds
 from monitord.status.populations import CONSTANT_RATE, poisson_quantiles
@@ -106,6 +113,8 @@ def _population(
     if_counted = mttf_bounds(hours, failures + suspected + removals, confidence)
     calibration = calibrate(expected, failures, confidence)
     rate_fit = sums["failure_rate_fit"] / in_service if in_service else None
+    calibrated = calibrated_forecast(ahead, expected, failures)
+    observed = observed_forecast(in_service, sums["device_hours"], failures)
     return FleetPopulation(
         vendor=original_text(key[0]),
         part_number=original_text(key[1]),
@@ -127,9 +136,11 @@ def _population(
         failure_rate_fit=rate_fit,
         calibrated_rate_fit=rate_fit and rate_fit * calibration.factor,
         in_service=in_service,
-        next_year_failures=ahead,
-        calibrated_next_year_failures=ahead * calibration.factor,
-        spares=spares(ahead, expected, failures, spares_confidence),
+        next_year_failures=max(calibrated.mean, observed.mean),
+        model_next_year_failures=ahead,
+        calibrated_next_year_failures=calibrated.mean,
+        observed_next_year_failures=observed.mean,
+        spares=max(spares(each, spares_confidence) for each in (calibrated, observed)),
     )
 
 

@@ -19,7 +19,7 @@ def fleet_report(fleet: Fleet) -> Report:
         sum(p.failures for p in parts),
         sum(p.expected_failures or 0 for p in parts),
     )
-    ahead = figure(sum(part.calibrated_next_year_failures for part in parts), 2)
+    ahead = figure(sum(part.next_year_failures for part in parts), 2)
     hours = figure(sum(part.device_hours for part in parts))
     findings = list(_findings(fleet))
     return Report(
@@ -135,7 +135,7 @@ def _reliability(fleet: Fleet) -> list[Block]:
 
 def _outlook(fleet: Fleet) -> list[Block]:
     headers = ["Part", "Model", "Predicted", "Observed", "Factor", "In\nservice"]
-    headers += ["Next year\nby model", "Next year\ncorrected", "Spares"]
+    headers += ["Next year:\nby model", "times\nfactor", "as so\nfar", "Spares"]
     rows = [
         [
             _label(part),
@@ -145,8 +145,9 @@ def _outlook(fleet: Fleet) -> list[Block]:
             f"{'! ' * off.contradicted}{figure(off.factor, 2)} "
             f"({figure(off.factor_lower, 2)}–{figure(off.factor_upper, 2)})",
             f"{part.in_service:,}",
-            figure(part.next_year_failures, 2),
+            figure(part.model_next_year_failures, 2),
             figure(part.calibrated_next_year_failures, 2),
+            figure(part.observed_next_year_failures, 2),
             f"{part.spares:,}",
         ]
         for part in fleet.populations
@@ -155,7 +156,7 @@ def _outlook(fleet: Fleet) -> list[Block]:
     caption = (
         "The factor is the true rate over the predicted one; ! marks where the field contradicts "
         f"the model. The spares last a year with {percent(fleet.spares_confidence)} confidence, "
-        "allowing for the doubt in the factor."
+        "by either of the last two forecasts, allowing for the doubt in its rate."
     )
     return [Table(headers, rows, caption, left=2)]
 

@@ -31,14 +31,29 @@ def next_year_failures(life: Life) -> float:
     return at_random + (-math.expm1(-max(wear_hazard, 0)) if math.isfinite(wear_hazard) else 1)
 
 
-def spares(ahead: float, expected: float, failures: int, confidence: float) -> int:
-    """A quantile of next year's failures, where the model expects `ahead`.
+class Forecast(NamedTuple):
+    """Next year's failures: Poisson, at a rate that is known only as a Gamma of this shape."""
 
-    The count is Poisson, times a factor that the field has shown to be Gamma(a + r, rate a + E):
-    so it is negative binomial.
-    """
-    shape = PRIOR_FAILURES + failures
-    success = shape / (shape + ahead * posterior_factor(expected, failures))
+    mean: float
+    shape: float
+
+
+def calibrated_forecast(by_model: float, expected: float, failures: int) -> Forecast:
+    """The model's, times a factor that the field has shown to be Gamma(a + r, rate a + E)."""
+    return Forecast(by_model * posterior_factor(expected, failures), PRIOR_FAILURES + failures)
+
+
+def observed_forecast(in_service: int, device_hours: float, failures: int) -> Forecast:
+    """As so far. The factor follows only slowly where a model is far too kind; this does not."""
+    each = min(failures * HOURS_PER_YEAR / device_hours, 1) if device_hours > 0 else 0
+    return Forecast(in_service * each, failures)
+
+
+def spares(forecast: Forecast, confidence: float) -> int:
+    """A quantile of the count, which is negative binomial."""
+    if not forecast.mean:
+        return 0
+    shape, success = forecast.shape, forecast.shape / (forecast.shape + forecast.mean)
     low, high = -1, 1
     while betainc(shape, high + 1, success) < confidence:
         low, high = high, 2 * high

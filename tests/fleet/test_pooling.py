@@ -239,7 +239,7 @@ def test_a_moved_module_is_one_module_with_or_without_its_ledger(server, fleet, 
         carry(cli, "MOVER", a, b)
     carry(cli, "MOVER", b, a)  # and back
     (again,) = fleet()["populations"]
-    names = (*ADDED, "in_service", "unexplained_removals", "next_year_failures")
+    names = (*ADDED, "in_service", "unexplained_removals", "model_next_year_failures")
     assert [again[name] for name in names] == pytest.approx([part[name] for name in names])
 
 
@@ -382,9 +382,10 @@ def test_simulated_modules_are_never_pooled_with_real_ones(server, fleet, tmp_pa
     assert "Left out the simulated" in fleet()["warnings"][0]
 
 
-def test_spares_for_a_constant_rate(server, fleet, tmp_path, cli):
+@pytest.mark.parametrize("fit", [1_000_000, 10], ids=["harsh model", "far too kind"])
+def test_spares_for_a_constant_rate(server, fleet, tmp_path, cli, fit):
     (host,) = hosts_of(server, tmp_path, clock_from(0), "a")
-    constant = PART.partition("[use]")[0] + '[random]\nmodel = "constant"\nfit = 100_000\n'
+    constant = PART.partition("[use]")[0] + f'[random]\nmodel = "constant"\nfit = {fit}\n'
     (host.folder / "parts" / "lr.toml").write_text(constant)
     start = int(time.time()) - 1001 * HOUR_S
     times = range(start, start + 1001 * HOUR_S, 100 * HOUR_S)
@@ -393,10 +394,12 @@ def test_spares_for_a_constant_rate(server, fleet, tmp_path, cli):
         cli("fail", serial, "-c", host.config)
     cli("resend", "-c", host.config)
     (part,) = fleet("--spares-confidence", 0.99)["populations"]
-    ahead, shape, rate = 20 * 0.876, 1.4 + 2, 1.4 + 2.2
-    assert part["next_year_failures"] == pytest.approx(ahead)
-    assert part["calibrated_next_year_failures"] == pytest.approx(ahead * shape / rate)
-    assert part["spares"] == stats.nbinom.ppf(0.99, shape, rate / (rate + ahead))
+    year_hours, by_model = 20 * 8760, 20 * 8760 * fit / 1e9
+    assert part["model_next_year_failures"] == pytest.approx(by_model)
+    # The Gamma of the failures in a year: its shape and rate.
+    shape, rate = (1.4 + 2, (1.4 + 22) / by_model) if fit > 10 else (2, 22_000 / year_hours)
+    assert part["next_year_failures"] == pytest.approx(shape / rate)
+    assert part["spares"] == stats.nbinom.ppf(0.99, shape, rate / (rate + 1))
 
 
 def test_a_bad_month_is_named(server, fleet, tmp_path, cli):

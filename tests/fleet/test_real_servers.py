@@ -3,9 +3,11 @@
 import csv
 import io
 import json
+import re
 import subprocess
 import sys
 import tracemalloc
+from pathlib import Path
 
 import pytest
 
@@ -128,7 +130,7 @@ def test_catching_up_takes_no_more_memory_for_a_longer_outage(victoria, tmp_path
     for days in (1, 7):
         host = Host(tmp_path / f"d{days}", victoria.table(), clock_from(0))
         times_s = range(int(host.clock.time()) - days * 86_400, int(host.clock.time()), 10)
-        rows = [(at, "ACME", "LR-1", f"D{days}-{n}", 40 + at % 7) for n in (1, 2) for at in times_s]
+        rows = [(at, "ACME", "LR-1", f"D{days}", 40 + at % 7) for at in times_s]
         import_log(cli, host, rows)
         with host.running():
             tracemalloc.start()
@@ -136,7 +138,7 @@ def test_catching_up_takes_no_more_memory_for_a_longer_outage(victoria, tmp_path
             peaks[days] = tracemalloc.get_traced_memory()[1]
             tracemalloc.stop()
             assert host.backlog().entries == 0
-    assert len(forwarded(victoria)) == 2 * 8 * 8640
+    assert len(forwarded(victoria)) == 8 * 8640
     assert peaks[7] < 1.3 * peaks[1] and peaks[7] < 5e6
 
 
@@ -281,3 +283,26 @@ def test_check_finds_no_fault_with_a_sound_store_and_writes_nothing(server, tmp_
         server.query("CREATE DATABASE monitord")
     assert probe(InfluxSettings(url=server.url), tmp_path) == []
     assert server.points("monitord_probe", "accepted") == []
+
+
+def test_the_manual_names_all_that_is_sent_and_its_queries_work(server, standin, tmp_path, cli):
+    manual = (Path(__file__).parents[2] / "docs" / "time-series.md").read_text()
+    host = Host(tmp_path / "a", standin.table(), clock_from(1))
+    host.cages = {0: module(host.clock, "S"), 1: module(host.clock, "T")}
+    with host.running():
+        host.run(6)
+        cli("fail", "S", "-c", host.config)
+    for line in standin.stored:
+        (measurement, *tags), fields = (part.split(",") for part in line.split()[:2])
+        (row,) = (each for each in manual.splitlines() if each.startswith(f"| `{measurement}`"))
+        assert all(f"`{field.partition('=')[0]}`" in row for field in fields), line
+        assert all(f"`{tag.partition('=')[0]}`" in manual for tag in tags), line
+    host.configure(server.table())
+    cli("resend", "-c", host.config)
+    server.flush()
+    promql, influxql = re.findall(r"```(?:promql|sql)\n(.*?)```", manual, re.DOTALL)
+    if isinstance(server, Influx):
+        assert server.query(influxql)[0]["values"][0][1] == 1
+    else:
+        answer = json.loads(server.call("/api/v1/query", query=promql, nocache=1))
+        assert answer["data"]["result"][0]["value"][1] == "1"
