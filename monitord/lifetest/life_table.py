@@ -10,6 +10,7 @@ import numpy as np
 from monitord.lifetest import spans
 from monitord.lifetest.evaluation import COUNTED, Evaluation
 from monitord.lifetest.keeping import evaluating
+from monitord.lifetest.plan import Step
 from monitord.lifetest.progress import UnitProgress
 from monitord.reports.csv_file import Cell, write_csv
 from monitord.store.database import Database
@@ -68,16 +69,30 @@ def step_rows(evaluation: Evaluation) -> Rows:
     """For `fit --profile`: when each step began, and the units' own mean condition in it."""
     if evaluation.plan.profile.kind != "stepped":
         return []
-    rises = [each.rise_c for each in evaluation.conditions.values() if not math.isnan(each.rise_c)]
-    rise_c, rows = float(np.mean(rises or [0])), {}
-    steps = evaluation.plan.profile.steps
-    humid = all(step.humidity_pct is not None for step in steps)
+    steps, begun = evaluation.plan.profile.steps, {}
     for index, dwell in enumerate(evaluation.chamber.dwells):
-        air_c, air_pct = steps[dwell.step].temperature_c, steps[dwell.step].humidity_pct
         hours = spans.hours(spans.clip(evaluation.outcomes.observed, 0, dwell.start_ms))
-        own_pct = float(humidity_at(air_c + rise_c, air_c, air_pct or 0)) if humid else None
-        rows[round(hours, 6) if index else 0] = round(air_c + rise_c, 2), _rounded(own_pct, 2)
-    return [{"hours": h, "temperature_c": c, "humidity_pct": pct} for h, (c, pct) in rows.items()]
+        begun[round(hours, 6) if index else 0] = steps[dwell.step]
+    humid = all(step.humidity_pct is not None for step in steps)
+    rises_c = list(_rises_c(evaluation, begun))
+    rows: Rows = []
+    for hours, step in begun.items():
+        own_c = step.temperature_c + float(np.mean(rises_c or [0]))
+        own_pct = float(humidity_at(own_c, step.temperature_c, step.humidity_pct or 0))
+        pct = round(own_pct, 2) if humid else None
+        rows.append({"hours": hours, "temperature_c": round(own_c, 2), "humidity_pct": pct})
+    return rows
+
+
+def _rises_c(evaluation: Evaluation, begun: dict[float, Step]) -> Iterator[float]:
+    """Each unit's rise over the air: measured, or else over the steps that it lived through."""
+    for unit in evaluation.progress.units:
+        spent = np.diff(np.minimum([*begun, math.inf], unit.hours))
+        if not math.isnan(rise_c := evaluation.conditions[unit.id].rise_c):
+            yield rise_c
+        elif unit.temperature_c is not None and spent.any():
+            air_c = np.average([step.temperature_c for step in begun.values()], weights=spent)
+            yield unit.temperature_c - float(air_c)
 
 
 def drift_rows(evaluation: Evaluation) -> Rows:

@@ -106,6 +106,11 @@ def test_a_stepped_test_is_fitted_under_its_steps(cli, tmp_path):
     assert got["coefficients"] == pytest.approx(truth.coefficients, rel=0.03)
     assert got["intercept"] == pytest.approx(truth.intercept, rel=0.01)
 
+    # No port names the sensor, yet the exported steps are the modules' own temperatures.
+    assert cli("test", "report", "-c", config, "--out", tmp_path).code == 0
+    exported = np.loadtxt(tmp_path / "steps-steps.csv", delimiter=",", skiprows=1, usecols=1)
+    assert exported == pytest.approx([75, 100], abs=0.3)
+
 
 def test_stepped_and_steady_lives_join(tmp_path):
     (tmp_path / "a.csv").write_text("hours,status\n50,F\n130,F\n200,S\n")
