@@ -63,7 +63,7 @@ class Connection:
         self._login = _login(self._token, scheme)
         configuration = Configuration()
         configuration.ssl_ca_cert = _checked_certificates(ca_file) if ca_file else None
-        self._client = RESTClientObject(configuration, maxsize=4)
+        self._client = RESTClientObject(configuration, maxsize=8)
         self._kept: Any = None  # the connection that the last answer came on
 
     @classmethod

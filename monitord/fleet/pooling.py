@@ -1,7 +1,7 @@
 """One answer for all hosts. The store's engine adds up their totals."""
 
 from collections.abc import Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Executor, ThreadPoolExecutor
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -16,7 +16,7 @@ from monitord.fleet.model import Fleet, FleetHost
 from monitord.fleet.parts import Parts, some
 from monitord.fleet.probe import store_warnings
 from monitord.fleet.promql import PromQL, speaks_promql
-from monitord.fleet.roster import DAY_S, ChangedError, all_reports, make_roster
+from monitord.fleet.roster import DAY_S, ChangedError, all_reports, all_time, make_roster
 from monitord.fleet.schema import MODULE_TAGS
 from monitord.fleet.settings import InfluxSettings
 from monitord.fleet.sightings import Name, locate
@@ -45,14 +45,17 @@ def pool(store: InfluxSettings, folder: Path, question: Question, now_s: int) ->
         warnings = store_warnings(connection, store)
         connection.timeout_s = QUERY_TIMEOUT_S
         for _ in range(ATTEMPTS):
-            with suppress(ChangedError):
-                fleet = _pool(engine, connection.url, question, now_s)
+            with suppress(ChangedError), ThreadPoolExecutor(2) as beside:
+                fleet = _pool(engine, beside, connection.url, question, now_s)
                 fleet.warnings += warnings
                 return fleet
     raise MonitordError("silent hosts are just coming back, so the totals would not add up yet")
 
 
-def _pool(engine: Engine, url: str, question: Question, now_s: int) -> Fleet:
+def _pool(engine: Engine, beside: Executor, url: str, question: Question, now_s: int) -> Fleet:
+    """Much of a query's work uses only one of the store's cores, so several run side by side."""
+    identity = (*MODULE_TAGS, "simulated")
+    repeated = beside.submit(engine.repeated, "seen", "week", identity, all_time(now_s))
     everyone = all_reports(engine, now_s)
     real = [row for row in everyone if row.tags["simulated"] == "false"]
     others = [row for row in everyone if row.tags["simulated"] == "true"]
@@ -64,14 +67,12 @@ def _pool(engine: Engine, url: str, question: Question, now_s: int) -> Fleet:
             "bucket, and 'monitord check' on a host; a first report takes some seconds to show."
         )
     roster = make_roster(reports, now_s, question.retire_after_s)
-    with ThreadPoolExecutor(1) as beside:  # much of a query's work uses only one of a store's cores
-        summing = beside.submit(Parts, engine, roster)
-        listing = beside.submit(roster.hosts, engine, now_s)
-        rows = engine.repeated("seen", "week", MODULE_TAGS, roster.ever)
-        places = locate(engine, roster, {row.named(MODULE_TAGS) for row in rows})
-        several, shared = find_journeys(engine, roster, places)
-        worst = worst_journeys(engine, roster, several, question.modules)
-        parts, hosts = summing.result(), listing.result()
+    summing = beside.submit(Parts, engine, roster)
+    listing = beside.submit(roster.hosts, engine, now_s)
+    places = locate(engine, roster, {row.named(MODULE_TAGS) for row in repeated.result()})
+    several, shared = find_journeys(engine, roster, places)
+    worst = worst_journeys(engine, roster, several, question.modules)
+    parts, hosts = summing.result(), listing.result()
     roster.confirm(engine)
     moved = [journey for journey in several if len(journey.sightings) > 1]
     for journey in moved:

@@ -27,9 +27,13 @@ def batches(items: Sequence[Item], size: int) -> Iterator[Sequence[Item]]:
     return (items[start : start + size] for start in range(0, len(items), size))
 
 
+def all_time(now_s: int) -> Scope:
+    return Scope(EARLIEST_S, now_s + CLOCK_AHEAD_S)
+
+
 def all_reports(engine: Engine, now_s: int) -> list[Row]:
     """Each host's last, real or simulated. A name that a host has given up has none."""
-    rows = engine.latest("host", ["reported_s"], Scope(EARLIEST_S, now_s + CLOCK_AHEAD_S))
+    rows = engine.latest("host", ["reported_s"], all_time(now_s))
     return [row for row in rows if row.values["reported_s"] and "origin" in row.tags]
 
 
