@@ -33,7 +33,7 @@ HISTORY_STEP_S = 60
 YEAR_S = 365 * 86_400
 PARTS = [("SFF-8472", "SIM-SR10"), ("SFF-8472", "SIM-LR10"), ("SFF-8636", "SIM-LR4")]
 MONITORD = [sys.executable, "-m", "monitord"]
-UNDRAWN = ".plot:not(:has(.main-svg))"
+ALL_DRAWN = "() => !document.querySelector('.plot:not(:has(.trace))')"
 
 
 def write_rack(folder: Path, modules: int, port: int) -> Path:
@@ -97,17 +97,20 @@ def _estimated(port: int) -> int:
         status = msgspec.json.decode(fetch(port, "/api/status"))
     except OSError:
         return 0
-    return sum(module["samples"] > 0 for module in status.get("modules", []))
+    return len(status.get("modules", []))
 
 
-def load_s(browser: Browser, url: str) -> float:
-    """With an empty cache, until the page has loaded and every chart is drawn."""
+def loads_s(browser: Browser, url: str) -> list[float]:
+    """Until the page has loaded and every chart is drawn: with an empty cache, then once more."""
+    times_s = []
     with browser.new_context() as context:
         page = context.new_page()
-        started_s = time.perf_counter()
-        page.goto(url)
-        page.locator(UNDRAWN).last.wait_for(state="detached")
-        return time.perf_counter() - started_s
+        for _ in range(2):
+            started_s = time.perf_counter()
+            page.goto(url)
+            page.wait_for_function(ALL_DRAWN)
+            times_s.append(time.perf_counter() - started_s)
+    return times_s
 
 
 def answer_s(port: int, path: str) -> float:
@@ -196,8 +199,10 @@ def main(modules: int = MODULES) -> None:
         with sync_playwright() as playwright:
             browser = playwright.chromium.launch(executable_path=shutil.which("chromium"))
             for name, path in pages.items():
-                times_s = [load_s(browser, f"http://127.0.0.1:{port}{path}") for _ in range(RUNS)]
-                rows.append([f"Chromium: {name}", *_spread(times_s)])
+                runs = [loads_s(browser, f"http://127.0.0.1:{port}{path}") for _ in range(RUNS)]
+                for index, visit in enumerate(("first visit", "next visit")):
+                    times_s = [run[index] for run in runs]
+                    rows.append([f"Chromium, {visit}: {name}", *_spread(times_s)])
         print_table([f"{RUNS} runs", "Median, ms", "Slowest, ms"], rows)
         print(f"\nAfter serving these: {_memory(pid)}\n")
         rows = [["none", *polls(port)]]

@@ -10,6 +10,8 @@ import pytest
 from scipy.stats import lognorm
 
 from monitord.life.estimate import Quantiles
+from monitord.lifetest.control import start_test, stop_test
+from monitord.lifetest.plan import Plan, Profile
 from monitord.store.database import Database
 from monitord.web import formats
 from monitord.web.thinning import POINTS
@@ -198,3 +200,24 @@ def test_odd_parameters_are_refused_or_put_right(demo_site, query, status):
 )
 def test_life_left_claims_two_digits_and_no_more_than_a_century(hours, median, interval):
     assert (formats.life(hours[1]), formats.interval(Quantiles(*hours))) == (median, interval)
+
+
+def test_a_stopped_test_shows_its_failed_unit_first_and_its_gap(make_site, tmp_path):
+    site = make_site({}, {}, {})
+    site.settle()
+    profile = Profile(kind="steady", temperature_c=25)
+    plan = Plan(name="soak + 1", duration_hours=100, target_mttf_hours=1e6, profile=profile)
+    with Database(tmp_path / "state") as database:
+        start_test(database, site.monitor.setup, plan, site.monitor.now_ms())
+        site.poll(10)
+        site.clock.advance(2 * HOUR_S)
+        site.poll(10)
+        site.modules[2].fail()
+        site.settle(10)
+        stop_test(database, plan.name, site.monitor.now_ms(), reason="enough")
+    site.settle()
+    (link,) = re.findall(r'href="\./(tests\?name=[^"]*)"', site.get("/tests").text)
+    page = site.get(f"/{link}").text
+    assert re.findall(r'<td class="name"><a[^>]*>(.*?)</a>', page) == ["S3", "S1", "S2"]
+    for words in ("failed: transmitter fault", "nothing was recorded", "not shown", "Stopped"):
+        assert words in page
