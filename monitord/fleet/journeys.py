@@ -26,7 +26,7 @@ _HOURS = ("device_hours", "equivalent_hours", "expected_failures")
 
 
 class Journey:
-    """A module's sightings. See `find_journeys` for what they must hold."""
+    """One module's sightings, as `find_journeys` loads them."""
 
     def __init__(self, sightings: Sequence[Sighting]) -> None:
         self.sightings = sorted(sightings, key=lambda each: each["last_seen_s"])

@@ -93,7 +93,8 @@ class Parts:
 
 def _add(sums: dict[str, float], values: dict[str, float]) -> None:
     for name, value in values.items():
-        sums[name] = _steady(sums[name] + value)
+        if value:
+            sums[name] = _steady(sums[name] + value)
 
 
 def _steady(value: float) -> float:

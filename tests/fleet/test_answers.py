@@ -2,9 +2,11 @@
 
 import subprocess
 import sys
+import threading
 
 import pytest
 
+from monitord.clock import SystemClock
 from monitord.errors import InputError
 from monitord.fleet.connection import Connection
 from monitord.fleet.settings import InfluxSettings
@@ -198,3 +200,22 @@ assert not logging.root.handlers
 from influxdb_client import InfluxDBClient, Point
 """
     subprocess.run([sys.executable, "-c", program], check=True, timeout=120)
+
+
+def test_a_store_that_never_answers_holds_up_neither_polls_nor_the_exit(standin, tmp_path, cli):
+    asked, released = threading.Event(), threading.Event()
+    standin.answer = lambda request: asked.set() or (released.wait(120) and None)
+    host = Host(tmp_path / "a", standin.table(), SystemClock(), interval_s=0.05)
+    (host.folder / "cages" / "0.bin").write_bytes(module(host.clock, "S").image())
+    daemon = subprocess.Popen([sys.executable, "-m", "monitord", "run", "-c", host.config])
+    try:
+        assert asked.wait(60)
+        while cli("status", "-c", host.config, "--json").json["modules"][0]["samples"] < 30:
+            assert daemon.poll() is None
+            released.wait(0.2)
+        daemon.terminate()
+        assert daemon.wait(20) == 0  # a request may take 30 s
+    finally:
+        daemon.kill()
+        released.set()
+    assert host.backlog().entries

@@ -227,7 +227,8 @@ def test_influx_refuses_lines_past_its_retention_and_takes_the_rest(influx, tmp_
         assert "refused 2 lines" in host.faults["refused lines"]
         assert host.backlog().entries == 0
     assert sorted(forwarded(influx).values()) == [0, 1]
-    assert "keeps data for only 10 days" in cli("check", "-c", host.config).out
+    for command in ("check", "fleet"):
+        assert "keeps data for only 10 days" in cli(command, "-c", host.config).out
 
 
 @pytest.mark.parametrize("kind", [Victoria, Influx])
