@@ -51,6 +51,10 @@ class Demo(NamedTuple):
 
 @contextmanager
 def demo_setup(state: Path, listen: str | None) -> Iterator[Demo]:
+    try:
+        http = HttpSettings(listen=listen or _free_address())
+    except ValueError as error:
+        raise InputError(f"--{error}") from None
     clear_state(state)
     clock = StagedClock((time.time() // DAY_S - STARTED_DAYS_AGO) * DAY_S)
     with simulated_rack(clock) as rack:
@@ -60,7 +64,7 @@ def demo_setup(state: Path, listen: str | None) -> Iterator[Demo]:
             "simulated": True,
             "interval_s": INTERVAL_S,
             "parts": [PART_NAME],
-            "http": {"listen": listen or _free_address()},
+            "http": {"listen": http.listen},
         }
         part = files("monitord.config").joinpath("examples", PART_NAME).read_bytes()
         (state / PART_NAME).write_bytes(part)

@@ -74,6 +74,7 @@ def test_a_year_is_thinned_yet_keeps_its_one_hot_sample_and_its_gap(logged):
     ago_s = ago_s[(ago_s > 110 * DAY_S) | (ago_s < 100 * DAY_S)]
     site, path = logged(ago_s, temperature_c=np.where(ago_s == 200 * DAY_S, 91, 50))
     chart = charts(site, f"{path}?range=1y")["temperature_c"]
+    assert "not polled" in site.get(f"/{path}").text
     line, band = series(chart, "Measured"), series(chart, "Range")
     assert POINTS * 0.9 < len(line["x"]) <= POINTS + 2
     assert (np.nanmax(band["y"]), np.nanmin(band["low"])) == (91, 50)
