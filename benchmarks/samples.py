@@ -10,6 +10,8 @@ import tempfile
 import time
 from pathlib import Path
 
+import numpy as np
+
 from benchmarks import decode
 from benchmarks.host import MIXED, Host, noisy_modules, process_figure
 from monitord.cli.output import print_table
@@ -46,9 +48,10 @@ def measure(folder: Path, modules: int, standards: tuple[str, ...], values: floa
     host = Host(folder, noisy_modules(clock, modules, standards))
     host.watch(clock, HISTORY_POLLS, 3600)
     before_bytes, cpu_s, written = kept_bytes(host), 0.0, 0
+    jitter_s = np.random.default_rng(0).uniform(0, 0.004, POLLS + 1).tolist()
     with Monitor(host.configure(10), clock) as monitor:
         for poll in range(POLLS):
-            clock.advance(10)
+            clock.advance(10 + jitter_s[poll + 1] - jitter_s[poll])
             host.show()
             written -= process_figure("self", "io", "wchar")
             cpu_s -= time.process_time()

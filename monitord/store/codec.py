@@ -1,15 +1,19 @@
 """Packs a table of measurements into about a byte a value. This is a stored format.
 
 Readings come from registers, so each column lies on a grid. The codec finds the grid and keeps
-the steps from row to row, which are small. Values are kept to eight decimals.
+the steps from row to row, or from the column's mean where those are smaller, as with plain noise.
+Values are kept to eight decimals.
 """
 
 import zlib
 
 import msgspec
 import numpy as np
+from numpy.typing import NDArray
 
 from monitord.stress.samples import Array
+
+Counts = NDArray[np.int64]
 
 DECIMAL_SCALE = 1e8  # 1/256 °C needs all eight places
 
@@ -19,6 +23,8 @@ class _Packed(msgspec.Struct, array_like=True):
     whole: list[bool]  # the column holds whole numbers, so it is not scaled
     first: list[int]
     grid: list[int]
+    steady: list[bool]  # its steps are from the first value, not from row to row
+    centre: list[int]  # the mean step, which was taken off each
     widths: list[int]  # bytes in each of the column's steps
     unknown: list[int]  # 0: every value is known; 1: some are, as `masks` says; 2: none is
     planes: bytes  # by column: the steps' lowest bytes, then the next, and so on
@@ -39,6 +45,7 @@ def encode(table: Array) -> bytes:
     steps = np.diff(counts, axis=1)
     grid = np.maximum(np.gcd.reduce(steps, axis=1), 1)
     steps //= grid[:, None]
+    steps, steady, centre = _centred(steps)
     unsigned = ((steps << 1) ^ (steps >> 63)).astype("<u8")  # 0, -1, 1, -2… become 0, 1, 2, 3…
     widths = [(largest.bit_length() + 7) // 8 for largest in unsigned.max(1, initial=0).tolist()]
     planes = unsigned.view(np.uint8).reshape(*steps.shape, 8).transpose(0, 2, 1)
@@ -47,12 +54,23 @@ def encode(table: Array) -> bytes:
         whole=whole.tolist(),
         first=counts[:, 0].tolist(),
         grid=grid.tolist(),
+        steady=steady.tolist(),
+        centre=centre.tolist(),
         widths=widths,
         unknown=unknown.tolist(),
         planes=planes[np.arange(8) < np.array(widths)[:, None]].tobytes(),
         masks=np.packbits(missing[unknown == 1]).tobytes(),
     )
     return zlib.compress(msgspec.msgpack.encode(packed), 4)
+
+
+def _centred(steps: Counts) -> tuple[Counts, NDArray[np.bool_], Counts]:
+    """For each column, its steps or its levels about their mean: whichever are smaller."""
+    forms = np.stack([steps, steps.cumsum(axis=1)])
+    centres = np.rint(forms.sum(axis=2, dtype=np.float64) / max(steps.shape[1], 1)).astype(np.int64)
+    forms -= centres[..., None]
+    form, column = np.abs(forms).sum(axis=2, dtype=np.float64).argmin(axis=0), np.arange(len(steps))
+    return forms[form, column], form == 1, centres[form, column]
 
 
 def decode(data: bytes) -> Array:
@@ -63,8 +81,10 @@ def decode(data: bytes) -> Array:
     planes = np.frombuffer(packed.planes, np.uint8).reshape(sum(packed.widths), shape[1])
     octets.transpose(0, 2, 1)[used] = planes
     unsigned = octets.view("<i8").reshape(shape)
-    steps = ((unsigned >> 1) ^ -(unsigned & 1)) * np.array(packed.grid)[:, None]
-    counts = np.cumsum(np.hstack([np.array(packed.first)[:, None], steps]), axis=1)
+    steps = ((unsigned >> 1) ^ -(unsigned & 1)) + np.array(packed.centre)[:, None]
+    levels = np.zeros((shape[0], packed.rows), np.int64)
+    levels[:, 1:] = np.where(np.array(packed.steady)[:, None], steps, steps.cumsum(axis=1))
+    counts = np.array(packed.first)[:, None] + levels * np.array(packed.grid)[:, None]
     columns = counts / np.where(packed.whole, 1, DECIMAL_SCALE)[:, None]
     unknown = np.array(packed.unknown)
     columns[unknown == 2] = np.nan

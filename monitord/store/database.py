@@ -164,6 +164,7 @@ class Database:
         if version:
             self.copy_to(self.path.with_suffix(f".v{version}.sqlite"))
         else:
+            self.execute("PRAGMA page_size = 1024")  # each commit writes several pages whole
             self.execute("PRAGMA auto_vacuum = INCREMENTAL")
             self.execute("PRAGMA journal_mode = WAL")
         with self.writing():
