@@ -23,7 +23,7 @@ class Watcher:
         self._closed = False
         self._finished: set[str] = set()
 
-    def refresh(self, _survey: object = None) -> None:
+    def refresh(self) -> None:
         self._for_each_test(self._update)
 
     def check_chambers(self) -> None:
@@ -36,7 +36,7 @@ class Watcher:
             self._database.close()
 
     def _for_each_test(self, work: Callable[[LifeTest], None]) -> None:
-        """One test's fault must stop neither the other tests nor the other listeners."""
+        """One test's fault must stop neither the other tests nor the estimates."""
         faults = self._monitor.faults
         with self._lock:
             try:
@@ -79,5 +79,5 @@ class Watcher:
 
 def start(monitor: Monitor) -> Extension:
     watcher = Watcher(monitor)
-    monitor.listeners.append(watcher.refresh)
+    monitor.preparers.append(watcher.refresh)  # the status takes its populations from this
     return Extension([Job("life tests", watcher.check_chambers, monitor.commit_s)], watcher.close)

@@ -34,6 +34,7 @@ class Monitor:
         self.faults = Faults()
         self.latest: Survey | None = None
         self.address: str | None = None  # the dashboard's
+        self.preparers: list[Callable[[], None]] = []  # each runs before each refresh
         self.listeners: list[Callable[[Survey], None]] = []  # each hears of each refresh
         interval_s = setup.settings.interval_s
         self.commit_s = min(max(POLLS_PER_COMMIT * interval_s, 1), LONGEST_COMMIT_S)
@@ -111,6 +112,8 @@ class Monitor:
         with self._refreshing:
             self._shown_news, started_cpu_s = self._news, time.thread_time()
             self._refreshed_s = self.clock.monotonic()
+            for prepare in self.preparers:
+                prepare()
             try:
                 result = survey(
                     self._estimating,

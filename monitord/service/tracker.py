@@ -81,6 +81,7 @@ class Tracker:
         place.sighted, place.off = next(self._sightings), False
         place.silences.clear()
         stay.polls += 1
+        self.notable |= stay.polls == 2  # it now has hours, and a doubted first reading is settled
         if stay.stream.key is None:
             self._settle(place, stay)
         reading = sighting.reading
