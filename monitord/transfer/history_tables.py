@@ -1,6 +1,8 @@
 """Turns the rows of a history table into samples of the right modules."""
 
+from collections import defaultdict
 from collections.abc import Sequence
+from itertools import count
 
 import numpy as np
 
@@ -59,8 +61,8 @@ def stage_block(table: Table, namer: Namer, staging: Staging) -> int:
     measured = ~np.isnan(rows[:, samples.TEMPERATURE_C])
     blank = [""] * len(table)
     names = zip(*(table[n].tolist() if n in table else blank for n in NAMING_COLUMNS), strict=True)
-    numbers: dict[tuple[str, ...], int] = {}
-    module = np.array([numbers.setdefault(name, len(numbers)) for name in names], dtype=np.int64)
+    numbers: dict[tuple[str, ...], int] = defaultdict(count().__next__)
+    module = np.fromiter(map(numbers.__getitem__, names), np.int64, len(table))
     order = np.argsort(module, kind="stable")
     groups = np.split(order, samples.run_starts(module[order])[1:]) if len(table) else []
     for name, members in zip(numbers, groups, strict=True):
