@@ -100,7 +100,8 @@ def _levels(packed: _Packed) -> Counts:
     octets.transpose(0, 2, 1)[_used_octets(packed.widths)] = planes
     unsigned = octets.view("<i8").reshape(shape)
     steps = ((unsigned >> 1) ^ -(unsigned & 1)) + np.array(packed.centre)[:, None]
-    return np.where(np.array(packed.steady)[:, None], steps, steps.cumsum(axis=1))
+    levels: Counts = np.where(np.array(packed.steady)[:, None], steps, steps.cumsum(axis=1))
+    return levels
 
 
 def _used_octets(widths: list[int]) -> NDArray[np.bool_]:

@@ -60,10 +60,6 @@ def subject_by_key(database: Database, key: Key) -> Subject | None:
     return next(iter(_select(database, match, *key)), None)
 
 
-def modules_with_serial(database: Database, serial: str) -> list[Subject]:
-    return _select(database, "serial = ? AND kind = 'module'", serial)
-
-
 def add_subject(database: Database, key: Key, *, simulated: bool = False) -> int:
     """The subject's id, whether it is new or not."""
     known = subject_by_key(database, key) or _imported_in_part(database, key)
