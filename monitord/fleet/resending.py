@@ -10,7 +10,7 @@ from monitord.fleet.lines import Source, sample_lines
 from monitord.fleet.outbox import current_snapshot
 from monitord.fleet.settings import InfluxSettings
 from monitord.fleet.writer import Tally, Writer
-from monitord.settings import Setup
+from monitord.settings import Setup, find_settings
 from monitord.status.survey import survey
 from monitord.store.database import Database
 from monitord.store.events import select_events
@@ -36,11 +36,12 @@ def resend(
     progress: Callable[[float], None],
 ) -> Resent:
     """The present totals, then the span's events and readings. Raises if the store fails."""
-    settings, tally = setup.settings, Tally()
+    own = _own_setup(setup)
+    settings, tally = own.settings, Tally()
     with Database(setup.state) as database, Connection.to_store(store, setup.folder) as connection:
         subjects = [find_module(database, serial)] if serial else all_subjects(database)
         writer = Writer(connection, store)
-        snapshot = current_snapshot(database, settings, survey(database, setup, now_ms))
+        snapshot = current_snapshot(database, settings, survey(database, own, now_ms))
         wanted = "time_ms BETWEEN ? AND ? AND (? OR subject = ?)"
         events = select_events(database, wanted, *span_ms, not serial, serial and subjects[0].id)
         event_lines = Feed(database, settings).event_lines(events)
@@ -51,11 +52,26 @@ def resend(
             with database.reading():
                 writer.write(_readings(database, source, subjects, span_ms, progress), tally)
     resent = Resent(tally.sent - before, len(event_lines), tally.refused)
+    if own is not setup:
+        resent.warnings.append(
+            f"The host's name and part files are those of {own.file}, which wrote this history."
+        )
     if tally.refused:
         resent.warnings.append(f"The store refused {count(tally.refused, 'line')}: {tally.cause}")
     if not store.readings:
         resent.warnings.append("No readings were sent: [influxdb] has readings = false.")
     return resent
+
+
+def _own_setup(given: Setup) -> Setup:
+    """The history's own configuration, where another file only names the store.
+
+    The report joins the daemon's queue. Made with another file's name and parts, it would replace
+    the true one in the daemon's store too.
+    """
+    last = find_settings(None, given.state)
+    another = last.file and given.file and not last.file.samefile(given.file)
+    return last if another else given
 
 
 def _readings(

@@ -11,6 +11,7 @@ from pathlib import Path
 
 import pytest
 
+from monitord.settings import load_settings
 from monitord.units import parse_time_ms
 from tests.fleet.rig import HOSTILE, HOUR_S, Host, clock_from, import_log, module
 from tests.fleet.standin import make_certificate
@@ -215,6 +216,21 @@ def test_resend_fills_an_empty_store_with_one_range_of_one_module(server, tmp_pa
     server.stop(kill=True)
     refusal = cli("resend", "-c", host.config)
     assert refusal.code == 1 and "cannot be reached" in refusal.err
+
+
+def test_resend_to_another_store_keeps_the_hosts_name_in_both(influx, standin, tmp_path, cli):
+    host = Host(tmp_path / "a", standin.table(), clock_from(1))
+    host.cages = {0: module(host.clock, "S")}
+    other = tmp_path / "fleet.toml"
+    other.write_text(f'host = "laptop"\n{influx.table()}')
+    with host.running():
+        host.run(6)
+        said = cli("resend", "-c", other, "--state", load_settings(host.config).state)
+        host.run(6)
+    assert said.code == 0 and str(host.config) in said.err
+    assert not [line for line in standin.stored if "laptop" in line]
+    names = {tags["host"] for tags, _, _ in influx.points("monitord_host", "modules")}
+    assert names == {load_settings(host.config).settings.host}
 
 
 def test_influx_refuses_lines_past_its_retention_and_takes_the_rest(influx, tmp_path, cli):
