@@ -35,6 +35,8 @@ def command(
         raise click.UsageError("--sensor goes without a serial and without --ledger.")
     if ledger and (start_ms, end_ms) != (None, None):
         raise click.UsageError("--ledger writes the whole record, so it takes no --from or --to.")
+    if start_ms is not None and end_ms is not None and start_ms > end_ms:
+        raise click.UsageError("--from is later than --to.")
 
     from monitord.settings import find_settings
     from monitord.store.database import Database

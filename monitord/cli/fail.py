@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     help="When it failed. Default: when it was suspected to have, else when it was last seen. "
     "For an inspection: when it was found. Default: now.",
 )
-@click.option("--cause", default="", help="What was wrong.")
+@click.option("--cause", default="", help="What was wrong. Default: what an earlier 'fail' said.")
 @click.option(
     "--inspection",
     is_flag=True,
@@ -52,15 +52,17 @@ def command(
 
     with statements_about_each(serials, config, state) as modules:
         for serial, statements in zip(serials, modules, strict=True):
+            earlier = statements.verdict.statement if statements.verdict else None
+            kept_cause = cause or (earlier.text if earlier else "")
             if undo:
                 statements.undo("fail", cause)
             elif inspection or since_ms is not None:
                 statements.fail_at_inspection(
-                    *_interval(statements, serial, since_ms, time_ms), cause
+                    *_interval(statements, serial, since_ms, time_ms), kept_cause
                 )
             else:
-                statements.fail(time_ms, cause)
-        results = ["the failure is taken back" if undo else _recorded(each) for each in modules]
+                statements.fail(time_ms, kept_cause)
+        results = [_taken_back(each) if undo else _recorded(each) for each in modules]
     for serial, result in zip(serials, results, strict=True):
         click.echo(f"{printable(serial)}: {result}.")
 
@@ -82,6 +84,17 @@ def _interval(
             f"{serial} was in no life test then; say with --since when it was last sound"
         )
     return since_ms, found_ms
+
+
+def _taken_back(statements: "Statements") -> str:
+    from monitord.status.verdict import FAIL, standing
+    from monitord.store.events import events_of
+
+    said = standing(events_of(statements.database, statements.subject.id))
+    if said and said[-1].kind == FAIL:
+        earlier = iso_time(said[-1].time_ms)
+        return f"the latest 'fail' is taken back, but an earlier one stands: failed at {earlier}"
+    return "the failure is taken back"
 
 
 def _recorded(statements: "Statements") -> str:
