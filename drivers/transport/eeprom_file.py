@@ -60,7 +60,7 @@ class EepromFile:
 
     def _explain(self, error: OSError) -> DeviceError:
         if error.errno == errno.ENOENT and "*" in self.place:
-            return DeviceError("no file matched this pattern at start; correct it and start again")
+            return DeviceError("no file matched this pattern; correct it, then reload or restart")
         if error.errno in _EMPTY:
             return EmptyCageError("no module answers")
         if isinstance(error, PermissionError):
