@@ -1,8 +1,9 @@
 """The kinds of table that users bring: history, life and drift."""
 
 import re
+from collections import Counter
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -11,10 +12,11 @@ from numpy.typing import NDArray
 
 from monitord.drivers.readings import State
 from monitord.errors import suggestion
+from monitord.tables.layout import is_serial
 from monitord.tables.measures import squeeze
 from monitord.tables.options import TableOptions
 from monitord.tables.reader import iter_blocks, read_table
-from monitord.tables.table import Column, Table, lane_column, quote
+from monitord.tables.table import Column, Table, lane_column, quote, quote_all
 from monitord.units import ZERO_CELSIUS_K
 
 __all__ = [
@@ -51,9 +53,10 @@ HISTORY = (
 )
 _TEST_TEMPERATURE = Column("temperature_c", low=-ZERO_CELSIUS_K, high=999)
 _LIFETIME_WORDS = ("hours_to", "duration", "life", "time_to_failure", "ttf", "failure_time")
+_STATUS_WORDS = ("state", "outcome", "result", "event", "pass_fail")
 LIFE = (
     Column("hours", required=True, aliases=_LIFETIME_WORDS, low=0, high=MAX_HOURS),
-    Column("status", "text", required=True, aliases=("state", "outcome", "result", "event")),
+    Column("status", "text", required=True, aliases=_STATUS_WORDS),
     Column("count", low=0, high=MAX_COUNT),
     Column("hours_from", low=0, high=MAX_HOURS),
 )
@@ -75,7 +78,7 @@ _STATUSES = {word: word for word in ("failed", "censored", "interval", "excluded
 _STATUS_SYNONYMS = {
     **dict.fromkeys(("f", "fail", "failure"), "failed"),
     **dict.fromkeys(("s", "c", "suspended", "suspension", "rightcensored"), "censored"),
-    **dict.fromkeys(("survived", "running", "working", "pass", "passed"), "censored"),
+    **dict.fromkeys(("survived", "running", "working", "pass", "passed", "ok"), "censored"),
     "intervalcensored": "interval",
 }
 
@@ -124,7 +127,22 @@ def read_life(path: Path, options: TableOptions) -> LifeData:
         for name, values in table.columns.items()
         if name not in own and values.dtype == np.float64 and not np.isnan(values).all()
     }
+    table = replace(table, notes=(*table.notes, *_repeated_serials(table)))
     return LifeData(hours, status, count.astype(np.int64), _starts(table, status), stresses, table)
+
+
+def _repeated_serials(table: Table) -> list[str]:
+    """A log with a row for each readout would count a unit's hours again at every one."""
+    column = next(filter(is_serial, table.columns), None)
+    if column is None or "entry_hours" in table:
+        return []
+    rows = Counter(str(serial) for serial in table[column] if serial)
+    if not (repeated := [serial for serial, times in rows.items() if times > 1]):
+        return []
+    return [
+        f"{table.path}: more than one row has the serial {quote_all(repeated, 3)}, and each row "
+        "counts as another unit; keep one row for a unit, with its failure or its last readout"
+    ]
 
 
 def _starts(table: Table, status: NDArray[np.str_]) -> NDArray[np.float64]:

@@ -179,11 +179,15 @@ class LayoutFinder:
                 raise InputError(f"{self._path}: two columns are called {quote(cell)}; rename one")
             else:
                 names.add(name)
-                column = Column(name, "text" if name.startswith("serial") else "number")
+                column = Column(name, "text" if is_serial(name) else "number")
                 kept.append(Field(name, column, index, cell, wanted=False))
         if ignored:
             notes.add(f"ignored {quote_all(ignored)}; to use a column, name it with --column")
         return kept
+
+
+def is_serial(name: str) -> bool:
+    return name.startswith("serial") or name in ("sn", "s_n")
 
 
 def _plain_name(header: str) -> str:

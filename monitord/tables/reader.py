@@ -30,6 +30,7 @@ __all__ = ["Column", "Table", "iter_blocks", "read_table", "rereadable"]
 # Of a table that is read whole. One that is read in blocks has no such limits.
 MAX_TABLE_BYTES = 64 << 20
 MAX_TABLE_CELLS = 5_000_000
+_KELVIN_LIKE = 250  # few tests are this hot in °C, and few this cold in K
 _WORKBOOK_STARTS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 _CLOCK_ALONE = re.compile(r"\s*\d\d?(:\d\d|\.\d\d(\.\d\d)?\s*$)")
 
@@ -187,6 +188,10 @@ class _Reader:
             if not self._text_file:  # a cell that shows 45 % holds 0.45
                 raise CellError(0, f"{doubt}, else --column {field.name}={header}")
             self._notes.add(f"{header} is read as %, but {doubt}")
+        elif own == "°C" and (values > _KELVIN_LIKE).any() and not (values <= _KELVIN_LIKE).any():
+            kelvin = field.option_for(next(unit for unit in units if unit.symbol == "K"))
+            doubt = f"every value is above {_KELVIN_LIKE}; if they are in K, say {kelvin}"
+            self._notes.add(f"{header} is read as °C, but {doubt}")
         elif field.unit is None and own != "%":
             remedy = f"if not, name the unit, as in {other}"
             self._notes.add(f"{header} names no unit and is read as {own}; {remedy}")

@@ -92,3 +92,26 @@ def test_history_states_and_blanks(history):
 def test_impossible_history(history, header, cell, message):
     with pytest.raises(InputError, match=message):
         history(f"time,temperature_c,{header}\n2026-03-14,40,{cell}")
+
+
+def test_a_sheet_of_passes_and_fails(save):
+    rows = [["S/N", "Hours", "Pass/Fail"], [1001, 900, "FAIL"], [1002, 2000, "OK"]]
+    life = read_life(save({"lot 7": rows}), OPTIONS)
+    assert life.status.tolist() == ["failed", "censored"]
+    assert not life.stresses and not life.notes
+
+
+@pytest.mark.parametrize("header", ["Serial", "Serial No.", "SN", "S/N"])
+def test_a_row_for_each_readout_is_pointed_out(save, header):
+    rows = "\n7,500,pass\n7,1000,fail\n8,1000,pass\n,1000,pass\n,1000,pass"
+    (note,) = read_life(save(f"{header},hours,status{rows}"), OPTIONS).notes
+    assert "more than one row has the serial '7', and" in note
+
+
+def test_kelvin_under_a_celsius_header_is_pointed_out(save):
+    path = save("hours,status,temperature_c\n9,F,343.15\n5,F,373.15\n7,F,")
+    (note,) = read_life(path, OPTIONS).notes
+    assert "--column temperature_k='temperature_c'" in note
+    life = read_life(path, TableOptions(columns=(("temperature_k", "temperature_c"),)))
+    assert life.stresses["temperature_c"][:2] == pytest.approx([70, 100])
+    assert not read_life(save("hours,status,temperature_c\n9,F,250\n5,F,300"), OPTIONS).notes
