@@ -142,6 +142,12 @@ def _warnings(life: "LifeData", test: "ConstantRateTest") -> list[str]:
             "The failures do not fit a constant rate, so these bounds can mislead. "
             "`monitord fit` allows for early failures and wear-out."
         )
+    last = life.hours == life.hours.max()
+    if test.rejected and (last & (life.status == "failed")).any() and life.count[last].sum() > 1:
+        warnings.append(
+            "A failure is timed at the very end. If it was only found then, give it the status "
+            "'interval', with hours_from: as it is, it earns hours that it may not have run."
+        )
     stresses = {name: values for name, values in life.stresses.items() if _STRESS.search(name)}
     if varying := [
         name for name, values in stresses.items() if (abs(values - values[0]) > 0).any()
@@ -164,13 +170,16 @@ def _print_report(
     test: "ConstantRateTest",
     warnings: list[str],
 ) -> None:
+    from monitord.lifetest.target import at_least
+
+    lower = bounds.mttf_lower_hours
     level = f"{bounds.confidence * 100:.10g} %"
     verdict = f"{'rejected' if test.rejected else 'not rejected'} (p = {figure(test.p_value, 2)})"
     lines = {
         "Device hours": f"{hours:,.10g}" if hours < 1e10 else f"{hours:,.0f}",
         "Failures": f"{failures:,}",
         "MTTF": _span(bounds.mttf_hours),
-        f"  lower bound, {level}": _span(bounds.mttf_lower_hours),
+        f"  lower bound, {level}": _span(lower, at_least(lower)),
         f"  upper bound, {level}": _span(bounds.mttf_upper_hours),
         "Failure rate": f"at most {figure(bounds.failure_rate_upper_fit, 4)} FIT",
         "Constant rate": "not tested: no failure times" if test.p_value is None else verdict,
@@ -185,8 +194,8 @@ def _print_report(
         print_paragraph(warning, "! ")
 
 
-def _span(hours: float | None) -> str:
+def _span(hours: float | None, rounded: str | None = None) -> str:
     if hours is None:
         return "unknown without a failure"
     years = f" ({lifetime(hours)})" if hours >= 2 * HOURS_PER_YEAR else ""
-    return f"{figure(hours, 4)} h{years}"
+    return f"{rounded or figure(hours, 4)} h{years}"

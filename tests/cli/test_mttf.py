@@ -35,7 +35,7 @@ def test_failures_found_at_inspections(mttf):
     assert bounds == pytest.approx([12_416.7, 5_575.7, 33_800.2], abs=0.05)
     # T_i = 13,333, 16,500 and 33,000 give 3.926 on six degrees of freedom.
     assert report["constant_rate_test"]["p_value"] == pytest.approx(0.6266, abs=5e-4)
-    assert "5,576 h" in mttf(INSPECTED).out and "no lifetime" in mttf(INSPECTED).out
+    assert "5,575 h" in mttf(INSPECTED).out and "no lifetime" in mttf(INSPECTED).out
 
 
 def test_an_excluded_failure_adds_only_its_hours(mttf):
@@ -84,3 +84,10 @@ def test_wrong_options(cli, options, cause):
 def test_tables_without_a_result(mttf, rows, cause):
     outcome = mttf("hours,status,count,hours_from\n" + rows)
     assert outcome.code == 2 and cause in outcome.err
+
+
+def test_a_failure_timed_at_the_end_may_have_been_found_at_an_inspection(mttf):
+    at_the_end = mttf("hours,status,count\n2000,failed,1\n2000,censored,21", "--json").json
+    assert "'interval'" in at_the_end["warnings"][1]
+    early = mttf("hours,status,count\n1,failed,3\n2000,censored,21", "--json").json
+    assert early["constant_rate_test"]["rejected"] and len(early["warnings"]) == 1
