@@ -41,7 +41,7 @@ def fit_report(findings: Findings, *, in_full: bool) -> Report:
         notes=[Note(warning) for warning in warnings],
         sections=[
             Section("Model", [_parameters(findings)]),
-            Section("In use", use),
+            Section("In use" if fit.terms else "At the stress of the data", use),
             Section("Test conditions", evidence),
             Section("Checks", checks),
         ],
@@ -63,7 +63,8 @@ def _verdict(findings: Findings) -> str:
     if not prediction:
         return opening
     span, median = _span(fit, prediction), prediction.lives[0.5]
-    place = f"At {condition_text(prediction.at)}, the" if prediction.at else "The"
+    modelled = {name: at for name, at in prediction.at.items() if name in stresses_of(fit.terms)}
+    place = f"At {condition_text(modelled)}, the" if modelled else "The"
     return (
         f"{opening} {place} median life is {span(median.estimate)} "
         f"({interval_name(findings.confidence)}: {interval_text(median, span)})."

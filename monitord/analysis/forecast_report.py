@@ -9,9 +9,7 @@ from monitord.analysis.model import Range
 from monitord.analysis.wording import Writer, bounds_cells, interval_name, interval_text
 from monitord.reports.form import Block, KeyFigure, Note, Report, Section, Table
 from monitord.reports.plots import Series, line_plot
-from monitord.text import count, figure, percent, rate_text
-
-_WRITERS: dict[str, Writer] = {"Failed": percent, "FIT": rate_text}
+from monitord.text import count, percent, rate_text
 
 
 def forecast_report(forecast: Forecast, subject: str = "") -> Report:
@@ -22,7 +20,7 @@ def forecast_report(forecast: Forecast, subject: str = "") -> Report:
     if not bounded:
         notes.append(Note("No part says how uncertain it is, so there are no bounds.", "neutral"))
     figures = [
-        _key_figure(f"FIT in year {last.year}", last.failure_rate_fit, rate_text),
+        _key_figure(f"FIT in year {last.year}", last.failure_rate_fit),
         _key_figure("Replacements", last.replacements),
         KeyFigure("Spares", f"{last.spares:,}", f"({percent(forecast.confidence)} sure to last)"),
     ]
@@ -47,9 +45,9 @@ def forecast_report(forecast: Forecast, subject: str = "") -> Report:
     )
 
 
-def _key_figure(label: str, value: Range, write: Writer = figure) -> KeyFigure:
-    detail = "" if value.lower is None else f"({interval_text(value, write)})"
-    return KeyFigure(label, write(value.estimate), detail)
+def _key_figure(label: str, value: Range) -> KeyFigure:
+    detail = "" if value.lower is None else f"({interval_text(value, rate_text)})"
+    return KeyFigure(label, rate_text(value.estimate), detail)
 
 
 def _table(
@@ -57,7 +55,7 @@ def _table(
 ) -> Table:
     headers, cells = ["Year"], [[str(each.year) for each in forecast.years]]
     for header, values in columns.items():
-        write: Writer = _WRITERS.get(header, figure)
+        write: Writer = percent if header == "Failed" else rate_text
         pairs = [[v] if isinstance(v, str) else bounds_cells(v, write) for v in values]
         headers.append(header)
         cells.append([pair[0] for pair in pairs])

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import pdtr
 
 from monitord.analysis.iec import LARGEST_SWING_C, swing_warning
-from monitord.analysis.model import CONFIDENCE, Range
+from monitord.analysis.model import CONFIDENCE, Range, check_confidence
 from monitord.analysis.service import Service
 from monitord.errors import InputError
 from monitord.life import random_rate
@@ -75,6 +75,7 @@ def forecast(
     """`units` assemblies of the parts in series. One that fails is replaced whole, at `cost`."""
     if not 1 <= years <= MOST_YEARS or not parts:
         raise InputError(f"a forecast takes a part or more, and from 1 to {MOST_YEARS} years")
+    check_confidence(confidence)
     for cause in causes:
         if not (cause.per_year >= 0 and cause.median > 0 and cause.shape > 0):
             raise InputError(f"{cause.name}: its rate, median and shape must be above 0")

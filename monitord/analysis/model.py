@@ -48,7 +48,15 @@ class Range:
 Interval = Bounds | Range
 
 
+def check_confidence(confidence: float) -> None:
+    if not 0.5 <= confidence < 1:
+        raise InputError(
+            f"a confidence of {confidence:g} must be at least 0.5 and below 1; write 95 % as 0.95"
+        )
+
+
 def normal_bounds(estimate: float, variance: float, confidence: float) -> Bounds:
+    check_confidence(confidence)
     margin = float(ndtri(confidence)) * math.sqrt(max(variance, 0))
     return Bounds(float(estimate), float(estimate - margin), float(estimate + margin))
 
@@ -154,6 +162,7 @@ class Fit:
         z = (math.log(age) - x @ self.parameters[:-1]) / self.sigma
         slopes = np.array([np.append(-x / self.sigma, -z), np.append(0 * x, 1)])
         variances, axes = np.linalg.eigh(slopes @ self.covariance @ slopes.T)
+        check_confidence(confidence)
         circle = ndtri(confidence) * np.array([np.cos(_ANGLES), np.sin(_ANGLES)])
         errors = np.insert(axes * np.sqrt(np.maximum(variances, 0)) @ circle, 0, 0, axis=1)
         return z + errors[0], self.parameters[-1] + errors[1]

@@ -10,7 +10,7 @@ from scipy.special import ndtr, ndtri, stdtr, stdtrit
 from monitord.analysis.factorial import LETTERS
 from monitord.analysis.fitting import check_data, fit_life
 from monitord.analysis.lives import Lives, levels
-from monitord.analysis.model import CONFIDENCE
+from monitord.analysis.model import CONFIDENCE, check_confidence
 from monitord.analysis.terms import parse_terms, stresses_of
 from monitord.errors import InputError
 from monitord.stress.samples import Array
@@ -42,6 +42,7 @@ def screen_effects(
     lives: Lives, factors: Sequence[str] = (), confidence: float = CONFIDENCE
 ) -> Screening:
     """Main effects and two-factor interactions. By default, each two-level column is a factor."""
+    check_confidence(confidence)
     sizes = {} if factors else _level_counts(lives)
     chosen = factors or [name for name, size in sizes.items() if size == 2]
     terms = parse_terms([f"{name}:linear" for name in chosen])

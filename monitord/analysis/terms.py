@@ -35,6 +35,8 @@ class Term:
 
 
 def parse_terms(texts: Sequence[str | Term]) -> tuple[Term, ...]:
+    if isinstance(texts, str):
+        raise InputError(f"terms come in a list, as in [{texts!r}]")
     terms = tuple(text if isinstance(text, Term) else _parse(text) for text in texts)
     products = [sorted(term.factors) for term in terms]
     for term in terms:

@@ -211,6 +211,7 @@ def _lives(request: Request) -> Lives:
 
 def _save(fit: Fit, request: Request, path: Path) -> None:
     from monitord.analysis.part_file import save_part, to_part
+    from monitord.analysis.terms import stresses_of
 
     part = to_part(fit, path.stem, dict(request.use), request.match, request.ages)
     save_part(part, path)
@@ -219,3 +220,8 @@ def _save(fit: Fit, request: Request, path: Path) -> None:
         scope = "every part number; narrow that with --match"
     note(f"Saved {path}, for {scope}.")
     note("It holds this one mechanism, and no random failure rate; add any others by hand.")
+    if part.wearout and "temperature_c" not in stresses_of(fit.terms):
+        note(
+            "It has no term in temperature_c, so it gives this life at every temperature. Fit one "
+            "with --stress temperature_c:arrhenius, or state it, as in temperature_c:arrhenius=0.7."
+        )

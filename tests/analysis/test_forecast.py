@@ -141,3 +141,9 @@ def test_humidity_is_never_made_up(cli, file):
     outcome = cli("forecast", SPLITTER, "--seasons", file("s.csv", "temperature_c\n40\n"))
     assert outcome.code == 2
     assert "humidity_pct" in outcome.err
+
+
+def test_a_vanishing_count_has_no_digits(cli, file):
+    part = file("p.toml", WEAR.replace("30000", "3e9"))
+    out = cli("forecast", part, "--seasons", file("s.csv", "temperature_c\n40"), "--years=2").out
+    assert "Replacements   <0.001" in out and "e-" not in out

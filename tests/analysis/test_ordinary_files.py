@@ -126,3 +126,13 @@ def test_seasons_that_share_a_name_stay_apart(cli, file):
     seasons = file("s.csv", "season,temperature_c,humidity_pct\nwet,30,90\nwet,10,90\n")
     got = cli("forecast", SPLITTER, "--seasons", seasons, "--json").json
     assert list(got["seasons"]) == ["wet row 2", "wet row 3"]
+
+
+def test_a_fit_without_a_stress_claims_no_life_in_use(cli, file, tmp_path):
+    table = file("t.csv", "hours,status,temperature_c\n100,F,85\n200,F,85\n400,F,85\n")
+    options = table, "--use=temperature_c=40", "--save-part", tmp_path / "p.toml"
+    plain, carried = cli("fit", *options), cli("fit", *options, f"{HEAT}=0.7")
+    assert "At 40 °C" not in plain.out and "IN USE" not in plain.out
+    assert "this life at every temperature" in plain.err
+    assert "At 40 °C" in carried.out and "IN USE" in carried.out
+    assert "every temperature" not in carried.err

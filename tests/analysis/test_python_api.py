@@ -39,3 +39,27 @@ def test_every_other_result_has_a_report(tmp_path):
 def test_a_failure_flag_is_never_guessed():
     with pytest.raises(analysis.InputError, match="true or false"):
         analysis.make_lives([1, 2], [1, float("nan")])
+
+
+@pytest.mark.parametrize("confidence", [90, 1, 0.05, float("nan")])
+def test_a_percentage_or_a_risk_is_no_confidence(tmp_path, confidence):
+    lives = analysis.make_lives([9, 8, 7, 3, 2, 1], 1, {"temperature_c": [60] * 3 + [90] * 3})
+    fit = analysis.fit_life(lives, "weibull")
+    (tmp_path / "s.csv").write_text("temperature_c\n25\n")
+    service = analysis.read_phases(tmp_path / "s.csv", seasons=True)
+    for call in (
+        lambda: fit.life(0.1, {}, confidence),
+        lambda: fit.failed_fraction(5, {}, confidence),
+        lambda: fit.failure_rate_fit(5, {}, confidence),
+        lambda: fit.parameter_bounds(confidence),
+        lambda: analysis.screen_effects(lives, confidence=confidence),
+        lambda: analysis.forecast([analysis.to_part(fit, "p", {})], service, confidence=confidence),
+    ):
+        with pytest.raises(analysis.InputError, match="write 95 % as"):
+            call()
+
+
+def test_a_lone_term_is_not_read_letter_by_letter():
+    lives = analysis.make_lives([9, 8, 2, 1], 1, {"x": [1, 1, 2, 2]})
+    with pytest.raises(analysis.InputError, match=re.escape("['x:log']")):
+        analysis.fit_life(lives, "weibull", "x:log")
