@@ -84,7 +84,10 @@ def against_truth(test: TestProgress, true_failures_s: Mapping[str, float]) -> s
         if unit.failed_at or unit.name in true_failures_s
     ]
     table = format_table(["Unit", "Report says", "Truly died (h)", "Reported (h)"], rows, 2)
-    lost = f"{figure(test.unobserved_hours)} h went unobserved, and earned nothing."
+    lost = (
+        f"{figure(test.unobserved_hours)} h went unobserved, and earned nothing: the hours above "
+        "are by the clock, and those that the report gives each unit leave the gap out."
+    )
     return f"\n{table}\n\n{format_paragraph(f'{test.summary} {lost}')}\n"
 
 

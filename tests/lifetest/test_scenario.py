@@ -6,12 +6,14 @@ import re
 import shutil
 import subprocess
 
+import msgspec
 import pytest
 from pytest import approx
 from scipy.stats import chi2
 
 from monitord.cli.main import run
-from monitord.lifetest import demo
+from monitord.cli.test_view import against_truth
+from monitord.lifetest import demo, progress
 from monitord.simulators import life_test
 from monitord.units import parse_time_ms
 
@@ -146,3 +148,11 @@ def test_the_page_stands_alone_and_prints(scenario):
     printed = subprocess.check_output(["pdftotext", folder / "report.pdf", "-"], text=True)
     assert all(unit["name"] in printed for unit in report["units"])
     assert "Simulated data" in printed
+
+
+def test_the_demo_says_why_its_hours_differ_from_the_reports(scenario):
+    _, report, rig = scenario
+    text = against_truth(msgspec.convert(report, progress.TestProgress), rig.true_failures())
+    last = max((u for u in report["units"] if u["status"] == "failed"), key=lambda u: u["hours"])
+    assert last["hours"] == 1608 and "1,648.0" in text
+    assert "leave the gap out" in " ".join(text.split())
