@@ -69,7 +69,7 @@ def test_globs_are_named_by_what_their_wildcards_match(tmp_path):
 
 def test_a_glob_without_a_match_says_so_when_polled(tmp_path):
     (port,) = open_ports(expand(tmp_path, {"driver": "file", "path": "*.bin"}), ManualClock())
-    with pytest.raises(DeviceError, match="no file matched.*reload"):
+    with pytest.raises(DeviceError, match=r"no file matched.*reload"):
         port.poll()
 
 
