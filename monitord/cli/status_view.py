@@ -62,6 +62,8 @@ def module_table(modules: Sequence[ModuleStatus]) -> str:
 
 def _life_left(module: ModuleStatus) -> list[str]:
     left = module.soonest
+    if module.suspected:
+        return ["in doubt", UNKNOWN]
     if left.p50 is None:
         return [UNKNOWN, UNKNOWN]
     if not left.p50:

@@ -84,12 +84,15 @@ def _life_used(module: ModuleStatus, history: History) -> Iterator[str]:
 
 def _life_left(module: ModuleStatus, history: History) -> str:
     left = module.remaining_hours
-    if left.p50 is None:
-        return "Nothing in its part model ends its life under these conditions."
-    if not left.p50:
+    if left.p50 == 0:
         return ""
     like = "its history so far" if history.recent is history.whole else "its last twelve months"
-    return f"{lifetime(left.p50)} ({span(left)}), if the future is like {like}."
+    words = "Nothing in its part model ends its life under these conditions."
+    if left.p50 is not None:
+        words = f"{lifetime(left.p50)} by stress ({span(left)}), if the future is like {like}."
+    if module.soonest is not left:
+        words = f"{lifetime(module.soonest.p50)} by drift, which comes first. {words}"
+    return f"None, if it has failed. If not: {words}" if module.suspected else words
 
 
 def _drift(drift: Drift | None) -> str:
@@ -109,7 +112,7 @@ def _drift(drift: Drift | None) -> str:
     if left.p50 is None:
         return f"{trend} It is not expected to reach its limit of {figure(drift.limit)} {unit}."
     reaches = f"It reaches its limit of {figure(drift.limit)} {unit} in {lifetime(left.p50)}"
-    return f"{trend} {reaches} ({span(left)}). The earlier of the two estimates is the one to heed."
+    return f"{trend} {reaches} ({span(left)})."
 
 
 def _cooler(module: ModuleStatus, assessment: Assessment, history: History, life: Life) -> str:
@@ -119,7 +122,7 @@ def _cooler(module: ModuleStatus, assessment: Assessment, history: History, life
     if not now_hours or not cooler_hours:
         return ""
     gain = cooler_hours / now_hours
-    outcome = f"{COOLER_C} °C cooler, it would have {lifetime(cooler_hours)} left"
+    outcome = f"{COOLER_C} °C cooler, it would have {lifetime(cooler_hours)} left by stress"
     if gain < 0.99:
         return f"{outcome}, which is less: in the same air, a cooler module is damper."
     if gain < 1.01:

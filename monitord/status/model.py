@@ -86,6 +86,10 @@ class ModuleStatus(Struct, kw_only=True):
     warnings: tuple[str, ...] = ()
 
     @property
+    def suspected(self) -> bool:
+        return self.failure is not None and self.failure.status == "suspected"
+
+    @property
     def soonest(self) -> Quantiles:
         """The remaining life by stress or by drift, whichever has the earlier median."""
         by_drift = self.drift.remaining_hours if self.drift else Quantiles()

@@ -58,6 +58,8 @@ def test_a_laser_that_goes_dark_is_suspected_until_someone_says(cli, rack):
     assert rack.module("A1").failure.status == "suspected"
     assert (population.failures, population.suspected_failures) == (0, 1)
     assert population.mttf_lower_if_counted_hours < population.mttf_lower_hours
+    assert "in doubt" in cli("status", "-c", rack.config).out
+    assert "Life left     None, if it has failed." in cli("status", "A1", "-c", rack.config).out
 
     assert cli("fail", "A1", "-c", rack.config).code == 0
     population = rack.population()
