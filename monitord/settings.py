@@ -106,12 +106,17 @@ class Setup:
         if self.remembered_parts is not None:
             return self.remembered_parts
         for pattern in self.unmatched_part_patterns():
-            if glob.escape(pattern) == pattern:
+            if glob.escape(pattern) == pattern and not self._is_folder(pattern):
                 raise InputError(f"{self.file}: parts: there is no file {self.folder / pattern}")
         paths = [path for pattern in self.settings.parts for path in self._part_files(pattern)]
         return {str(path): read_text(path) for path in paths}
 
+    def _is_folder(self, pattern: str) -> bool:
+        return os.path.isdir(self.folder / os.path.expanduser(pattern))
+
     def _part_files(self, pattern: str) -> list[Path]:
+        if self._is_folder(pattern):
+            pattern = os.path.join(glob.escape(pattern), "*.toml")
         found = glob.glob(os.path.expanduser(pattern), root_dir=self.folder, recursive=True)
         return [self.folder / name for name in sorted(found)]
 

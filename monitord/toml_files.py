@@ -3,6 +3,7 @@
 import math
 import re
 import tomllib
+from collections.abc import Collection
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -14,6 +15,7 @@ from monitord.tables.decoding import read_text
 
 Loaded = TypeVar("Loaded")
 
+_ANY = inspect.AnyType()
 _TYPE_WORDS = {
     "str": "text in quotes",
     "int": "a whole number",
@@ -34,7 +36,8 @@ def parse_toml(text: str, kind: type[Loaded], source: str) -> Loaded:
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         raise InputError(f"{source}: not valid TOML: {error}{_syntax_hint(text, error)}") from None
     try:
-        _check(document, inspect.type_info(kind), "$")
+        top = inspect.type_info(kind)
+        _check(document, top, "$", _fields(top))
         return msgspec.convert(document, kind)
     except (msgspec.ValidationError, ValueError) as error:
         cause, _, place = str(error).partition(" - at `")
@@ -55,31 +58,38 @@ def _syntax_hint(text: str, error: Exception) -> str:
     return ""
 
 
-def _check(value: Any, expected: inspect.Type, place: str) -> None:
+def _fields(table: inspect.Type) -> dict[str, inspect.Type]:
+    return {field.encode_name: field.type for field in getattr(table, "fields", ())}
+
+
+def _check(value: Any, expected: inspect.Type, place: str, top_keys: Collection[str]) -> None:
     """Refuse what msgspec would word badly or let through: unknown names, NaN and infinity."""
     if isinstance(value, float) and not math.isfinite(value):
         raise ValueError(f"{value} is not a usable number - at `{place}`")
     if isinstance(expected, inspect.Metadata):
-        _check(value, expected.type, place)
+        _check(value, expected.type, place, top_keys)
     elif isinstance(expected, inspect.UnionType):
         for option in expected.types:
-            _check(value, option, place)
+            _check(value, option, place, top_keys)
     elif isinstance(expected, inspect.LiteralType) and isinstance(value, str):
         if value not in expected.values:
             remedy = suggestion(value, map(str, expected.values))
             raise ValueError(f"unknown value {value!r}; {remedy} - at `{place}`")
     elif isinstance(expected, inspect.StructType) and isinstance(value, dict):
-        fields = {field.encode_name: field.type for field in expected.fields}
+        fields = _fields(expected)
         for key, item in value.items():
             if key not in fields:
-                raise ValueError(f"unknown key {key!r}; {suggestion(key, fields)} - at `{place}`")
-            _check(item, fields[key], f"{place}.{key}")
+                remedy = suggestion(key, fields)
+                if key in top_keys:
+                    remedy = "it belongs at the top of the file, above the first [heading]"
+                raise ValueError(f"unknown key {key!r}; {remedy} - at `{place}`")
+            _check(item, fields[key], f"{place}.{key}", top_keys)
     elif isinstance(value, dict):
         for key, item in value.items():
-            _check(item, getattr(expected, "value_type", inspect.AnyType()), f"{place}.{key}")
+            _check(item, getattr(expected, "value_type", _ANY), f"{place}.{key}", top_keys)
     elif isinstance(value, list):
         for index, item in enumerate(value):
-            _check(item, getattr(expected, "item_type", inspect.AnyType()), f"{place}[{index}]")
+            _check(item, getattr(expected, "item_type", _ANY), f"{place}[{index}]", top_keys)
 
 
 def _place(path: str) -> str:

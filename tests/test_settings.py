@@ -32,6 +32,7 @@ def written(path, text):
         ("host = rack", "text needs quotes"),
         ('[port]\ndriver = "i2c"', "double brackets"),
         ('[[port]]\ndriver = "i2c"\nbuss = 3', "port 1: unknown key 'buss'; did you mean 'bus'?"),
+        ('[[port]]\ndriver = "i2c"\nbus = 3\nparts = []', "'parts'; it belongs at the top"),
         ('[[port]]\ndriver = "ic2"\nbus = 3', "did you mean 'i2c'?"),
         ('[[port]]\ndriver = "i2c"\nbus = 3\nsensor = "oven"', "no sensor 'oven'"),
         ('[[sensor]]\nname = "a"\ndriver = "hwmon"\ndevice = "x"\n' * 2, "2 sensors are named"),
@@ -100,3 +101,10 @@ def test_with_no_option_the_installed_service_comes_before_the_user_s_own(tmp_pa
     setup = find_settings(None, None)
     assert (setup.settings.host, setup.state) == ("service", tmp_path / "root/var/lib/monitord")
     assert find_settings(None, Path("elsewhere")).state == Path("elsewhere")
+
+
+def test_a_folder_of_parts_means_its_toml_files(tmp_path):
+    written(tmp_path / "parts" / "one.toml", PART)
+    written(tmp_path / "parts" / "notes.txt", "no part")
+    setup = load_settings(written(tmp_path / "rack.toml", 'parts = ["parts"]'))
+    assert [part.basis for part in setup.parts()] == ["datasheet", "assumed"]

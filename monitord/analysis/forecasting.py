@@ -73,6 +73,8 @@ def forecast(
     confidence: float = CONFIDENCE,
 ) -> Forecast:
     """`units` assemblies of the parts in series. One that fails is replaced whole, at `cost`."""
+    if isinstance(parts, Part):
+        raise InputError("parts come in a list, even when there is one")
     if not 1 <= years <= MOST_YEARS or not parts:
         raise InputError(f"a forecast takes a part or more, and from 1 to {MOST_YEARS} years")
     check_confidence(confidence)
