@@ -11,10 +11,11 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from benchmarks.host import DAY_S, MONITORD, QUIET, Host, cpu_s, noisy_modules, resident_mib
+from benchmarks.host import MONITORD, QUIET, Host, cpu_s, noisy_modules, resident_mib
 from monitord.cli.output import print_table
 from monitord.clock import FastClock, ManualClock
 from monitord.store.archive import COMMITS_PER_COMPACTION
+from monitord.units import DAY_S
 from tests.servers import Victoria, free_port
 
 MEASURED_S = 600

@@ -16,11 +16,11 @@ from monitord.service.monitor import Monitor
 from monitord.settings import Setup, load_settings
 from monitord.simulators.transceivers.module import SimulatedModule
 from monitord.status.model import Status
+from monitord.units import DAY_S
 
 MONITORD = (sys.executable, "-m", "monitord")
 QUIET: dict[str, Any] = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
 MIXED = ("SFF-8472", "SFF-8636")  # half have one lane, and half have four
-DAY_S = 86_400
 
 
 def noisy_module(clock: Clock, number: int, standard: str, **options: Any) -> SimulatedModule:

@@ -17,10 +17,11 @@ from monitord.drivers.ports import PortSettings
 from monitord.drivers.sensors.settings import SensorSettings
 from monitord.errors import InputError, suggestion
 from monitord.fleet.settings import InfluxSettings
-from monitord.life.part import Celsius, Part, Percent, Positive
+from monitord.life.part import Part
 from monitord.store.database import FILE_NAME, Database
 from monitord.tables.decoding import read_text
 from monitord.toml_files import load_toml, parse_toml
+from monitord.values import Celsius, Percent, Positive
 from monitord.web.settings import HttpSettings
 
 SYSTEM_CONFIG = Path("/etc/monitord/monitord.toml")

@@ -9,6 +9,8 @@ ZERO_CELSIUS_K = 273.15
 HOURS_PER_YEAR = 8760.0
 FIT_HOURS = 1e9
 MS_PER_HOUR = 3_600_000
+DAY_S = 86_400
+MS_PER_DAY = 1000 * DAY_S
 
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 _SECONDS = {"ms": 1e-3, "s": 1, "m": 60, "min": 60, "h": 3600, "d": 86_400, "w": 604_800}

@@ -12,8 +12,9 @@ from monitord.status.survey import Survey
 from monitord.store.database import Database
 from monitord.store.events import select_events
 from monitord.text import count, lifetime
+from monitord.units import MS_PER_DAY
 
-VANISHED_MS = 86_400_000  # after a day, a cage that stays empty is taken to be meant so
+VANISHED_MS = MS_PER_DAY  # after a day, a cage that stays empty is taken to be meant so
 _DATABASE_FAULTS = ("memory", "database", "job keep", "estimates", "job refresh")  # gravest first
 
 

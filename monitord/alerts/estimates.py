@@ -12,11 +12,12 @@ from monitord.lifetest.progress import UnitProgress
 from monitord.status.model import ModuleStatus
 from monitord.status.words import drift_in_words
 from monitord.text import lifetime, percent
+from monitord.units import DAY_S
 
 # To resolve, the life used must be back under this share of its limit, and the time left
 # this many times its limit.
 CONSUMED_MARGIN, REMAINING_MARGIN = 0.9, 1.5
-DRIFT_CLEAR_S = 3 * 86_400  # the trend is estimated once a day, so one day's doubt is not enough
+DRIFT_CLEAR_S = 3 * DAY_S  # the trend is estimated once a day, so one day's doubt is not enough
 
 
 def judge_life(

@@ -1,13 +1,13 @@
 """The `[alerts]` table."""
 
-from typing import Annotated, Literal
+from typing import Literal
 from urllib.parse import urlsplit
 
-from msgspec import Meta, Struct
+from msgspec import Struct
+
+from monitord.values import NotNegative, Positive, is_web_address
 
 Kind = Literal["threshold", "life", "drift", "failure", "chamber", "silent", "store"]
-Positive = Annotated[float, Meta(gt=0)]
-NotNegative = Annotated[float, Meta(ge=0)]
 
 
 class AlertSettings(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
@@ -37,10 +37,5 @@ class AlertSettings(Struct, frozen=True, kw_only=True, forbid_unknown_fields=Tru
 
 def check_webhook_url(url: str, source: str) -> None:
     """Raises ValueError, which never repeats the address: it is often the secret."""
-    try:
-        parts = urlsplit(url)
-        sound = parts.scheme in ("http", "https") and parts.hostname and parts.port != 0
-    except ValueError:
-        sound = False
-    if not sound or " " in url or not (url.isascii() and url.isprintable()):
+    if not (is_web_address(url) and url.isascii()):
         raise ValueError(f"{source} must hold an address that starts with http:// or https://")

@@ -7,9 +7,10 @@ from typing import NamedTuple, Protocol
 from monitord.errors import MonitordError
 from monitord.fleet.connection import Answer, Connection
 from monitord.fleet.lines import Tags
+from monitord.units import DAY_S
 
 QUERY_TIMEOUT_S = 300.0
-EARLIEST_S = 86_400  # VictoriaMetrics finds nothing in a window that nearly reaches back to 1970
+EARLIEST_S = DAY_S  # VictoriaMetrics finds nothing in a window that nearly reaches back to 1970
 
 
 @dataclass(frozen=True, eq=False)

@@ -14,9 +14,9 @@ from monitord.settings import Settings
 from monitord.status.survey import Survey
 from monitord.store.archive import forwarded_through
 from monitord.store.database import Database
+from monitord.units import MS_PER_DAY
 
 SHARE_OF_MAX_SIZE = 0.25
-DAY_MS = 86_400_000
 BLOCK_BYTES = 16_384
 
 
@@ -50,7 +50,7 @@ def drop_through(database: Database, sequence: int) -> None:
 def add_snapshot(database: Database, settings: Settings, survey: Survey) -> Queued:
     """Queue a survey's estimates and totals."""
     latest, time_ms = _latest(database), survey.time_ms
-    if latest and 0 <= latest.time_ms - time_ms < DAY_MS:
+    if latest and 0 <= latest.time_ms - time_ms < MS_PER_DAY:
         time_ms = (
             latest.time_ms + 1
         )  # readers believe the latest stamp, even if the clock went back
@@ -74,7 +74,7 @@ def add_snapshot(database: Database, settings: Settings, survey: Survey) -> Queu
 def current_snapshot(database: Database, settings: Settings, survey: Survey) -> Queued:
     """The latest one if it is recent and still true; else a new one."""
     latest = _latest(database)
-    if latest and abs(survey.time_ms - latest.time_ms) < DAY_MS:
+    if latest and abs(survey.time_ms - latest.time_ms) < MS_PER_DAY:
         now = take_snapshot(database, settings, survey, latest.time_ms)
         if set(latest.bodies()).issuperset(chain(now.totals, now.modules)):
             return latest

@@ -16,14 +16,14 @@ from monitord.fleet.model import Fleet, FleetHost
 from monitord.fleet.parts import Parts, some
 from monitord.fleet.probe import store_warnings
 from monitord.fleet.promql import PromQL, speaks_promql
-from monitord.fleet.roster import DAY_S, ChangedError, all_reports, all_time, make_roster
+from monitord.fleet.roster import ChangedError, all_reports, all_time, make_roster
 from monitord.fleet.schema import MODULE_TAGS
 from monitord.fleet.settings import InfluxSettings
 from monitord.fleet.sightings import Name, locate
 from monitord.fleet.worst import describe, worst_journeys
 from monitord.fleet.writer import v1_target
 from monitord.text import count
-from monitord.units import iso_time
+from monitord.units import DAY_S, iso_time
 
 ATTEMPTS = 3
 

@@ -11,9 +11,8 @@ from typing import TypeVar
 from monitord.fleet.engine import EARLIEST_S, Engine, Row, Scope
 from monitord.fleet.lines import original_text
 from monitord.fleet.model import FleetHost
-from monitord.units import iso_time
+from monitord.units import DAY_S, iso_time
 
-DAY_S = 86_400
 CLOCK_AHEAD_S = 2 * DAY_S
 LONGEST_SCOPE_S = 30 * DAY_S
 VALUES_PER_QUERY = 20  # of one tag: for more, VictoriaMetrics tries the pattern on every value

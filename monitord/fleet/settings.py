@@ -7,6 +7,7 @@ from urllib.parse import urlsplit
 from msgspec import Meta, Struct
 
 from monitord.errors import InputError
+from monitord.values import is_web_address
 
 
 class InfluxSettings(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
@@ -33,13 +34,9 @@ def required_store(store: InfluxSettings | None, file: Path | None) -> InfluxSet
 
 def check_url(url: str, name: str, token_name: str) -> None:
     """Raises ValueError, which never repeats the URL: it may hold a password."""
-    try:
-        parts = urlsplit(url)
-        sound = parts.scheme in ("http", "https") and parts.hostname and parts.port != 0
-    except ValueError:
-        sound = False
-    if not sound or " " in url or not url.isprintable():
+    if not is_web_address(url):
         raise ValueError(f"{name} must be an address like http://127.0.0.1:8428")
+    parts = urlsplit(url)
     if "@" in parts.netloc:
         raise ValueError(f"{name} holds a login; put user:password in {token_name} instead")
     if parts.query or parts.fragment:

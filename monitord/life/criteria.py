@@ -11,8 +11,8 @@ from monitord.drivers.readings import State
 from monitord.stress import samples
 from monitord.stress.samples import BIAS_MA, TEMPERATURE_C, TIME_MS, TX_POWER_MW, Array
 from monitord.units import MS_PER_HOUR
+from monitord.values import Positive
 
-Positive = Annotated[float, Meta(gt=0)]
 Flags = NDArray[np.bool_]
 
 BASELINE_HOURS = 24

@@ -11,11 +11,7 @@ from monitord.errors import suggestion
 from monitord.life.criteria import Criteria
 from monitord.life.random_rate import RandomModel
 from monitord.life.transforms import parse_term
-
-Positive = Annotated[float, Meta(gt=0)]
-Celsius = Annotated[float, Meta(ge=-100, le=300)]
-Percent = Annotated[float, Meta(ge=0, le=100)]
-ElectronVolts = Annotated[float, Meta(ge=0, le=5)]
+from monitord.values import Celsius, ElectronVolts, Percent, Positive
 
 MEASURED_STRESSES = ("temperature_c", "humidity_pct")
 

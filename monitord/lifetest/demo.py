@@ -21,6 +21,7 @@ from monitord.status.statements import Statements
 from monitord.store.database import Database
 from monitord.store.lock import daemon_lock
 from monitord.toml_files import load_toml
+from monitord.units import DAY_S
 
 INTERVAL_S = 7200
 PLAN_NAME = "damp-heat-plan.toml"
@@ -35,7 +36,7 @@ def run_demo(folder: Path, tell: Tell) -> tuple[Setup, SimulatedLifeTest]:
     """Run the whole test into `folder`. `tell` hears of each event, with its hours."""
     state = folder / "state"
     clear_state(state)
-    clock = ManualClock((time.time() // 86_400) * 86_400 - LONGEST_HOURS * 3600)
+    clock = ManualClock((time.time() // DAY_S) * DAY_S - LONGEST_HOURS * 3600)
     with daemon_lock(state), simulated_life_test(clock) as rig:
         top = {"state": ".", "host": "demo", "simulated": True, "interval_s": INTERVAL_S}
         (state / CONFIG_NAME).write_text(tomli_w.dumps(top | rig.devices), "utf-8")

@@ -13,11 +13,12 @@ from msgspec import Meta, Struct, structs
 from monitord.errors import InputError
 from monitord.life.criteria import BASELINE_HOURS, Criteria
 from monitord.life.damage import acceleration_from_use
-from monitord.life.part import Celsius, ElectronVolts, Percent, Positive, Use
+from monitord.life.part import Use
 from monitord.stress.samples import Array
 from monitord.text import count, figure
 from monitord.toml_files import load_toml, parse_toml
 from monitord.units import FIT_HOURS
+from monitord.values import Celsius, ElectronVolts, Percent, Positive
 
 ADVISED_UNITS = 20
 LONGEST_HOURS = 1e6

@@ -21,11 +21,11 @@ from monitord.status.model import Status
 from monitord.store.database import FILE_NAME, Database
 from monitord.store.lock import daemon_lock
 from monitord.store.subjects import all_subjects
+from monitord.units import DAY_S
 from monitord.web.settings import HttpSettings
 
 INTERVAL_S = 3600
 SPEED = 7200  # an hour each half second
-DAY_S = 86_400
 STARTED_DAYS_AGO = 60  # so that its clock stays behind the real one for some minutes
 SOUND_HOURS, PAST_HOURS = 20 * 24, 26 * 24  # the failure comes between the two
 OVEN_OPEN_AT_HOURS, OVEN_OPEN_HOURS = 22 * 24 + 9, 5.5

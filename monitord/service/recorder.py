@@ -15,9 +15,9 @@ from monitord.store.database import DamagedError, Database, StoreError
 from monitord.store.events import Event, add_event
 from monitord.store.subjects import Key, add_subject, set_identity
 from monitord.text import printable
+from monitord.units import MS_PER_DAY
 
 MOST_HELD_BYTES = 64_000_000  # over a day, for 64 modules
-MS_PER_DAY = 86_400_000
 
 
 @dataclass

@@ -5,6 +5,7 @@ from monitord.store.database import Database
 from monitord.store.pages import Addition, fold, read_entries, save_entry
 from monitord.stress import hourly
 from monitord.stress.samples import TIME_MS, Array
+from monitord.units import MS_PER_DAY
 
 COMMITS_PER_COMPACTION = 80  # an hour, at the usual pace
 CHUNK_ROWS = 4096
@@ -68,7 +69,7 @@ def add_hours(database: Database, subject_id: int, page_id: int, hours: Array) -
         "SELECT id, data FROM hours WHERE subject = ? AND last_ms BETWEEN ? AND ? AND page = ?"
         " ORDER BY last_ms DESC LIMIT 1",
         subject_id,
-        int(hours[0, hourly.START_MS]) - 31 * 86_400_000,
+        int(hours[0, hourly.START_MS]) - 31 * MS_PER_DAY,
         int(hours[0, hourly.START_MS]),
         page_id,
     ):

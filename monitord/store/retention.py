@@ -6,6 +6,7 @@ from monitord.store.archive import forwarded_through
 from monitord.store.database import Database
 from monitord.store.journal import LAST_SEQUENCE
 from monitord.stress.history import EARLIEST_SET_CLOCK_MS
+from monitord.units import MS_PER_DAY
 
 BATCH_ROWS = 256
 
@@ -20,7 +21,7 @@ _SCANNED = "id <= coalesce((SELECT body FROM documents WHERE kind = 'scanned') +
 class Limits:
     keep_samples_ms: float
     max_bytes: float
-    longest_stride_ms: float = 86_400_000  # well over the time between two calls of `expire`
+    longest_stride_ms: float = MS_PER_DAY  # well over the time between two calls of `expire`
     forwarding: bool = False  # then only the size cap takes samples that are yet to be sent
 
 

@@ -14,8 +14,8 @@ from monitord.tables.measures import words
 from monitord.tables.options import TableOptions
 from monitord.tables.spellings import Shape, find_shapes, month_number
 from monitord.tables.table import CellError, Notes, quote
-from monitord.tables.zones import MS_PER_DAY, WallClock, find_zone
-from monitord.units import MS_PER_HOUR
+from monitord.tables.zones import WallClock, find_zone
+from monitord.units import DAY_S, MS_PER_DAY, MS_PER_HOUR
 
 Integers = NDArray[np.int64]
 Flags = NDArray[np.bool_]
@@ -202,7 +202,7 @@ def _read_numbers(shape: Shape, cells: Cells, header: str) -> tuple[Integers, Fl
     is_local: Flags = np.isnan(times_ms)
     is_days = (values >= _SPREADSHEET_DAYS[0]) & (values < _SPREADSHEET_DAYS[1]) & (not named)
     # Days are written with too few digits to hold milliseconds.
-    times_ms[is_days] = np.round((values[is_days] - _SPREADSHEET_DAY_OF_1970) * 86_400) * 1000
+    times_ms[is_days] = np.round((values[is_days] - _SPREADSHEET_DAY_OF_1970) * DAY_S) * 1000
     if not named and shape.parts["number"] in ("0" * 8, "0" * 12, "0" * 14):
         stamp = values.astype(np.int64) * 10 ** (14 - len(shape.parts["number"]))
         month, day, hour, minute, second = (stamp // 100**n % 100 for n in (4, 3, 2, 1, 0))

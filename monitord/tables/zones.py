@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 
 from monitord.tables.cells import Cells
 from monitord.tables.table import CellError
+from monitord.units import MS_PER_DAY
 
-MS_PER_DAY = 86_400_000
 _EPOCH = datetime(1970, 1, 1)
 _OFFSET = re.compile(r"(?i)(?:utc|gmt)? ?([+-])(0?\d|1[0-4])(?::?([0-5]\d))?")
 
