@@ -1,7 +1,6 @@
 """A test's results as the tables that `monitord fit` and `monitord mttf` read."""
 
 import math
-import time
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -9,21 +8,13 @@ import numpy as np
 
 from monitord.lifetest import spans
 from monitord.lifetest.evaluation import COUNTED, Evaluation
-from monitord.lifetest.keeping import evaluating
 from monitord.lifetest.plan import Step
 from monitord.lifetest.progress import UnitProgress
 from monitord.reports.csv_file import Cell, write_csv
-from monitord.store.database import Database
 from monitord.stress.humidity import humidity_at
 from monitord.units import MS_PER_HOUR
 
 Rows = list[dict[str, Cell]]
-
-
-def write_life_table(database: Database, name: str, path: Path) -> None:
-    """One row for each unit of a running or finished test. Raises InputError for a wrong name."""
-    with evaluating(database, name, round(time.time() * 1000)) as evaluation:
-        write_table(path, life_rows(evaluation))
 
 
 def write_table(path: Path, rows: Rows) -> None:

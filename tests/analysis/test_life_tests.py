@@ -10,7 +10,6 @@ from monitord.analysis.life_files import join_lives
 from monitord.clock import ManualClock
 from monitord.life.criteria import Criteria
 from monitord.lifetest.control import start_test, stop_test
-from monitord.lifetest.life_table import write_life_table
 from monitord.lifetest.plan import Plan, Profile, Step
 from monitord.settings import load_settings
 from monitord.store.database import Database
@@ -72,10 +71,9 @@ def test_three_tests_become_a_part(cli, tmp_path):
     assert saved.match == ("SIM-LR",)
     assert saved.wearout[0].tested_temperature_c == pytest.approx((75, 95), abs=1)
 
-    tables = [tmp_path / f"at{c}.csv" for c in chambers_c]
-    with Database(tmp_path / "state") as database:
-        for table in tables:
-            write_life_table(database, table.stem, table)
+    for c in chambers_c:
+        assert cli("test", "report", f"at{c}", "--out", tmp_path, "-c", config).code == 0
+    tables = [tmp_path / f"at{c}-life.csv" for c in chambers_c]
     assert cli("fit", *tables, *LOGNORMAL, "--json").json == got
 
     assert len(cli(*fit, *names, "--method=iec", "--json").json["conditions"]) == 3

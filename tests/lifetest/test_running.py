@@ -10,7 +10,6 @@ from pytest import approx
 
 from monitord.lifetest import service
 from monitord.lifetest.following import CHECKPOINT
-from monitord.lifetest.life_table import write_life_table
 from monitord.lifetest.progress import latest_progress
 from monitord.simulators.sensors.chamber import soak
 from monitord.store.database import Database
@@ -208,12 +207,12 @@ def test_a_clock_set_back_earns_no_hours_twice(rig):
     assert (rig.progress()["hours_on_test"], rig.progress()["failures"]) == (22, 0)
 
 
-def test_a_life_table_of_a_running_test(rig, database):
+def test_a_life_table_of_a_running_test(rig):
     rig.start()
     rig.ok("fail", "A", "--cause", "=dead on arrival")
     rig.run(10)
-    write_life_table(database, "t", rig.folder / "life.csv")
-    rows = [line.split(",") for line in (rig.folder / "life.csv").read_text().splitlines()]
+    rig.ok("test", "report", "t", "--out", rig.folder)
+    rows = [line.split(",") for line in (rig.folder / "t-life.csv").read_text().splitlines()]
     assert [row[3:7] for row in rows[:3]] == [
         ["status", "count", "hours_from", "hours"],
         ["interval", "1", "0", "1"],
