@@ -63,3 +63,11 @@ def test_a_lone_term_is_not_read_letter_by_letter():
     lives = analysis.make_lives([9, 8, 2, 1], 1, {"x": [1, 1, 2, 2]})
     with pytest.raises(analysis.InputError, match=re.escape("['x:log']")):
         analysis.fit_life(lives, "weibull", "x:log")
+
+
+def test_a_lone_part_is_refused_in_words():
+    part = analysis.to_part(
+        analysis.fit_life(analysis.make_lives([9, 8, 2], 1), "weibull"), "p", {}
+    )
+    with pytest.raises(analysis.InputError, match="parts come in a list"):
+        analysis.forecast(part, service=None)

@@ -63,12 +63,14 @@ def usual_spacing_s(times_s):
 @pytest.mark.parametrize("number", [signal.SIGTERM, signal.SIGINT])
 def test_a_signal_stores_what_no_commit_has_yet(site, number):
     daemon = site.start(program=("-c", SELDOM_COMMITTING), WATCHDOG_USEC="1000000")
-    daemon.wait_for(lambda: daemon.notices.count("WATCHDOG=1") > 4)
-    assert len(site.times_s()) == 1
+    until(lambda: len(site.times_s()) >= 2)  # a module's first two polls are stored at once
+    stored, fed = len(site.times_s()), daemon.notices.count("WATCHDOG=1")
+    daemon.wait_for(lambda: daemon.notices.count("WATCHDOG=1") > fed + 4)
+    assert len(site.times_s()) == stored
     asked_s = time.time()
     daemon.signal(number)
     assert daemon.wait(5) == 0
-    assert len(site.times_s()) > 3 and site.times_s()[-1] > asked_s - 1
+    assert len(site.times_s()) > stored + 2 and site.times_s()[-1] > asked_s - 1
     assert daemon.notices[-1] == "STOPPING=1"
 
 

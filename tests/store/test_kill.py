@@ -56,7 +56,8 @@ def check_ledger(record):
     cells, cycles = history.whole.cells, history.whole.cycles
     assert history.samples == len(rows) == record.hours()[:, 1].sum()
     assert cells.hours.sum() == approx(hours.sum())
-    assert cells.hours @ cells.temperature_c == approx(hours @ celsius[:-1], rel=1e-5)
+    rounding = 1e-7 * hours @ np.abs(celsius[:-1])  # cells keep their means in 32 bits
+    assert cells.hours @ cells.temperature_c == approx(hours @ celsius[:-1], rel=1e-5, abs=rounding)
     _, minute = np.unique(time_ms // 60_000, return_inverse=True)
     means = np.bincount(minute, celsius) / np.bincount(minute)
     counted = [size * count for size, count in rainflow.count_cycles(means) if size > 1 - 1e-9]
