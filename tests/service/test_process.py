@@ -63,7 +63,7 @@ def usual_spacing_s(times_s):
 @pytest.mark.parametrize("number", [signal.SIGTERM, signal.SIGINT])
 def test_a_signal_stores_what_no_commit_has_yet(site, number):
     daemon = site.start(program=("-c", SELDOM_COMMITTING), WATCHDOG_USEC="1000000")
-    until(lambda: len(site.times_s()) >= 2)  # a module's first two polls are stored at once
+    daemon.wait_for(lambda: len(site.times_s()) >= 2)  # the first two polls are stored at once
     stored, fed = len(site.times_s()), daemon.notices.count("WATCHDOG=1")
     daemon.wait_for(lambda: daemon.notices.count("WATCHDOG=1") > fed + 4)
     assert len(site.times_s()) == stored
