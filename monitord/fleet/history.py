@@ -25,7 +25,7 @@ from monitord.stress.samples import Array
 from monitord.tables.kinds import MAX_LANES, lane_column
 from monitord.tables.table import Table
 from monitord.text import count
-from monitord.transfer.history_tables import stage_block
+from monitord.transfer.history_tables import stage_module
 from monitord.transfer.importing import Import
 
 MOST_STEPS = 10_000  # Prometheus allows 11,000 in a query
@@ -177,10 +177,8 @@ class HistoryReader:
         if "humidity_pct" in columns:
             columns["humidity_pct"] = np.minimum(columns["humidity_pct"], 100)
         if size:
-            key = self._job.namer.key(*name)
-            columns |= {n: np.full(size, getattr(key, n), dtype=object) for n in NAMING}
             table = Table(Path(self._connection.url), columns, np.arange(size))
-            stage_block(table, self._job.namer, self._job.staging)
+            stage_module(table, self._job.namer.key(*name), self._job.staging)
 
     def _findings(self) -> Iterator[str]:
         naming = f"--label serial=LABEL{', and --on' if self._source.info else ', or --info'}"

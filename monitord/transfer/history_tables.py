@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from itertools import count
 
 import numpy as np
+from numpy.typing import NDArray
 
 from monitord.drivers.readings import State
 from monitord.errors import InputError
@@ -16,6 +17,10 @@ from monitord.tables.kinds import MAX_LANES, lane_column
 from monitord.tables.table import Table
 
 NAMING_COLUMNS = ("vendor", "part_number", "serial")
+LONG_RUN_ROWS = 500
+MOST_GATHERED_BYTES = 24 << 20
+
+Numbers = NDArray[np.intp]
 
 
 class Namer:
@@ -55,27 +60,60 @@ class Namer:
         return given
 
 
-def stage_block(table: Table, namer: Namer, staging: Staging) -> int:
-    """Returns how many rows were left out for want of a temperature."""
-    rows = _samples(table)
-    measured = ~np.isnan(rows[:, samples.TEMPERATURE_C])
-    blank = [""] * len(table)
-    names = zip(*(table[n].tolist() if n in table else blank for n in NAMING_COLUMNS), strict=True)
-    numbers: dict[tuple[str, ...], int] = defaultdict(count().__next__)
-    module = np.fromiter(map(numbers.__getitem__, names), np.int64, len(table))
-    order = np.argsort(module, kind="stable")
-    groups = np.split(order, samples.run_starts(module[order])[1:]) if len(table) else []
-    for name, members in zip(numbers, groups, strict=True):
-        if not len(members := members[measured[members]]):
-            continue
-        try:
-            key = namer.key(*name)
-        except InputError as error:
-            if "serial" not in table:
-                raise InputError(f"{table.path}: {error}") from None
-            raise table.refuse(int(members[0]), "serial", str(error)) from None
-        staging.add(key, _without_empty_lanes(rows[members]))
-    return int((~measured).sum())
+class Sorter:
+    """Sorts one table's rows by module, on their way to the staging file.
+
+    In a log of many modules, one block holds only a few rows of each. Each staged run has a fixed
+    cost, so blocks are gathered until the runs are long.
+    """
+
+    def __init__(self, namer: Namer, staging: Staging) -> None:
+        self.unmeasured = 0  # rows left out for want of a temperature
+        self._namer, self._staging = namer, staging
+        self._numbers: dict[Key, int] = defaultdict(count().__next__)
+        self._rows: list[Array] = []
+        self._modules: list[Numbers] = []
+
+    def add(self, table: Table) -> None:
+        rows = _samples(table)
+        measured = np.flatnonzero(~np.isnan(rows[:, samples.TEMPERATURE_C]))
+        self.unmeasured += len(rows) - len(measured)
+        self._modules.append(self._modules_of(table, measured))
+        self._rows.append(rows[measured])
+        long_runs = sum(map(len, self._rows)) >= LONG_RUN_ROWS * len(self._numbers)
+        if long_runs or sum(each.nbytes for each in self._rows) >= MOST_GATHERED_BYTES:
+            self.flush()
+
+    def flush(self) -> None:
+        if self._numbers:
+            rows, modules = np.concatenate(self._rows), np.concatenate(self._modules)
+            order = np.argsort(modules, kind="stable")
+            runs = np.split(order, samples.run_starts(modules[order])[1:])
+            for key, members in zip(self._numbers, runs, strict=True):
+                self._staging.add(key, _without_empty_lanes(rows[members]))
+        self._numbers, self._rows, self._modules = defaultdict(count().__next__), [], []
+
+    def _modules_of(self, table: Table, indices: Numbers) -> Numbers:
+        blank = [""] * len(indices)
+        columns = (table[n][indices].tolist() if n in table else blank for n in NAMING_COLUMNS)
+        seen: dict[tuple[str, ...], int] = defaultdict(count().__next__)
+        names = np.fromiter(
+            map(seen.__getitem__, zip(*columns, strict=True)), np.intp, len(indices)
+        )
+        numbers = np.empty(len(seen), np.intp)
+        for name, place in seen.items():
+            try:
+                numbers[place] = self._numbers[self._namer.key(*name)]
+            except InputError as error:
+                if "serial" not in table:
+                    raise InputError(f"{table.path}: {error}") from None
+                raise table.refuse(int(indices[names == place][0]), "serial", str(error)) from None
+        return numbers[names]
+
+
+def stage_module(table: Table, key: Key, staging: Staging) -> None:
+    """For a table of one module, with a temperature in every row."""
+    staging.add(key, _without_empty_lanes(_samples(table)))
 
 
 def _samples(table: Table) -> Array:

@@ -16,7 +16,7 @@ from monitord.tables.kinds import iter_history
 from monitord.tables.options import TableOptions
 from monitord.text import count
 from monitord.transfer import ledger_file
-from monitord.transfer.history_tables import Namer, stage_block
+from monitord.transfer.history_tables import Namer, Sorter
 
 Progress = Callable[[str], AbstractContextManager[Callable[[float], None]]]
 
@@ -46,12 +46,14 @@ class Import:
         if ledger_file.is_ledger_file(path):
             self._records += ledger_file.read_file(path)
             return
-        before = self.staging.rows
+        before, sorter = self.staging.rows, Sorter(self.namer, self.staging)
         with self._progress(f"Reading {path}") as report:
             for block in iter_history(path, options):
                 yield from block.notes
-                self._unmeasured += stage_block(block, self.namer, self.staging)
+                sorter.add(block)
                 report(block.progress)
+            sorter.flush()
+        self._unmeasured += sorter.unmeasured
         if self.staging.rows == before:
             raise InputError(f"{path}: no row has a temperature")
 

@@ -7,6 +7,7 @@ import pytest
 from pytest import approx
 
 from monitord.store.database import FILE_NAME
+from monitord.stress import samples
 from tests.rack import example_config, stored_samples, write_log
 
 WEATHER = {
@@ -175,3 +176,22 @@ def test_a_serial_that_is_a_formula_stays_text_and_comes_back(cli, tmp_path):
     log.write_text(exported)
     cli("import", log, "--state", tmp_path / "b")
     assert cli("status", "--state", tmp_path / "b", "--json").json["modules"][0]["serial"] == serial
+
+
+@pytest.mark.parametrize("gathered_bytes", [1, 20_000, 1 << 30])
+def test_each_row_of_many_modules_reaches_its_own(cli, tmp_path, monkeypatch, gathered_bytes):
+    monkeypatch.setattr("monitord.tables.delimited.BLOCK_CHARACTERS", 2000)
+    monkeypatch.setattr("monitord.transfer.history_tables.MOST_GATHERED_BYTES", gathered_bytes)
+    chance = random.Random(3)
+    rows = [(poll, module) for poll in range(40) for module in chance.sample(range(30), 30)]
+    # Every seventh poll has no temperature, and S0 never has one.
+    lines = [
+        f"{1_767_225_600 + 60 * poll},S{n},{n + poll / 100 if poll % 7 and n else ''}"
+        for poll, n in rows
+    ]
+    (log,) = write_pieces(tmp_path, "time,serial,temperature_c", [lines])
+    outcome = cli("import", log, "--state", tmp_path, "--json").json
+    assert (outcome["modules"], outcome["samples_skipped"]) == (29, 40 + 6 * 29)
+    for module in range(1, 30):
+        stored = stored_samples(tmp_path, f"S{module}")[:, samples.TEMPERATURE_C]
+        assert stored == approx([module + poll / 100 for poll in range(40) if poll % 7])
