@@ -22,6 +22,7 @@ MEASURED_S = 600
 YEAR_S, YEAR_SPEED = 365 * DAY_S, 25 * 3600
 FAST_DAEMON = """
 import sys, pathlib
+import monitord.cli.main, monitord.cli.run  # unused, but `monitord run` has them in memory
 from monitord.clock import FastClock
 from monitord.service.daemon import Daemon
 from monitord.settings import load_settings

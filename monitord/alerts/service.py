@@ -36,7 +36,6 @@ _FROM_ESTIMATES: tuple[Kind, ...] = ("life", "drift", "failure")
 def start(monitor: Monitor) -> Extension:
     url = webhook_url(monitor.setup)
     database = Database(monitor.setup.state)
-    database.execute("PRAGMA cache_size = -128")
     book = Book(database, keep_notices=url is not None)
     watcher = Watcher(monitor, database, book)
     period_s = min(max(monitor.setup.settings.interval_s, 0.1), 2.0)

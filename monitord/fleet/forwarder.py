@@ -49,7 +49,6 @@ class Forwarder:
         self._monitor, self._store = monitor, store
         self._writer: Writer | None = self._connect()
         self._database = Database(monitor.setup.state)
-        self._database.execute("PRAGMA cache_size = -256")  # each row is read once
         self._feed = Feed(self._database, monitor.setup.settings)
         self._sending = threading.Lock()
         self._has_run = self._closing = False

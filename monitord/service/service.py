@@ -11,6 +11,7 @@ from monitord.alerts.service import webhook_url
 from monitord.clock import Clock
 from monitord.service.extension import Extension
 from monitord.service.faults import log
+from monitord.service.heap import release_free_memory
 from monitord.service.monitor import Monitor
 from monitord.service.polling import Bus
 from monitord.service.scheduler import Job, Scheduler
@@ -18,6 +19,7 @@ from monitord.settings import Settings, Setup
 
 NOTHING_TO_POLL = "no [[port]] and no [[sensor]]; 'monitord discover' prints some"
 LONGEST_CHECK_S = 2.0
+RELEASE_MEMORY_S = 5.0
 LAST_POLL_S = 0.5  # for polls under way to end, and leave their pages and muxes at rest
 CLOSING_DEVICES_S = 0.5  # a silent sensor keeps its line for as long as it is being asked
 
@@ -119,6 +121,7 @@ class Service:
             Job("keep", monitor.keep, check_s, check_s * 0.9),
             Job("refresh", monitor.refresh_if_due, check_s),
             Job("heartbeat", self._beat, 1.0),
+            Job("memory", release_free_memory, RELEASE_MEMORY_S),
             *(job for extension in self._extensions for job in extension.jobs),
         ]
         for index, bus in enumerate(buses):

@@ -46,6 +46,8 @@ class Database:
             self._connection = self._connect()
             try:
                 self._prepare()
+                # Those that create store in bulk. The rest can leave caching to the kernel.
+                self.execute(f"PRAGMA cache_size = -{2000 if create else 128}")
             except BaseException:
                 self._connection.close()
                 raise

@@ -1,6 +1,5 @@
 """Listens, and serves the application from threads of its own."""
 
-import ctypes
 import errno
 import ipaddress
 import logging
@@ -15,6 +14,7 @@ from waitress import create_server, wasyncore
 from monitord.errors import MonitordError
 from monitord.service.extension import Extension
 from monitord.service.faults import log
+from monitord.service.heap import share_one_heap
 from monitord.service.monitor import Monitor
 from monitord.web.access import read_access
 from monitord.web.app import create_app
@@ -28,7 +28,6 @@ HELD_BYTES, SPOOLED_BYTES = 64_000, 256_000_000
 SOCKET_BUFFER_BYTES = 64_000  # waitress reads this much for each send; the default is megabytes
 LARGEST_REQUEST_BYTES = 32_768
 SWITCH_INTERVAL_S = 0.0005
-M_ARENA_MAX = -8  # malloc.h
 
 _REMEDIES = {
     errno.EADDRINUSE: "Stop the program that has this port, or choose another",
@@ -54,9 +53,7 @@ def _tread_lightly() -> None:
     """Two settings of the whole process, which keep the workers from costing it dearly."""
     # After each transfer, a poll waits this long for a busy worker to hand back the interpreter.
     sys.setswitchinterval(SWITCH_INTERVAL_S)
-    # With a heap for each thread, glibc would keep the largest page that each has ever made.
-    if mallopt := getattr(ctypes.CDLL(None), "mallopt", None):
-        mallopt(M_ARENA_MAX, 1)
+    share_one_heap()
 
 
 def _listen(http: HttpSettings) -> socket.socket:
