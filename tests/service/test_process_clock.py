@@ -39,6 +39,7 @@ def test_polling_goes_on_from_1970_and_through_steps_both_ways(site, faketime):
         FAKETIME_TIMESTAMP_FILE=str(offset_file),
         FAKETIME_NO_CACHE="1",
         FAKETIME_DONT_FAKE_MONOTONIC="1",
+        FAKETIME_FORCE_MONOTONIC_FIX="0",  # with it, threads spin while they wait for the GIL
         NO_FAKE_STAT="1",
         WATCHDOG_USEC="1000000",
     )
