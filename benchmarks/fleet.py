@@ -34,10 +34,10 @@ from monitord.settings import Settings, Setup
 from monitord.status.model import Failure, ModuleStatus, Totals
 from monitord.store.subjects import Key, Subject
 from monitord.stress import samples
-from monitord.units import iso_time
+from monitord.units import DAY_S, iso_time
 from tests.servers import Victoria
 
-HOUR_S, DAY_S, YEAR_HOURS = 3600, 86_400, 8760
+HOUR_S, YEAR_HOURS = 3600, 8760
 MODULES_PER_HOST, PARTS, LOTS = 50, 20, 24
 PARTS_PER_HOST, LOTS_PER_PART = 3, 3  # on one host
 SILENT_SHARE = 0.05  # of hosts; they died at random times in the last year
