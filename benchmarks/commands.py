@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.host import Cost, command_cost
-from monitord.cli.output import print_table
+from monitord.cli.shared.output import print_table
 
 HEADER = "time,serial,part_number,temperature_c,humidity_pct,bias_ma,tx_power_mw,rx_power_mw\n"
 START = np.datetime64("2015-01-01T00:00:00")

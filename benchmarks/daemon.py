@@ -12,10 +12,10 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from benchmarks.host import MONITORD, QUIET, Host, cpu_s, noisy_modules, resident_mib
-from monitord.cli.output import print_table
-from monitord.clock import FastClock, ManualClock
+from monitord.base.clock import FastClock, ManualClock
+from monitord.base.units import DAY_S
+from monitord.cli.shared.output import print_table
 from monitord.store.archive import COMMITS_PER_COMPACTION
-from monitord.units import DAY_S
 from tests.servers import Victoria, free_port
 
 MEASURED_S = 600

@@ -21,8 +21,8 @@ from tempfile import TemporaryDirectory
 import msgspec
 from playwright.sync_api import Browser, sync_playwright
 
-from monitord.cli.output import print_table
-from monitord.clock import ManualClock
+from monitord.base.clock import ManualClock
+from monitord.cli.shared.output import print_table
 from monitord.simulators.transceivers.module import SimulatedModule
 
 MODULES = 4096

@@ -21,8 +21,8 @@ from types import ModuleType
 from typing import Any
 from unittest.mock import MagicMock
 
-from monitord.cli.output import print_table
-from monitord.clock import ManualClock
+from monitord.base.clock import ManualClock
+from monitord.cli.shared.output import print_table
 from monitord.drivers.ports import PortSettings, open_ports
 from monitord.simulators.transceivers.module import SimulatedModule
 

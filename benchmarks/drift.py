@@ -12,11 +12,11 @@ from pathlib import Path
 import msgspec
 import numpy as np
 
-from monitord.cli.output import print_table
-from monitord.life.drift import update_drift
-from monitord.life.drift_estimate import Verdict
-from monitord.life.drift_forecast import Limits, Remaining, drift_alarm, drift_forecast
-from monitord.life.drift_table import make_record, table_forecast
+from monitord.cli.shared.output import print_table
+from monitord.life.drift.channel import update_drift
+from monitord.life.drift.estimate import Verdict
+from monitord.life.drift.forecast import Limits, Remaining, drift_alarm, drift_forecast
+from monitord.life.drift.table import make_record, table_forecast
 
 LASERS_CSV = Path(__file__).resolve().parents[2] / "shared/data/degradation/gaas_laser.csv"
 YEAR = 8760

@@ -12,7 +12,7 @@ from importlib.util import find_spec
 import numpy as np
 
 from monitord.analysis import fit_life, make_lives
-from monitord.cli.output import print_table
+from monitord.cli.shared.output import print_table
 from monitord.life.transforms import arrhenius
 
 RUNS = 5

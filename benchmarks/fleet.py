@@ -22,19 +22,19 @@ import msgspec
 import numpy as np
 from msgspec import structs
 
-from monitord.cli.output import print_table
-from monitord.drivers.readings import Identity, State
-from monitord.fleet.connection import Connection
-from monitord.fleet.lines import Source, sample_lines
-from monitord.fleet.settings import InfluxSettings
-from monitord.fleet.snapshot import WEEK_MS, Member, model_tags, snapshot_of, stamped
-from monitord.fleet.writer import Tally, Writer
+from monitord.base.units import DAY_S, iso_time
+from monitord.cli.shared.output import print_table
+from monitord.forwarding.snapshot import WEEK_MS, Member, model_tags, snapshot_of, stamped
 from monitord.life.estimate import Ageing, Life, Quantiles
-from monitord.settings import Settings, Setup
+from monitord.readings import samples
+from monitord.readings.sighting import Identity, State
+from monitord.settings.configuration import Settings, Setup
+from monitord.settings.timeseries import InfluxSettings
 from monitord.status.model import Failure, ModuleStatus, Totals
 from monitord.store.subjects import Key, Subject
-from monitord.stress import samples
-from monitord.units import DAY_S, iso_time
+from monitord.timeseries.connection import Connection
+from monitord.timeseries.lines import Source, sample_lines
+from monitord.timeseries.writer import Tally, Writer
 from tests.servers import Victoria
 
 HOUR_S, YEAR_HOURS = 3600, 8760

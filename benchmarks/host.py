@@ -11,12 +11,12 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from monitord.clock import Clock, ManualClock
-from monitord.service.monitor import Monitor
-from monitord.settings import Setup, load_settings
+from monitord.base.clock import Clock, ManualClock
+from monitord.base.units import DAY_S
+from monitord.runtime.monitor import Monitor
+from monitord.settings.configuration import Setup, load_settings
 from monitord.simulators.transceivers.module import SimulatedModule
 from monitord.status.model import Status
-from monitord.units import DAY_S
 
 MONITORD = (sys.executable, "-m", "monitord")
 QUIET: dict[str, Any] = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}

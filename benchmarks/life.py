@@ -13,8 +13,8 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.host import Host, noisy_module
-from monitord.cli.output import print_table
-from monitord.clock import ManualClock
+from monitord.base.clock import ManualClock
+from monitord.cli.shared.output import print_table
 from monitord.simulators.transceivers.module import SimulatedModule
 from monitord.status.model import Status
 

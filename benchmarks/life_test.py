@@ -7,17 +7,17 @@ from tempfile import TemporaryDirectory
 
 import numpy as np
 
+from monitord.base.units import MS_PER_HOUR
 from monitord.life.criteria import Criteria
-from monitord.lifetest.evaluation import Evaluation
-from monitord.lifetest.keeping import update
-from monitord.lifetest.plan import Plan, Profile, UseCondition
+from monitord.lifetest.evaluation.evaluate import Evaluation
+from monitord.lifetest.evaluation.keeping import update
+from monitord.lifetest.planning.plan import Plan, Profile, UseCondition
 from monitord.lifetest.register import TEST, LifeTest
-from monitord.lifetest.report import write_report
+from monitord.lifetest.report.page import write_report
+from monitord.readings import samples
 from monitord.store import codec
 from monitord.store.database import Database
 from monitord.store.subjects import Key, add_subject, sensor_key
-from monitord.stress import samples
-from monitord.units import MS_PER_HOUR
 
 UNITS, HOURS, INTERVAL_MS = 24, 2000, 10_000
 START_MS = 1_767_225_600_000

@@ -14,9 +14,9 @@ import numpy as np
 
 from benchmarks import decode
 from benchmarks.host import MIXED, Host, noisy_modules, process_figure
-from monitord.cli.output import print_table
-from monitord.clock import ManualClock
-from monitord.service.monitor import POLLS_PER_REFRESH, Monitor
+from monitord.base.clock import ManualClock
+from monitord.cli.shared.output import print_table
+from monitord.runtime.monitor import POLLS_PER_REFRESH, Monitor
 from monitord.store.database import Database
 
 POLLS = 2000  # five compactions

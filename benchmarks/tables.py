@@ -8,7 +8,7 @@ from datetime import UTC, datetime, timedelta
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from monitord.cli.output import print_table
+from monitord.cli.shared.output import print_table
 from monitord.tables.kinds import iter_history
 from monitord.tables.options import TableOptions
 

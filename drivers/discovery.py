@@ -8,12 +8,12 @@ from pathlib import Path
 
 from msgspec import structs
 
-from monitord.clock import SystemClock
+from monitord.base.clock import SystemClock
+from monitord.base.errors import DeviceError, UntrustedReadError
 from monitord.drivers.ports import PortSettings, expand_ports, open_ports
-from monitord.drivers.readings import Sighting
 from monitord.drivers.transport.ethtool import NoCageError
 from monitord.drivers.transport.sysfs import attribute, natural_order
-from monitord.errors import DeviceError, UntrustedReadError
+from monitord.readings.sighting import Sighting
 
 # A plain at24 or ee1004 at 0x50 is memory or a display, so only these drivers' files count.
 _CAGE_DRIVERS = ("optoe1", "optoe2", "optoe3", "sff8436", "sff8472")

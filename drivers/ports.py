@@ -12,8 +12,8 @@ from typing import Literal
 from msgspec import Struct
 from msgspec.structs import replace
 
-from monitord.clock import Clock
-from monitord.drivers.readings import Identity, Port, Sighting
+from monitord.base.clock import Clock
+from monitord.base.errors import InputError, suggestion
 from monitord.drivers.transceivers.cage import Cage
 from monitord.drivers.transport.eeprom_file import EepromFile
 from monitord.drivers.transport.ethtool import EthtoolCage
@@ -26,7 +26,7 @@ from monitord.drivers.transport.sysfs import (
     network_card,
     root_adapter,
 )
-from monitord.errors import InputError, suggestion
+from monitord.readings.sighting import Identity, Port, Sighting
 
 # Each driver's own keys. The first is required.
 _KEYS = {

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from monitord.clock import Clock
+from monitord.base.clock import Clock
 from monitord.simulators.rack import FIRST_BUS, HOUR_S
 from monitord.simulators.sensors.chamber import Air, Profile, SimulatedChamber
 from monitord.simulators.sensors.serve import serve

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from typing import Any, NamedTuple
 
-from monitord.clock import Clock
+from monitord.base.clock import Clock
 from monitord.simulators.sensors.chamber import Air, Profile, SimulatedChamber, soak
 from monitord.simulators.sensors.serve import serve
 from monitord.simulators.transceivers.i2c import SimulatedI2C

@@ -11,6 +11,10 @@ from hypothesis import settings
 from monitord.cli.main import run
 from monitord.drivers.transport import i2c
 from tests.rack import Rack
+from tests.servers import influx, server, victoria
+from tests.timeseries.standin import StandIn
+
+__all__ = ["influx", "server", "victoria"]
 
 SHARED = Path(__file__).resolve().parents[2] / "shared"
 
@@ -97,3 +101,9 @@ def make_rack(tmp_path, monkeypatch):
 @pytest.fixture
 def rack(make_rack):
     return make_rack()
+
+
+@pytest.fixture
+def standin():
+    with StandIn() as running:
+        yield running

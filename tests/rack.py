@@ -5,15 +5,15 @@ from pathlib import Path
 
 import numpy as np
 
-from monitord.clock import ManualClock
-from monitord.service.monitor import Monitor
-from monitord.settings import load_settings
+from monitord.base.clock import ManualClock
+from monitord.readings import samples
+from monitord.runtime.monitor import Monitor
+from monitord.settings.configuration import load_settings
 from monitord.simulators.transceivers.i2c import SimulatedI2C
 from monitord.simulators.transceivers.module import SimulatedModule
 from monitord.store.database import Database
 from monitord.store.records import read_record
 from monitord.store.subjects import find_module
-from monitord.stress import samples
 
 EXAMPLE_PART = Path(__file__).parents[1] / "config/examples/splitter.toml"
 FIRST_BUS = 9100

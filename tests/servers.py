@@ -1,4 +1,4 @@
-"""Real time-series servers on loopback. Import the fixtures that a test module needs."""
+"""Real time-series servers on loopback."""
 
 import base64
 import json

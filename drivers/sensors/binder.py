@@ -2,10 +2,10 @@
 
 from functools import partial
 
-from monitord.drivers.readings import SensorReading
 from monitord.drivers.sensors.register_map import Registers, read_map
 from monitord.drivers.sensors.settings import Flag, Register, RegisterMap, SensorSettings
 from monitord.drivers.transport.modbus import Modbus
+from monitord.readings.sighting import SensorReading
 
 _real = partial(Register, type="float32", word_order="low-first")
 

@@ -4,8 +4,8 @@ import re
 from dataclasses import dataclass
 from functools import partial
 
+from monitord.base.errors import DeviceError
 from monitord.drivers.transport.serial_line import SerialLine, Timing
-from monitord.errors import DeviceError
 
 NUMBER = r"[-+]?[0-9]+(?:\.[0-9]+)?"
 

@@ -3,10 +3,10 @@
 import re
 from math import nan
 
-from monitord.drivers.readings import SensorReading
+from monitord.base.errors import DeviceError
 from monitord.drivers.sensors.dialogue import NUMBER, Dialogue
 from monitord.drivers.sensors.settings import SensorSettings
-from monitord.errors import DeviceError
+from monitord.readings.sighting import SensorReading
 
 _MONITOR = rf"({NUMBER}),(?:({NUMBER})?,)?(OFF|STANDBY|CONSTANT|(?:RMT )?RUN[A-Z ]*),[0-9]+"
 _LOOP = rf"{NUMBER},({NUMBER}|OFF),{NUMBER},{NUMBER}"  # measured, setpoint, two limits

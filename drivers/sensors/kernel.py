@@ -5,10 +5,10 @@ from collections.abc import Callable
 from math import nan
 from pathlib import Path
 
-from monitord.drivers.readings import SensorReading
+from monitord.base.errors import DeviceError
 from monitord.drivers.sensors.settings import SensorSettings
 from monitord.drivers.transport.sysfs import SYSFS, attribute
-from monitord.errors import DeviceError
+from monitord.readings.sighting import SensorReading
 
 
 def read_hwmon(device: str, _settings: SensorSettings) -> SensorReading:

@@ -6,11 +6,11 @@ from collections.abc import Mapping, Sequence
 from functools import partial
 from math import nan
 
-from monitord.drivers.readings import SensorReading
 from monitord.drivers.sensors.dialogue import NUMBER
 from monitord.drivers.sensors.listener import Listener
 from monitord.drivers.sensors.settings import SensorSettings, Unit
 from monitord.drivers.sensors.values import celsius
+from monitord.readings.sighting import SensorReading
 
 Value = tuple[float, Unit | None]
 

@@ -5,10 +5,10 @@ import threading
 from collections import deque
 from collections.abc import Callable
 
-from monitord.clock import Clock
-from monitord.drivers.readings import SensorReading
+from monitord.base.clock import Clock
+from monitord.base.errors import DeviceError
 from monitord.drivers.transport.serial_line import SerialLine
-from monitord.errors import DeviceError
+from monitord.readings.sighting import SensorReading
 
 MAX_LINE_BYTES = 1024
 _WAIT_S = 0.25

@@ -6,11 +6,11 @@ from math import nan
 
 from msgspec import structs
 
-from monitord.drivers.readings import SensorReading
+from monitord.base.errors import DeviceError
 from monitord.drivers.sensors.settings import Flag, Register, RegisterMap, SensorSettings, Unit
 from monitord.drivers.sensors.values import celsius
 from monitord.drivers.transport.modbus import Modbus, NoSuchRegisterError, ReadFunction
-from monitord.errors import DeviceError
+from monitord.readings.sighting import SensorReading
 
 _FORMATS = {"int16": ">h", "uint16": ">H", "int32": ">i", "uint32": ">I", "float32": ">f"}
 # Controllers mark an open sensor with the ends of an integer's range.

@@ -9,13 +9,13 @@ from importlib import import_module
 from pathlib import Path
 from typing import Any, Protocol
 
-from monitord.clock import Clock
-from monitord.drivers.readings import Sensor, SensorReading
+from monitord.base.clock import Clock
+from monitord.base.errors import BusError, DeviceError, InputError
 from monitord.drivers.sensors.catalog import DRIVERS
 from monitord.drivers.sensors.settings import MODBUS_TCP, SensorSettings
 from monitord.drivers.sensors.values import checked
 from monitord.drivers.transport.sysfs import root_adapter
-from monitord.errors import BusError, DeviceError, InputError
+from monitord.readings.sighting import Sensor, SensorReading
 
 
 class Line(Protocol):

@@ -7,8 +7,8 @@ from urllib.parse import urlsplit
 
 from msgspec import Struct
 
+from monitord.base.errors import suggestion
 from monitord.drivers.sensors.catalog import DRIVERS, LINK_KEYS, Driver
-from monitord.errors import suggestion
 
 Unit = Literal["C", "F", "K"]
 WordOrder = Literal["low-first", "high-first"]

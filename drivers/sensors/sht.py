@@ -6,9 +6,9 @@ from collections.abc import Callable
 
 from smbus2 import SMBus, i2c_msg
 
-from monitord.drivers.readings import SensorReading
+from monitord.base.errors import DeviceError
 from monitord.drivers.sensors.settings import SensorSettings
-from monitord.errors import DeviceError
+from monitord.readings.sighting import SensorReading
 
 _ATTEMPTS = 3
 _FULL_SCALE = 65535

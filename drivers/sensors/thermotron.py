@@ -2,11 +2,11 @@
 
 from math import nan
 
-from monitord.drivers.readings import SensorReading
+from monitord.base.errors import BusError, DeviceError
 from monitord.drivers.sensors.dialogue import Dialogue
 from monitord.drivers.sensors.settings import SensorSettings
 from monitord.drivers.sensors.values import celsius
-from monitord.errors import BusError, DeviceError
+from monitord.readings.sighting import SensorReading
 
 _VALUE = r"([-+]?[0-9]*\.[0-9]+)|[-+]?[0-9]+"  # a bare integer may be an error code
 _HUMIDITY_OPTION = 2

@@ -3,7 +3,7 @@
 from functools import partial
 from math import isnan, nan
 
-from monitord.drivers.readings import SensorReading
+from monitord.base.errors import DeviceError
 from monitord.drivers.sensors.dialogue import Dialogue
 from monitord.drivers.sensors.lines import labelled_values
 from monitord.drivers.sensors.listener import Listener
@@ -11,7 +11,7 @@ from monitord.drivers.sensors.register_map import Registers, read_map
 from monitord.drivers.sensors.settings import Register, RegisterMap, SensorSettings
 from monitord.drivers.sensors.values import celsius
 from monitord.drivers.transport.modbus import Modbus
-from monitord.errors import DeviceError
+from monitord.readings.sighting import SensorReading
 
 HMP = RegisterMap(
     humidity=Register(register=0, type="float32", word_order="low-first"),

@@ -2,10 +2,10 @@
 
 from math import isnan, nan
 
-from monitord.drivers.readings import SensorReading
+from monitord.base.errors import DeviceError
+from monitord.base.units import ZERO_CELSIUS_K
 from monitord.drivers.sensors.settings import SensorSettings, Unit
-from monitord.errors import DeviceError
-from monitord.units import ZERO_CELSIUS_K
+from monitord.readings.sighting import SensorReading
 
 # From liquid nitrogen to a burn-in oven. Open-sensor codes (-199.9, 850, 999.9) lie outside.
 COLDEST_C, HOTTEST_C = -197.0, 500.0

@@ -4,7 +4,7 @@ from functools import partial
 
 from msgspec.structs import replace
 
-from monitord.drivers.readings import SensorReading
+from monitord.base.errors import DeviceError
 from monitord.drivers.sensors.register_map import Registers, read_map
 from monitord.drivers.sensors.settings import (
     MODBUS_TCP,
@@ -15,7 +15,7 @@ from monitord.drivers.sensors.settings import (
     Unit,
 )
 from monitord.drivers.transport.modbus import Modbus, NoSuchRegisterError
-from monitord.errors import DeviceError
+from monitord.readings.sighting import SensorReading
 
 F4_UNITS: dict[int, Unit] = {0: "F", 1: "C"}
 F4T_UNITS: dict[int, Unit] = {15: "C", 30: "F"}

@@ -3,11 +3,11 @@
 from enum import IntEnum
 from math import nan
 
-from monitord.drivers.readings import SensorReading
+from monitord.base.errors import DeviceError
 from monitord.drivers.sensors.dialogue import NUMBER, Dialogue
 from monitord.drivers.sensors.settings import SensorSettings, Unit
 from monitord.drivers.sensors.values import celsius
-from monitord.errors import DeviceError
+from monitord.readings.sighting import SensorReading
 
 ASCII_COLUMNS = ("setpoint", "temperature", "humidity_setpoint", "humidity")
 _ASCII_REPLY = r"((?:[-+0-9][0-9]{3}\.[0-9]+ +)+)([01]{2,})"  # numbers, then digital channels

@@ -1,9 +1,9 @@
 """The XY-MD02 probe: an SHT20 on RS-485."""
 
-from monitord.drivers.readings import SensorReading
 from monitord.drivers.sensors.register_map import Registers, read_map
 from monitord.drivers.sensors.settings import Register, RegisterMap, SensorSettings
 from monitord.drivers.transport.modbus import Modbus
+from monitord.readings.sighting import SensorReading
 
 XY_MD02 = RegisterMap(
     temperature=Register(register=1, function=4, scale=0.1),

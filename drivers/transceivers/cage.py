@@ -2,12 +2,12 @@
 
 from msgspec.structs import replace
 
-from monitord.clock import Clock
-from monitord.drivers.readings import Reading, Sighting
+from monitord.base.clock import Clock
+from monitord.base.errors import BusError, DeviceError, UntrustedReadError
 from monitord.drivers.transceivers.decoder import Decoder, ModuleChangedError
 from monitord.drivers.transceivers.standards import identify
 from monitord.drivers.transport.memory import EmptyCageError, Read, Transport, read_if_there
-from monitord.errors import BusError, DeviceError, UntrustedReadError
+from monitord.readings.sighting import Reading, Sighting
 
 SETTLE_S = 2.0  # what the standards allow a module after insertion
 _JUMP_C = 5.0

@@ -6,12 +6,12 @@ from math import nan
 
 from msgspec.structs import replace
 
-from monitord.drivers.readings import Identity, Reading, State, Thresholds
 from monitord.drivers.transceivers import fields
 from monitord.drivers.transceivers.cmis_lanes import Lanes, bias_multiplier, lane_slots
 from monitord.drivers.transceivers.decoder import Decoder, no_reading
 from monitord.drivers.transceivers.fields import NO_VALUE, celsius, scaled
 from monitord.drivers.transport.memory import HALF, PageError, Read, Span, read_if_there
+from monitord.readings.sighting import Identity, Reading, State, Thresholds
 
 _SHORT_BURST = 8  # the longest read, unless 01h:251 allows a whole page
 # Bytes 8 to 11 and 11h:134 to 153 are latched flags, which reading clears.

@@ -4,10 +4,10 @@ import struct
 from itertools import takewhile
 from math import nan
 
+from monitord.base.errors import UntrustedReadError
 from monitord.drivers.transceivers import fields
 from monitord.drivers.transceivers.fields import NO_VALUE, scaled_lanes
 from monitord.drivers.transport.memory import PageError, Read, Span, read_if_there
-from monitord.errors import UntrustedReadError
 
 Values = tuple[float, ...]
 

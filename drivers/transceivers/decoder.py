@@ -4,8 +4,8 @@ from collections.abc import Callable
 
 from msgspec import Struct
 
-from monitord.drivers.readings import Identity, Reading
 from monitord.drivers.transport.memory import Span
+from monitord.readings.sighting import Identity, Reading
 
 
 class ModuleChangedError(Exception):

@@ -5,9 +5,9 @@ import re
 from itertools import takewhile
 from typing import BinaryIO
 
+from monitord.base.errors import InputError
 from monitord.drivers.transport.eeprom_file import is_kernel_file
 from monitord.drivers.transport.memory import A0H, A2H, Read, Span, read_image
-from monitord.errors import InputError
 
 LARGEST_DUMP_BYTES = 1_000_000
 

@@ -5,9 +5,9 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from datetime import date
 from math import isfinite, nan
 
-from monitord.drivers.readings import Identity, State, Thresholds
+from monitord.base.errors import UntrustedReadError
 from monitord.drivers.transport.memory import HALF, PageError, Read, Span, read_if_there
-from monitord.errors import UntrustedReadError
+from monitord.readings.sighting import Identity, State, Thresholds
 
 COUNTS_PER_C = 256
 COUNTS_PER_V = 10_000

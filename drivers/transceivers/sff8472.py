@@ -7,7 +7,7 @@ from math import isfinite, nan
 
 from msgspec.structs import replace
 
-from monitord.drivers.readings import Identity, Reading, State
+from monitord.base.errors import DeviceError
 from monitord.drivers.transceivers import fields
 from monitord.drivers.transceivers.decoder import Decoder, no_reading
 from monitord.drivers.transceivers.fields import (
@@ -19,7 +19,7 @@ from monitord.drivers.transceivers.fields import (
     scaled,
 )
 from monitord.drivers.transport.memory import A2H, Read, Span
-from monitord.errors import DeviceError
+from monitord.readings.sighting import Identity, Reading, State
 
 _LABEL = Span(0, 96)
 _CONSTANTS = Span(0, 96, address=A2H)

@@ -6,11 +6,11 @@ from math import nan
 
 from msgspec.structs import replace
 
-from monitord.drivers.readings import Identity, Reading, Thresholds
 from monitord.drivers.transceivers import fields
 from monitord.drivers.transceivers.decoder import Decoder, ModuleChangedError, no_reading
 from monitord.drivers.transceivers.fields import NO_VALUE, celsius, scaled, scaled_lanes
 from monitord.drivers.transport.memory import Read, Span
+from monitord.readings.sighting import Identity, Reading, Thresholds
 
 # Bytes 3 to 21 are latched flags, which reading clears.
 _STATUS, _STATUS_AND_FLAGS = Span(0, 3), Span(0, 5)

@@ -2,10 +2,10 @@
 
 from msgspec.structs import replace
 
+from monitord.base.errors import DeviceError, UntrustedReadError
 from monitord.drivers.transceivers import cmis, sff8472, sff8636, xfp
 from monitord.drivers.transceivers.decoder import Decoder
 from monitord.drivers.transport.memory import Read, Span
-from monitord.errors import DeviceError, UntrustedReadError
 
 IDENTIFIERS = {
     0x02: (sff8472.identify, "soldered"),

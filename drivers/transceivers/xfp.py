@@ -4,11 +4,11 @@ import struct
 from collections.abc import Callable
 from math import nan
 
-from monitord.drivers.readings import Identity, Reading, State
 from monitord.drivers.transceivers import fields
 from monitord.drivers.transceivers.decoder import Decoder
 from monitord.drivers.transceivers.fields import COUNTS_PER_MA, COUNTS_PER_MW, celsius, scaled
 from monitord.drivers.transport.memory import Read, Span
+from monitord.readings.sighting import Identity, Reading, State
 
 # Bytes 80 to 87 are latched flags, which reading clears.
 _LIMITS = Span(0, 58)

@@ -4,8 +4,8 @@ import errno
 import os
 from pathlib import Path
 
+from monitord.base.errors import BusError, DeviceError
 from monitord.drivers.transport.memory import EmptyCageError, Span
-from monitord.errors import BusError, DeviceError
 
 _FIRST_READ_BYTES = 4096  # all of a dump, unless it has banks
 _LARGEST_IMAGE_BYTES = 128 * (4 * 256 + 1)

@@ -8,10 +8,10 @@ import struct
 from fcntl import ioctl
 from pathlib import Path
 
+from monitord.base.errors import BusError, DeviceError
 from monitord.drivers.transport import netlink
 from monitord.drivers.transport.memory import EmptyCageError, Span
 from monitord.drivers.transport.sysfs import SYSFS
-from monitord.errors import BusError, DeviceError
 
 # linux/ethtool_netlink.h
 _MODULE_EEPROM_GET = 31

@@ -11,8 +11,8 @@ from typing import TypeVar
 
 from smbus2 import I2cFunc, SMBus, i2c_msg
 
+from monitord.base.errors import BusError, DeviceError
 from monitord.drivers.transport.memory import A0H, A2H, HALF, EmptyCageError, PageError, Span
-from monitord.errors import BusError, DeviceError
 
 Result = TypeVar("Result")
 

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import Protocol
 
-from monitord.errors import DeviceError, UntrustedReadError
+from monitord.base.errors import DeviceError, UntrustedReadError
 
 A0H = 0x50
 A2H = 0x51

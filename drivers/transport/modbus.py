@@ -2,7 +2,7 @@
 
 from typing import Literal, Protocol
 
-from monitord.errors import DeviceError
+from monitord.base.errors import DeviceError
 
 ReadFunction = Literal[3, 4]  # holding registers, input registers
 ERROR_BIT = 0x80

@@ -5,9 +5,9 @@ from functools import partial
 import minimalmodbus
 import serial
 
+from monitord.base.errors import DeviceError
 from monitord.drivers.transport.modbus import ERROR_BIT, ReadFunction, refusal
 from monitord.drivers.transport.serial_line import SerialLine, Timing
-from monitord.errors import DeviceError
 
 _ERROR_REPLY_BYTES = 5
 

@@ -7,9 +7,9 @@ import time
 from dataclasses import dataclass
 from urllib.parse import urlsplit
 
+from monitord.base.errors import BusError, DeviceError
 from monitord.drivers.transport.modbus import ERROR_BIT, ReadFunction, refusal
 from monitord.drivers.transport.serial_line import Timing
-from monitord.errors import BusError, DeviceError
 
 DEFAULT_PORT = 502
 _HEADER = struct.Struct(">HHHB")  # transaction, protocol, length, unit

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 
 import serial
 
-from monitord.errors import BusError, DeviceError
+from monitord.base.errors import BusError, DeviceError
 
 MAX_REPLY_BYTES = 4096
 _SILENT_BITS = 3.5 * 11  # between frames: Modbus over Serial Line V1.02, 2.5.1.1

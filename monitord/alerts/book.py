@@ -11,10 +11,10 @@ from typing import Literal
 
 from msgspec import structs
 
-from monitord.alerts.active import DOCUMENT_KIND, Alert
-from monitord.service.faults import log
+from monitord.base.faults import log
+from monitord.base.text import printable
+from monitord.status.alerts import DOCUMENT_KIND, Alert
 from monitord.store.database import Database, StoreError
-from monitord.text import printable
 
 NOTICE_KIND = "alert-notice"
 MOST_NOTICES = 10_000

@@ -5,10 +5,10 @@ from math import inf, isnan
 from typing import NamedTuple
 
 from monitord.alerts.judgement import Judgement, about, alert_id
-from monitord.alerts.settings import AlertSettings
-from monitord.drivers.readings import SensorReading
-from monitord.lifetest.progress import TestProgress
-from monitord.service.polling import Probe
+from monitord.polling.poller import Probe
+from monitord.readings.sighting import SensorReading
+from monitord.settings.alerts import AlertSettings
+from monitord.status.life_tests import TestProgress
 
 # Both are shares of the tolerance.
 RESOLVING_GAP = 2 / 3

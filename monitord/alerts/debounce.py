@@ -3,9 +3,9 @@
 from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
-from monitord.alerts.active import Alert
 from monitord.alerts.book import Change
 from monitord.alerts.judgement import Judgement
+from monitord.status.alerts import Alert
 
 FEWEST_CHECKS = 3  # however long the interval, one odd reading changes nothing
 

@@ -2,17 +2,17 @@
 
 from collections.abc import Iterable, Mapping
 
-from monitord.alerts.active import Alert
 from monitord.alerts.judgement import Judgement, about, alert_id
-from monitord.alerts.settings import AlertSettings
-from monitord.lifetest.progress import UnitProgress
-from monitord.service.polling import Bus
+from monitord.base.text import count, lifetime
+from monitord.base.units import MS_PER_DAY
+from monitord.polling.poller import Bus
+from monitord.settings.alerts import AlertSettings
+from monitord.status.alerts import Alert
+from monitord.status.life_tests import UnitProgress
 from monitord.status.model import ModuleStatus
 from monitord.status.survey import Survey
 from monitord.store.database import Database
 from monitord.store.events import select_events
-from monitord.text import count, lifetime
-from monitord.units import MS_PER_DAY
 
 VANISHED_MS = MS_PER_DAY  # after a day, a cage that stays empty is taken to be meant so
 _DATABASE_FAULTS = ("memory", "database", "job keep", "estimates", "job refresh")  # gravest first

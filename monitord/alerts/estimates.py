@@ -4,15 +4,15 @@ import math
 from collections.abc import Container, Iterable, Mapping
 
 from monitord.alerts.judgement import Judgement, about_module, alert_id
-from monitord.alerts.settings import AlertSettings
-from monitord.life.drift_estimate import Verdict
-from monitord.life.drift_forecast import ALARM_HORIZON_HOURS
+from monitord.base.text import lifetime, percent
+from monitord.base.units import DAY_S
+from monitord.life.drift.estimate import Verdict
+from monitord.life.drift.forecast import ALARM_HORIZON_HOURS
 from monitord.life.estimate import Quantiles
-from monitord.lifetest.progress import UnitProgress
+from monitord.settings.alerts import AlertSettings
+from monitord.status.life_tests import UnitProgress
 from monitord.status.model import ModuleStatus
 from monitord.status.words import drift_in_words
-from monitord.text import lifetime, percent
-from monitord.units import DAY_S
 
 # To resolve, the life used must be back under this share of its limit, and the time left
 # this many times its limit.

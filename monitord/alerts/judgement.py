@@ -3,8 +3,8 @@
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from monitord.alerts.active import Alert, Severity
-from monitord.alerts.settings import Kind
+from monitord.settings.alerts import Kind
+from monitord.status.alerts import Alert, Severity
 from monitord.status.model import ModuleStatus
 
 

@@ -12,21 +12,21 @@ from monitord.alerts.debounce import Debouncer
 from monitord.alerts.equipment import judge_silence, judge_stores, vanished_modules
 from monitord.alerts.estimates import judge_drift, judge_failures, judge_life
 from monitord.alerts.judgement import Judgement
-from monitord.alerts.settings import Kind, check_webhook_url
 from monitord.alerts.thresholds import judge_thresholds
-from monitord.errors import InputError
-from monitord.fleet.backlog import backlog
-from monitord.lifetest.progress import TestProgress, UnitProgress, latest_progress
-from monitord.secrets import read_secret
-from monitord.service.extension import Extension
-from monitord.service.monitor import Monitor
-from monitord.service.scheduler import Job
-from monitord.settings import Setup
+from monitord.base.errors import InputError
+from monitord.base.secrets import read_secret
+from monitord.base.units import iso_time
+from monitord.runtime.extension import Extension
+from monitord.runtime.monitor import Monitor
+from monitord.runtime.scheduler import Job
+from monitord.settings.alerts import Kind, check_webhook_url
+from monitord.settings.configuration import Setup
+from monitord.status.life_tests import TestProgress, UnitProgress, latest_progress
 from monitord.status.model import ModuleStatus
 from monitord.status.survey import Survey
+from monitord.store.backlog import backlog
 from monitord.store.database import Database, StoreError
 from monitord.store.subjects import Key
-from monitord.units import iso_time
 
 URL_VARIABLE = "MONITORD_WEBHOOK_URL"
 KINDS: tuple[Kind, ...] = get_args(Kind)

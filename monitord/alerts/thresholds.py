@@ -5,14 +5,14 @@ from collections.abc import Container, Iterable, Iterator, Mapping
 from math import isnan
 from typing import NamedTuple
 
-from monitord.alerts.active import Alert, Severity
 from monitord.alerts.judgement import Judgement, about_module, alert_id
-from monitord.drivers.readings import Reading, State, Thresholds
+from monitord.base.text import figure
 from monitord.life.criteria import DARK_MW
-from monitord.service.polling import Cage
+from monitord.polling.poller import Cage
+from monitord.readings.sighting import Reading, State, Thresholds
+from monitord.status.alerts import Alert, Severity
 from monitord.status.model import ModuleStatus
 from monitord.store.subjects import Key
-from monitord.text import figure
 
 DARK_SHARE = 0.1  # a receiver with no light shows its noise, far below its low alarm
 

@@ -14,9 +14,9 @@ from urllib.parse import unquote, urlsplit
 import msgspec
 
 from monitord.alerts.book import Book, Notice
-from monitord.service.faults import log
-from monitord.service.monitor import Monitor
-from monitord.text import count
+from monitord.base.faults import log
+from monitord.base.text import count
+from monitord.runtime.monitor import Monitor
 
 TIMEOUT_S = 10.0
 FIRST_RETRY_S, LONGEST_RETRY_S = 1.0, 300.0

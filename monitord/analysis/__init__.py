@@ -1,20 +1,24 @@
 """Fitting, experiment design and forecasts. This is monitord's only public Python API."""
 
-from monitord.analysis.absolute_humidity import absolute_humidity_g_m3, relative_humidity_pct
-from monitord.analysis.checks import compare_distributions, eliminate_terms, equal_sigma_test
-from monitord.analysis.factorial import fractional_factorial
-from monitord.analysis.fitting import fit_life
-from monitord.analysis.forecasting import Cause, forecast
-from monitord.analysis.iec import fit_iec
-from monitord.analysis.iec_readings import read_steady_test
-from monitord.analysis.life_files import read_lives
-from monitord.analysis.lives import make_lives
-from monitord.analysis.model import Fit
-from monitord.analysis.part_file import load_part, save_part, to_part
+from monitord.analysis.design.factorial import fractional_factorial
+from monitord.analysis.design.screening import screen_effects
+from monitord.analysis.fitting.checks import (
+    compare_distributions,
+    eliminate_terms,
+    equal_sigma_test,
+)
+from monitord.analysis.fitting.fit import fit_life
+from monitord.analysis.fitting.iec import fit_iec
+from monitord.analysis.fitting.model import Fit
+from monitord.analysis.fitting.part_file import load_part, save_part, to_part
+from monitord.analysis.forecasting.conditions import read_phases, read_weather
+from monitord.analysis.forecasting.warranty import Cause, forecast
+from monitord.analysis.lives.absolute_humidity import absolute_humidity_g_m3, relative_humidity_pct
+from monitord.analysis.lives.files import read_lives
+from monitord.analysis.lives.iec_readings import read_steady_test
+from monitord.analysis.lives.lives import make_lives
 from monitord.analysis.reporting import write_report
-from monitord.analysis.screening import screen_effects
-from monitord.analysis.service import read_phases, read_weather
-from monitord.errors import InputError, MonitordError
+from monitord.base.errors import InputError, MonitordError
 from monitord.tables.options import TableOptions
 
 __all__ = [

@@ -2,16 +2,16 @@
 
 from pathlib import Path
 
-from monitord.analysis.design_report import plan_report, screening_report
-from monitord.analysis.factorial import Design
-from monitord.analysis.findings import Question, fit_findings, iec_findings
-from monitord.analysis.fit_report import fit_report
-from monitord.analysis.forecast_report import forecast_report
-from monitord.analysis.forecasting import Forecast
-from monitord.analysis.iec import IecResult
-from monitord.analysis.model import CONFIDENCE, Condition, Fit
-from monitord.analysis.screening import Screening
-from monitord.errors import InputError
+from monitord.analysis.design.factorial import Design
+from monitord.analysis.design.report import plan_report, screening_report
+from monitord.analysis.design.screening import Screening
+from monitord.analysis.fitting.findings import Question, fit_findings, iec_findings
+from monitord.analysis.fitting.iec import IecResult
+from monitord.analysis.fitting.model import CONFIDENCE, Condition, Fit
+from monitord.analysis.fitting.report import fit_report
+from monitord.analysis.forecasting.report import forecast_report
+from monitord.analysis.forecasting.warranty import Forecast
+from monitord.base.errors import InputError
 
 
 def write_report(

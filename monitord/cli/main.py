@@ -7,10 +7,11 @@ from importlib import import_module
 
 import click
 
-from monitord.errors import MonitordError
-from monitord.text import printable
+from monitord.base.errors import MonitordError
+from monitord.base.text import printable
 
-# Each is `command` in monitord.cli.<name>. The summaries stand here so that --help loads nothing.
+# Each is `command` in monitord.cli.<section>.<name>. The summaries stand here so that --help loads
+# nothing.
 COMMANDS = {
     "Monitor": {
         "demo": "Run the daemon on a simulated rack and chamber.",
@@ -51,10 +52,11 @@ class LazyGroup(click.Group):
         return [name for section in COMMANDS.values() for name in section]
 
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
-        if cmd_name not in self.list_commands(ctx):
+        folder = next((title for title, names in COMMANDS.items() if cmd_name in names), None)
+        if folder is None:
             return None
         module = "import_" if cmd_name == "import" else cmd_name
-        command: click.Command = import_module(f"monitord.cli.{module}").command
+        command: click.Command = import_module(f"monitord.cli.{folder.lower()}.{module}").command
         return command
 
     def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:

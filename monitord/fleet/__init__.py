@@ -1,1 +1,1 @@
-"""Forwarding to a time-series store, and pooling many hosts in it."""
+"""Answers pooled over all hosts."""

@@ -9,16 +9,16 @@ from itertools import pairwise
 import msgspec
 import numpy as np
 
-from monitord.fleet.engine import Engine
-from monitord.fleet.lines import Tags
+from monitord.base.units import FIT_HOURS
 from monitord.fleet.roster import Roster
-from monitord.fleet.schema import NOT_RANKED, PART_FIELDS, Outcome
 from monitord.fleet.sightings import Name, Place, Sighting, add_details, find_sightings
 from monitord.fleet.statistics import next_year_failures
 from monitord.life.damage import cumulative_hazard
 from monitord.life.estimate import Ageing, Life, Quantiles
 from monitord.life.part import Cycling
-from monitord.units import FIT_HOURS
+from monitord.timeseries.engine import Engine
+from monitord.timeseries.lines import Tags
+from monitord.timeseries.schema import NOT_RANKED, PART_FIELDS, Outcome
 
 CLOCK_SKEW_HOURS = 1.0
 SAME_DAMAGE = 1e-4  # as a share

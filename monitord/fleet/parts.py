@@ -6,12 +6,10 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from monitord.fleet.engine import Engine, Row
+from monitord.base.text import count
 from monitord.fleet.journeys import Journey
-from monitord.fleet.lines import original_text
 from monitord.fleet.model import FleetPopulation, Outlier, PartModel
 from monitord.fleet.roster import Roster
-from monitord.fleet.schema import LOT_FIELDS, PART_FIELDS, PART_TAGS, SERVICE_FIELDS
 from monitord.fleet.statistics import (
     Group,
     Record,
@@ -23,7 +21,9 @@ from monitord.fleet.statistics import (
 from monitord.life.calibration import calibrate
 from monitord.life.mttf import mttf_bounds
 from monitord.status.populations import CONSTANT_RATE, poisson_quantiles
-from monitord.text import count
+from monitord.timeseries.engine import Engine, Row
+from monitord.timeseries.lines import original_text
+from monitord.timeseries.schema import LOT_FIELDS, PART_FIELDS, PART_TAGS, SERVICE_FIELDS
 
 LOT_TAGS = (*PART_TAGS, "date_code")
 USE_TAGS = ("use_temperature_c", "use_activation_ev")

@@ -6,24 +6,24 @@ from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
-from monitord.errors import MonitordError
-from monitord.fleet.connection import Connection
-from monitord.fleet.engine import QUERY_TIMEOUT_S, Engine
-from monitord.fleet.influxql import InfluxQL
+from monitord.base.errors import MonitordError
+from monitord.base.text import count
+from monitord.base.units import DAY_S, iso_time
 from monitord.fleet.journeys import find_journeys
-from monitord.fleet.lines import original_text
 from monitord.fleet.model import Fleet, FleetHost
 from monitord.fleet.parts import Parts, some
-from monitord.fleet.probe import store_warnings
-from monitord.fleet.promql import PromQL, speaks_promql
 from monitord.fleet.roster import ChangedError, all_reports, all_time, make_roster
-from monitord.fleet.schema import MODULE_TAGS
-from monitord.fleet.settings import InfluxSettings
 from monitord.fleet.sightings import Name, locate
 from monitord.fleet.worst import describe, worst_journeys
-from monitord.fleet.writer import v1_target
-from monitord.text import count
-from monitord.units import DAY_S, iso_time
+from monitord.settings.timeseries import InfluxSettings
+from monitord.timeseries.connection import Connection
+from monitord.timeseries.engine import QUERY_TIMEOUT_S, Engine
+from monitord.timeseries.influxql import InfluxQL
+from monitord.timeseries.lines import original_text
+from monitord.timeseries.probe import store_warnings
+from monitord.timeseries.promql import PromQL, speaks_promql
+from monitord.timeseries.schema import MODULE_TAGS
+from monitord.timeseries.writer import v1_target
 
 ATTEMPTS = 3
 

@@ -2,13 +2,13 @@
 
 from collections.abc import Iterator, Sequence
 
+from monitord.base.text import UNKNOWN, count, figure, lifetime, percent
+from monitord.base.units import HOURS_PER_YEAR, MS_PER_HOUR, parse_time_ms
 from monitord.fleet.model import Fleet, FleetModule, FleetPopulation
 from monitord.fleet.parts import some
 from monitord.reports.form import Block, KeyFigure, Note, Report, Section, Table
 from monitord.reports.plots import interval_plot
 from monitord.status.populations import CONSTANT_RATE
-from monitord.text import UNKNOWN, count, figure, lifetime, percent
-from monitord.units import HOURS_PER_YEAR, MS_PER_HOUR, parse_time_ms
 
 MOST_PLOTTED, MOST_HOSTS = 24, 20
 

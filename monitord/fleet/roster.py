@@ -8,10 +8,10 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import TypeVar
 
-from monitord.fleet.engine import EARLIEST_S, Engine, Row, Scope
-from monitord.fleet.lines import original_text
+from monitord.base.units import DAY_S, iso_time
 from monitord.fleet.model import FleetHost
-from monitord.units import DAY_S, iso_time
+from monitord.timeseries.engine import EARLIEST_S, Engine, Row, Scope
+from monitord.timeseries.lines import original_text
 
 CLOCK_AHEAD_S = 2 * DAY_S
 LONGEST_SCOPE_S = 30 * DAY_S

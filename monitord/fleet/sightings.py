@@ -5,9 +5,9 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence, Set
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
 
-from monitord.fleet.engine import Engine, Row, Scope
 from monitord.fleet.roster import VALUES_PER_QUERY, Roster, batches
-from monitord.fleet.schema import MODULE_TAGS, NOT_RANKED, SERVICE_FIELDS, unpack_state
+from monitord.timeseries.engine import Engine, Row, Scope
+from monitord.timeseries.schema import MODULE_TAGS, NOT_RANKED, SERVICE_FIELDS, unpack_state
 
 QUERIES_AT_ONCE = 3
 

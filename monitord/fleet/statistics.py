@@ -8,10 +8,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import betainc
 
+from monitord.base.units import HOURS_PER_YEAR
 from monitord.fleet.model import Outlier
 from monitord.life.calibration import PRIOR_FAILURES, posterior_factor
 from monitord.life.estimate import Life
-from monitord.units import HOURS_PER_YEAR
 
 FALSE_ALARM = 0.05  # the chance of naming any outlier where there is none
 

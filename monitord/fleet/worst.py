@@ -3,17 +3,17 @@
 import math
 from collections.abc import Iterator, Sequence
 
-from monitord.fleet.engine import Engine
+from monitord.base.units import iso_time
 from monitord.fleet.journeys import Journey, find_journeys
-from monitord.fleet.lines import original_text
 from monitord.fleet.model import FleetModule, FleetPopulation
 from monitord.fleet.roster import VALUES_PER_QUERY, Roster, batches
-from monitord.fleet.schema import MODULE_TAGS, NOT_RANKED, Outcome
 from monitord.fleet.sightings import Place, add_details
 from monitord.life.estimate import Quantiles
 from monitord.status.model import MechanismDamage
 from monitord.status.words import ASSUMED_PART
-from monitord.units import iso_time
+from monitord.timeseries.engine import Engine
+from monitord.timeseries.lines import original_text
+from monitord.timeseries.schema import MODULE_TAGS, NOT_RANKED, Outcome
 
 _REMAINING = tuple(f"remaining_{name}_hours" for name in Quantiles.__struct_fields__)
 _ESTIMATE = ("temperature_c", "acceleration_factor", "random_rate_fit", "failure_rate_fit")

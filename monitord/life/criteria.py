@@ -7,11 +7,11 @@ import numpy as np
 from msgspec import Meta, Struct, field, structs
 from numpy.typing import NDArray
 
-from monitord.drivers.readings import State
-from monitord.stress import samples
-from monitord.stress.samples import BIAS_MA, TEMPERATURE_C, TIME_MS, TX_POWER_MW, Array
-from monitord.units import MS_PER_HOUR
-from monitord.values import Positive
+from monitord.base.units import MS_PER_HOUR
+from monitord.base.values import Positive
+from monitord.readings import samples
+from monitord.readings.samples import BIAS_MA, TEMPERATURE_C, TIME_MS, TX_POWER_MW, Array
+from monitord.readings.sighting import State
 
 Flags = NDArray[np.bool_]
 

@@ -6,11 +6,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import log_ndtr
 
-from monitord.drivers.readings import State
 from monitord.life.part import Cycling, Mechanism, Use, Wearout
 from monitord.life.transforms import arrhenius, evaluate_term
+from monitord.readings.samples import Array
+from monitord.readings.sighting import State
 from monitord.stress.ledger import Cells, Cycles
-from monitord.stress.samples import Array
 
 LEAST_AGEING_STATE = {"always": State.OFF, "powered": State.IDLE, "transmitting": State.ON}
 LARGEST_EXPONENT = 600.0  # exp() of more would overflow

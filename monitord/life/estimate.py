@@ -7,16 +7,16 @@ from dataclasses import dataclass, replace
 import numpy as np
 from msgspec import Struct
 
-from monitord.drivers.readings import State
+from monitord.base.units import FIT_HOURS
 from monitord.life import random_rate
 from monitord.life.damage import cumulative_hazard, damages, hazard_per_damage, sensitivities
 from monitord.life.part import Cycling, Mechanism, Part
 from monitord.life.uncertainty import parameter_errors
+from monitord.readings.humidity import humidity_at
+from monitord.readings.samples import Array
+from monitord.readings.sighting import State
 from monitord.stress.history import Exposure, History
-from monitord.stress.humidity import humidity_at
 from monitord.stress.ledger import Cycles, cells_of
-from monitord.stress.samples import Array
-from monitord.units import FIT_HOURS
 
 PROVISIONAL_HOURS = 168  # under a week, one warm-up would look like thousands a year
 NO_CYCLES = Cycles(np.empty(0), np.empty(0))

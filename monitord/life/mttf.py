@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy.special import chdtr, chdtrc, gammainccinv, gammaincinv
 
-from monitord.units import FIT_HOURS
+from monitord.base.units import FIT_HOURS
 
 REJECTION_LEVEL = 0.1
 

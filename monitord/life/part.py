@@ -7,11 +7,11 @@ from typing import Annotated, Literal
 import numpy as np
 from msgspec import Meta, Struct
 
-from monitord.errors import suggestion
+from monitord.base.errors import suggestion
+from monitord.base.values import Celsius, ElectronVolts, Percent, Positive
 from monitord.life.criteria import Criteria
 from monitord.life.random_rate import RandomModel
 from monitord.life.transforms import parse_term
-from monitord.values import Celsius, ElectronVolts, Percent, Positive
 
 MEASURED_STRESSES = ("temperature_c", "humidity_pct")
 

@@ -8,14 +8,14 @@ from functools import cached_property
 import numpy as np
 from msgspec import Struct
 
-from monitord.drivers.readings import State
-from monitord.errors import suggestion
+from monitord.base.errors import suggestion
+from monitord.base.text import percent
+from monitord.base.units import FIT_HOURS, HOURS_PER_YEAR
 from monitord.life.handbooks import optoelectronic, photonic
 from monitord.life.handbooks.tables import MILLION_HOURS, quality_factor
 from monitord.life.handbooks.updating import Evidence, base_rates
+from monitord.readings.sighting import State
 from monitord.stress.ledger import Cells, Cycles
-from monitord.text import percent
-from monitord.units import FIT_HOURS, HOURS_PER_YEAR
 
 DEFAULT_PASSIVE_DUTY = 0.8
 SMALLEST_CYCLE_C = 5.0  # the handbook means power cycles, not every ripple

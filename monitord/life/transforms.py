@@ -5,9 +5,9 @@ from collections.abc import Callable, Mapping
 import numpy as np
 from numpy.typing import ArrayLike
 
-from monitord.errors import suggestion
-from monitord.stress.samples import Array
-from monitord.units import BOLTZMANN_EV_PER_K, ZERO_CELSIUS_K
+from monitord.base.errors import suggestion
+from monitord.base.units import BOLTZMANN_EV_PER_K, ZERO_CELSIUS_K
+from monitord.readings.samples import Array
 
 
 def arrhenius(temperature_c: Array) -> Array:

@@ -8,7 +8,7 @@ from functools import lru_cache
 import numpy as np
 
 from monitord.life.part import Covariance
-from monitord.stress.samples import Array
+from monitord.readings.samples import Array
 
 DRAWS = 128
 

@@ -6,12 +6,15 @@ from fnmatch import fnmatchcase
 import numpy as np
 from msgspec import structs, to_builtins
 
+from monitord.base.errors import InputError, suggestion
+from monitord.base.text import count
+from monitord.base.units import MS_PER_HOUR, iso_time
 from monitord.drivers.ports import expand_ports
-from monitord.errors import InputError, suggestion
 from monitord.life.criteria import BASELINE_HOURS, Baseline
 from monitord.life.part import Part, first_match
+from monitord.lifetest.evaluation.traces import learn
 from monitord.lifetest.logbook import not_ahead
-from monitord.lifetest.plan import Plan, UseCondition
+from monitord.lifetest.planning.plan import Plan, UseCondition
 from monitord.lifetest.register import (
     AMEND,
     ASSUMED,
@@ -21,17 +24,15 @@ from monitord.lifetest.register import (
     all_tests,
     find_test,
 )
-from monitord.lifetest.traces import learn
-from monitord.settings import Setup
+from monitord.readings import samples
+from monitord.settings.configuration import Setup
 from monitord.status.assessment import Assessment
 from monitord.status.words import no_history
 from monitord.store.database import Database
 from monitord.store.enrolments import Enrolment, all_enrolments, enrol
 from monitord.store.records import Record, read_records
 from monitord.store.subjects import Subject, all_subjects, find_module, names
-from monitord.stress import hourly, samples
-from monitord.text import count
-from monitord.units import MS_PER_HOUR, iso_time
+from monitord.stress import hourly
 
 
 def start_test(

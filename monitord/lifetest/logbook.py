@@ -2,19 +2,19 @@
 
 from collections.abc import Sequence
 
-from monitord.errors import InputError
+from monitord.base.errors import InputError
+from monitord.base.units import MS_PER_HOUR, iso_time
+from monitord.lifecycle.statements import CLOCK_SLACK_MS, inspected_failures
 from monitord.lifetest.register import (
     INSPECTION,
     LifeTest,
     add_entry,
     entries,
 )
-from monitord.status.statements import CLOCK_SLACK_MS, inspected_failures
 from monitord.store.database import Database
 from monitord.store.enrolments import Enrolment
 from monitord.store.records import EVER
 from monitord.store.subjects import find_module
-from monitord.units import MS_PER_HOUR, iso_time
 
 SAME_INSPECTION_MS = 4 * MS_PER_HOUR
 

@@ -4,9 +4,9 @@ from typing import Any
 
 from msgspec import Struct
 
-from monitord.errors import InputError, suggestion
+from monitord.base.errors import InputError, suggestion
 from monitord.life.criteria import Baseline, Criteria
-from monitord.lifetest.plan import Plan
+from monitord.lifetest.planning.plan import Plan
 from monitord.store.database import Database
 from monitord.store.events import Event, add_event, select_events
 

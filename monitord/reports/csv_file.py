@@ -7,7 +7,7 @@ from itertools import chain
 from pathlib import Path
 from typing import TextIO
 
-from monitord.text import to_cell
+from monitord.base.text import to_cell
 
 Cell = str | float | None
 

@@ -6,9 +6,9 @@ from pathlib import Path
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 
+from monitord.base.text import printable
 from monitord.reports.form import Report
 from monitord.reports.svg import render_svg
-from monitord.text import printable
 
 
 def render_page(report: Report) -> str:

@@ -8,9 +8,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import ndtri
 
+from monitord.base.text import figure
+from monitord.readings.samples import Array
 from monitord.reports.form import Plot
-from monitord.stress.samples import Array
-from monitord.text import figure
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

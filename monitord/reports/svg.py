@@ -10,8 +10,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.rcsetup import cycler
 
+from monitord.base.text import printable
 from monitord.reports.form import Plot
-from monitord.text import printable
 
 WIDTH_IN = 8.0
 MOST_LEGEND_ENTRIES = 16

@@ -1,8 +1,8 @@
 """A report as plain text, without its plots."""
 
-from monitord.cli.output import format_paragraph, format_table
+from monitord.base.text import printable
+from monitord.cli.shared.output import format_paragraph, format_table
 from monitord.reports.form import Block, Facts, Note, Plot, Report, Table
-from monitord.text import printable
 
 
 def render_text(report: Report) -> str:

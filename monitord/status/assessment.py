@@ -7,21 +7,21 @@ from functools import cached_property
 import msgspec
 import numpy as np
 
-from monitord.drivers.readings import State
 from monitord.life.damage import acceleration_from_use
 from monitord.life.estimate import Circumstances, Life, PriorLife, estimate
 from monitord.life.part import Part, first_match
-from monitord.settings import Settings
+from monitord.readings.samples import Array
+from monitord.readings.sighting import State
+from monitord.settings.configuration import Settings
 from monitord.status import drifting
+from monitord.status.failure import PRIOR, Verdict, judge
 from monitord.status.model import Totals
-from monitord.status.verdict import PRIOR, Verdict, judge
 from monitord.status.watch import follow
 from monitord.store.enrolments import Enrolment
 from monitord.store.events import Event, events_of
 from monitord.store.pages import Entry
 from monitord.store.records import EVER, Record
 from monitord.stress.history import History, join
-from monitord.stress.samples import Array
 
 
 @dataclass

@@ -2,10 +2,10 @@
 
 from dataclasses import dataclass
 
-from monitord.drivers.readings import Identity
+from monitord.base.units import HOURS_PER_YEAR
 from monitord.life.criteria import Criteria
-from monitord.life.drift_estimate import Verdict
-from monitord.life.drift_forecast import (
+from monitord.life.drift.estimate import Verdict
+from monitord.life.drift.forecast import (
     ChannelForecast,
     Limits,
     drift_alarm,
@@ -13,9 +13,9 @@ from monitord.life.drift_forecast import (
     worst_channel,
 )
 from monitord.life.estimate import Quantiles
+from monitord.readings.sighting import Identity
 from monitord.status.model import Drift
 from monitord.status.watch import Watch
-from monitord.units import HOURS_PER_YEAR
 
 QUANTITIES = ("bias_ma", "tx_power_mw")
 QUANTITY_WORDS = {"bias_ma": ("bias", "mA"), "tx_power_mw": ("transmit power", "mW")}

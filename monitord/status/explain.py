@@ -2,13 +2,13 @@
 
 from collections.abc import Iterator, Sequence
 
+from monitord.base.text import count, figure, lifetime, percent, rate_text
 from monitord.life.estimate import Life, Quantiles, estimate
 from monitord.status.assessment import Assessment
 from monitord.status.drifting import QUANTITY_WORDS
 from monitord.status.model import Drift, ModuleStatus, Population
 from monitord.status.words import mean_temperature_c, no_history
 from monitord.stress.history import History
-from monitord.text import count, figure, lifetime, percent, rate_text
 
 COOLER_C = 10
 _BASES = {

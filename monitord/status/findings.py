@@ -2,12 +2,12 @@
 
 from collections.abc import Iterator
 
-from monitord.life.drift import Step
+from monitord.base.text import figure
+from monitord.base.units import MS_PER_HOUR
+from monitord.life.drift.channel import Step
 from monitord.status.assessment import Assessment
 from monitord.status.drifting import QUANTITY_WORDS, Channel
 from monitord.store.events import Event
-from monitord.text import figure
-from monitord.units import MS_PER_HOUR
 
 
 def new_findings(assessment: Assessment, now_ms: int) -> list[Event]:

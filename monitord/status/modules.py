@@ -4,17 +4,17 @@ import math
 
 import numpy as np
 
-from monitord.drivers.readings import State
+from monitord.base.units import FIT_HOURS, iso_time
 from monitord.life.damage import acceleration_from_use
 from monitord.life.estimate import Life, Quantiles
+from monitord.readings import samples
+from monitord.readings.sighting import State
 from monitord.status import drifting
 from monitord.status.assessment import Assessment
 from monitord.status.model import Failure, LaneReading, MechanismDamage, ModuleStatus
 from monitord.status.words import module_warnings, why
-from monitord.stress import samples
 from monitord.stress.history import History
 from monitord.stress.ledger import Page
-from monitord.units import FIT_HOURS, iso_time
 
 LONGEST_UNSTORED_MS = 60_000
 

@@ -7,15 +7,15 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import pdtr
 
+from monitord.base.text import count, figure
 from monitord.life.calibration import calibrate
 from monitord.life.estimate import Quantiles
 from monitord.life.mttf import mttf_bounds
 from monitord.life.part import Part
-from monitord.lifetest.progress import PROGRESS, TestProgress
+from monitord.readings.samples import Array
 from monitord.status.assessment import Assessment, Share
+from monitord.status.life_tests import PROGRESS, TestProgress
 from monitord.status.model import ModuleStatus, Population
-from monitord.stress.samples import Array
-from monitord.text import count, figure
 
 CONSTANT_RATE = (
     "The MTTF bounds assume a constant failure rate, at the ages observed. "

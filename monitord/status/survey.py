@@ -7,8 +7,9 @@ from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from itertools import groupby
 
+from monitord.base.units import iso_time
 from monitord.life.part import Part
-from monitord.settings import Setup
+from monitord.settings.configuration import Setup
 from monitord.status.assessment import Assessment
 from monitord.status.findings import new_findings
 from monitord.status.model import Health, ModuleStatus, Status, Totals
@@ -24,7 +25,6 @@ from monitord.store.lock import daemon_is_running
 from monitord.store.records import read_record, read_records
 from monitord.store.retention import mark_scanned
 from monitord.store.subjects import Subject, all_subjects, names, subject_by_id
-from monitord.units import iso_time
 
 
 @dataclass

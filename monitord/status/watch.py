@@ -8,13 +8,14 @@ import msgspec
 import numpy as np
 from msgspec import Struct, field, structs
 
+from monitord.base.units import MS_PER_HOUR
 from monitord.life.criteria import Criteria, Episode, Scan, scan
-from monitord.life.drift import DriftState, update_drift
+from monitord.life.drift.channel import DriftState, update_drift
+from monitord.readings import samples
+from monitord.readings.samples import Array
 from monitord.store.database import Database
 from monitord.store.records import EVER, Record
-from monitord.stress import hourly, samples
-from monitord.stress.samples import Array
-from monitord.units import MS_PER_HOUR
+from monitord.stress import hourly
 
 STILL_SAMPLES = 100  # no real reading repeats to the last bit so often
 DRIFT_LAG_MS = 3 * MS_PER_HOUR  # with slow polls, the journal can hold days

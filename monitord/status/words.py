@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from monitord.base.text import count, figure, percent
 from monitord.life import random_rate
 from monitord.life.damage import damages
 from monitord.life.estimate import typical, with_humidity
@@ -12,7 +13,6 @@ from monitord.status.assessment import Assessment
 from monitord.status.drifting import QUANTITY_WORDS
 from monitord.status.model import Drift, ModuleStatus
 from monitord.stress.history import Exposure, History
-from monitord.text import count, figure, percent
 
 ASSUMED_PART = (
     "The part model is assumed: a placeholder, and no fact about this product. "

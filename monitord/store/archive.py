@@ -1,11 +1,11 @@
 """Moves samples into their lasting form: compressed chunks, hourly summaries and the ledger."""
 
+from monitord.base.units import MS_PER_DAY
+from monitord.readings.samples import TIME_MS, Array
 from monitord.store import codec, journal
 from monitord.store.database import Database
 from monitord.store.pages import Addition, fold, read_entries, save_entry
 from monitord.stress import hourly
-from monitord.stress.samples import TIME_MS, Array
-from monitord.units import MS_PER_DAY
 
 COMMITS_PER_COMPACTION = 80  # an hour, at the usual pace
 CHUNK_ROWS = 4096

@@ -4,7 +4,7 @@ import os
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from monitord.errors import InputError
+from monitord.base.errors import InputError
 from monitord.store.database import FILE_NAME, DamagedError, Database
 
 

@@ -11,7 +11,7 @@ import msgspec
 import numpy as np
 from numpy.typing import NDArray
 
-from monitord.stress.samples import Array
+from monitord.readings.samples import Array
 
 Counts = NDArray[np.int64]
 

@@ -10,7 +10,7 @@ from typing import Any, Self, TypeVar
 
 import msgspec
 
-from monitord.errors import InputError, MonitordError
+from monitord.base.errors import InputError, MonitordError
 from monitord.store.schema import APPLICATION_ID, MIGRATIONS
 
 FILE_NAME = "monitord.sqlite"

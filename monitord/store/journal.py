@@ -10,9 +10,9 @@ from collections.abc import Iterable
 import msgspec
 import numpy as np
 
+from monitord.readings import samples
+from monitord.readings.samples import Array
 from monitord.store.database import Database
-from monitord.stress import samples
-from monitord.stress.samples import Array
 
 SHARD_SUBJECTS = 64
 LAST_SEQUENCE = 2**63 - 1

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from monitord.errors import MonitordError
+from monitord.base.errors import MonitordError
 
 FILE_NAME = "daemon.lock"
 

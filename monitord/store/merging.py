@@ -15,6 +15,8 @@ from itertools import pairwise, zip_longest
 import numpy as np
 from msgspec import structs
 
+from monitord.readings import samples
+from monitord.readings.samples import INTERVAL_MS, TEMPERATURE_C, TIME_MS, Array
 from monitord.store import archive, journal
 from monitord.store.database import Database
 from monitord.store.lock import daemon_is_running
@@ -22,8 +24,7 @@ from monitord.store.pages import Addition, Entry, delete_entry, read_entries, sa
 from monitord.store.records import Record
 from monitord.store.staging import Month, Staging
 from monitord.store.subjects import Key, add_subject, mark_revised, subject_by_id
-from monitord.stress import ledger, samples
-from monitord.stress.samples import INTERVAL_MS, TEMPERATURE_C, TIME_MS, Array
+from monitord.stress import ledger
 
 WINDOW_ROWS = 50_000
 TRANSACTION_S = 0.5  # then the daemon gets its turn to write

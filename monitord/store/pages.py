@@ -5,10 +5,11 @@ from dataclasses import dataclass
 import msgspec
 import numpy as np
 
+from monitord.readings import samples
+from monitord.readings.samples import FLAGS, TIME_MS, Array
 from monitord.store.database import Database
-from monitord.stress import ledger, samples
+from monitord.stress import ledger
 from monitord.stress.ledger import Page
-from monitord.stress.samples import FLAGS, TIME_MS, Array
 
 _decoder = msgspec.msgpack.Decoder(Page)
 

@@ -9,13 +9,14 @@ from itertools import chain, groupby
 
 import numpy as np
 
+from monitord.readings import samples
+from monitord.readings.samples import TIME_MS, Array
 from monitord.store import codec, journal
 from monitord.store.database import Database
 from monitord.store.pages import Entry, fold, read_entries
 from monitord.store.subjects import Subject
-from monitord.stress import hourly, samples
+from monitord.stress import hourly
 from monitord.stress.ledger import Page
-from monitord.stress.samples import TIME_MS, Array
 
 EVER = 2**62
 

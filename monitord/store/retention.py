@@ -2,11 +2,11 @@
 
 from dataclasses import dataclass
 
+from monitord.base.units import MS_PER_DAY
 from monitord.store.archive import forwarded_through
 from monitord.store.database import Database
 from monitord.store.journal import LAST_SEQUENCE
 from monitord.stress.history import EARLIEST_SET_CLOCK_MS
-from monitord.units import MS_PER_DAY
 
 BATCH_ROWS = 256
 

@@ -6,10 +6,10 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from monitord.errors import MonitordError
+from monitord.base.errors import MonitordError
+from monitord.readings import samples
+from monitord.readings.samples import TIME_MS, Array
 from monitord.store.subjects import Key
-from monitord.stress import samples
-from monitord.stress.samples import TIME_MS, Array
 
 
 class Month(NamedTuple):

@@ -5,8 +5,8 @@ from typing import Literal, NamedTuple
 
 import msgspec
 
-from monitord.drivers.readings import Identity
-from monitord.errors import InputError, suggestion
+from monitord.base.errors import InputError, suggestion
+from monitord.readings.sighting import Identity
 from monitord.store.database import Database
 
 Kind = Literal["module", "sensor"]

@@ -6,11 +6,11 @@ from itertools import chain
 
 import numpy as np
 
-from monitord.drivers.readings import State
+from monitord.base.units import HOURS_PER_YEAR, MS_PER_HOUR
+from monitord.readings.sighting import State
 from monitord.stress import ledger
 from monitord.stress.ledger import Cells, Cycles, Page, Stress
 from monitord.stress.rainflow import close_cycles, half_cycles
-from monitord.units import HOURS_PER_YEAR, MS_PER_HOUR
 
 # No module was ever polled before 2020. Such a time means that the host's clock was not set.
 EARLIEST_SET_CLOCK_MS = 1_577_836_800_000

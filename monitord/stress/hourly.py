@@ -3,9 +3,11 @@
 import numpy as np
 from msgspec import structs
 
-from monitord.drivers.readings import State
-from monitord.stress import samples
-from monitord.stress.humidity import humidity_at
+from monitord.base.units import MS_PER_HOUR
+from monitord.readings import samples
+from monitord.readings.humidity import humidity_at
+from monitord.readings.samples import Array
+from monitord.readings.sighting import State
 from monitord.stress.ledger import (
     Cells,
     Cycles,
@@ -15,8 +17,6 @@ from monitord.stress.ledger import (
     read_cells,
     read_cycles,
 )
-from monitord.stress.samples import Array
-from monitord.units import MS_PER_HOUR
 
 # Whole numbers. START_MS is the time of the hour's first sample.
 START_MS, SAMPLES, ON_SAMPLES = range(3)

@@ -10,10 +10,10 @@ from typing import Literal, NamedTuple
 import numpy as np
 from msgspec import Struct, structs
 
-from monitord.stress import samples
+from monitord.base.units import MS_PER_HOUR
+from monitord.readings import samples
+from monitord.readings.samples import INTERVAL_MS, TEMPERATURE_C, TIME_MS, Array
 from monitord.stress.rainflow import close_cycles
-from monitord.stress.samples import INTERVAL_MS, TEMPERATURE_C, TIME_MS, Array
-from monitord.units import MS_PER_HOUR
 
 CELL_C = 1.0
 CELL_PCT = 2.0

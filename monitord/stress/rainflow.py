@@ -9,7 +9,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from monitord.stress.samples import Array, run_starts
+from monitord.readings.samples import Array, run_starts
 
 SMALLEST_RANGE_C = 1.0
 _ROUNDING_C = 1e-9  # 16.4 - 15.4 is a whole degree, though not in binary

@@ -9,7 +9,7 @@ from typing import Any, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from monitord.text import from_cell
+from monitord.base.text import from_cell
 
 MAX_COLUMNS = 1024
 HEAD_ROWS = 200  # the header lies within these

@@ -12,9 +12,9 @@ from pathlib import Path
 
 import numpy as np
 
-from monitord.errors import InputError
+from monitord.base.decoding import Encoding
+from monitord.base.errors import InputError
 from monitord.tables.cells import HEAD_ROWS, Block, Cells
-from monitord.tables.decoding import Encoding
 from monitord.tables.table import Notes
 
 DELIMITERS = ",;\t|"

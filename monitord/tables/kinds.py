@@ -10,14 +10,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from monitord.drivers.readings import State
-from monitord.errors import suggestion
+from monitord.base.errors import suggestion
+from monitord.base.units import ZERO_CELSIUS_K
+from monitord.readings.sighting import State
 from monitord.tables.layout import is_serial
 from monitord.tables.measures import squeeze
 from monitord.tables.options import TableOptions
 from monitord.tables.reader import iter_blocks, read_table
 from monitord.tables.table import Column, Table, lane_column, quote, quote_all
-from monitord.units import ZERO_CELSIUS_K
 
 __all__ = [
     "LANE_QUANTITIES",

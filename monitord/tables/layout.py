@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from monitord.errors import InputError, suggestion
+from monitord.base.errors import InputError, suggestion
 from monitord.tables.cells import HEAD_ROWS, MAX_COLUMNS, Grid
 from monitord.tables.headers import Match, Vocabulary
 from monitord.tables.measures import Unit, find_unit, split_name, squeeze, words

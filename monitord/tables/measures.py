@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from monitord.units import HOURS_PER_YEAR, ZERO_CELSIUS_K
+from monitord.base.units import HOURS_PER_YEAR, ZERO_CELSIUS_K
 
 
 @dataclass(frozen=True)

@@ -13,9 +13,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from monitord.errors import InputError
+from monitord.base.decoding import find_encoding
+from monitord.base.errors import InputError
 from monitord.tables.cells import Block, Cells, as_lines, as_text, parse_text
-from monitord.tables.decoding import find_encoding
 from monitord.tables.delimited import DELIMITERS, Delimited
 from monitord.tables.layout import Field, Layout, LayoutFinder
 from monitord.tables.measures import split_name

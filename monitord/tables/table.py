@@ -8,7 +8,7 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import NDArray
 
-from monitord.errors import InputError
+from monitord.base.errors import InputError
 
 Kind = Literal["number", "text", "time"]
 

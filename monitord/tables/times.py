@@ -9,13 +9,13 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
+from monitord.base.units import DAY_S, MS_PER_DAY, MS_PER_HOUR
 from monitord.tables.cells import Cells, as_lines, as_text
 from monitord.tables.measures import words
 from monitord.tables.options import TableOptions
 from monitord.tables.spellings import Shape, find_shapes, month_number
 from monitord.tables.table import CellError, Notes, quote
 from monitord.tables.zones import WallClock, find_zone
-from monitord.units import DAY_S, MS_PER_DAY, MS_PER_HOUR
 
 Integers = NDArray[np.int64]
 Flags = NDArray[np.bool_]

@@ -20,7 +20,7 @@ from python_calamine import (
     SheetVisibleEnum,
 )
 
-from monitord.errors import InputError, suggestion
+from monitord.base.errors import InputError, suggestion
 from monitord.tables.cells import HEAD_ROWS, Block, Cells, as_text
 
 # A sheet is held in memory whole, empty cells included.

@@ -7,9 +7,9 @@ from zoneinfo import ZoneInfo, available_timezones
 import numpy as np
 from numpy.typing import NDArray
 
+from monitord.base.units import MS_PER_DAY
 from monitord.tables.cells import Cells
 from monitord.tables.table import CellError
-from monitord.units import MS_PER_DAY
 
 _EPOCH = datetime(1970, 1, 1)
 _OFFSET = re.compile(r"(?i)(?:utc|gmt)? ?([+-])(0?\d|1[0-4])(?::?([0-5]\d))?")

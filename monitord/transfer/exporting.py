@@ -3,13 +3,13 @@
 from collections.abc import Iterator, Sequence
 from typing import TextIO
 
-from monitord.errors import InputError, suggestion
-from monitord.settings import Setup
+from monitord.base.errors import InputError, suggestion
+from monitord.base.text import count
+from monitord.settings.configuration import Setup
 from monitord.status.assessment import Assessment
 from monitord.store.database import Database
 from monitord.store.records import read_record, read_records
 from monitord.store.subjects import Subject, all_subjects
-from monitord.text import count
 from monitord.transfer import ledger_file, readings_csv
 
 

@@ -7,12 +7,12 @@ from itertools import count
 import numpy as np
 from numpy.typing import NDArray
 
-from monitord.drivers.readings import State
-from monitord.errors import InputError
+from monitord.base.errors import InputError
+from monitord.readings import samples
+from monitord.readings.samples import Array
+from monitord.readings.sighting import State
 from monitord.store.staging import Staging
 from monitord.store.subjects import Key, Subject
-from monitord.stress import samples
-from monitord.stress.samples import Array
 from monitord.tables.kinds import MAX_LANES, lane_column
 from monitord.tables.table import Table
 

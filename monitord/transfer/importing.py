@@ -5,8 +5,9 @@ from contextlib import AbstractContextManager
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from monitord.errors import InputError
-from monitord.settings import Setup
+from monitord.base.errors import InputError
+from monitord.base.text import count
+from monitord.settings.configuration import Setup
 from monitord.status.survey import store_estimates, survey
 from monitord.store.database import FILE_NAME, Database
 from monitord.store.merging import Merged, merge
@@ -14,7 +15,6 @@ from monitord.store.staging import Staging
 from monitord.store.subjects import Key, Subject, all_subjects
 from monitord.tables.kinds import iter_history
 from monitord.tables.options import TableOptions
-from monitord.text import count
 from monitord.transfer import ledger_file
 from monitord.transfer.history_tables import Namer, Sorter
 

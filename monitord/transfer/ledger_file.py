@@ -13,8 +13,8 @@ from pathlib import Path
 import msgspec
 from msgspec import Struct, structs
 
-from monitord.drivers.readings import Identity
-from monitord.errors import InputError
+from monitord.base.errors import InputError
+from monitord.readings.sighting import Identity
 from monitord.status.assessment import Assessment
 from monitord.status.watch import Watch, save_watch, stored_watch
 from monitord.store import archive, codec, journal

@@ -6,11 +6,11 @@ from typing import TextIO
 
 import numpy as np
 
-from monitord.drivers.readings import State
+from monitord.base.text import to_cell
+from monitord.readings import samples
+from monitord.readings.samples import Array
+from monitord.readings.sighting import State
 from monitord.store.records import Record
-from monitord.stress import samples
-from monitord.stress.samples import Array
-from monitord.text import to_cell
 
 _STATES = np.array([state.name.lower() for state in State])
 _RUNNING = np.array(["", "0", "1"])

@@ -7,9 +7,9 @@ import socket
 from base64 import b64decode
 from dataclasses import dataclass, field
 
-from monitord.secrets import read_secret
-from monitord.settings import Setup
-from monitord.web.settings import HttpSettings
+from monitord.base.secrets import read_secret
+from monitord.settings.configuration import Setup
+from monitord.settings.web import HttpSettings
 
 TOKEN_VARIABLE = "MONITORD_HTTP_TOKEN"
 

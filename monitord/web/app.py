@@ -11,7 +11,7 @@ import msgspec
 from flask import Flask, Response, abort, g, request, send_file
 from werkzeug.exceptions import HTTPException
 
-from monitord.service.monitor import Monitor
+from monitord.runtime.monitor import Monitor
 from monitord.web import formats
 from monitord.web.access import Access
 from monitord.web.metrics import CONTENT_TYPE, exposition

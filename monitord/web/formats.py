@@ -6,11 +6,11 @@ import re
 from jinja2 import Environment, StrictUndefined
 from markupsafe import Markup
 
-from monitord import text
+from monitord.base import text
+from monitord.base.text import UNKNOWN, figure
+from monitord.base.units import HOURS_PER_YEAR, iso_time
 from monitord.life.estimate import Quantiles
-from monitord.lifetest.target import at_least, hours_text
-from monitord.text import UNKNOWN, figure
-from monitord.units import HOURS_PER_YEAR, iso_time
+from monitord.lifetest.evaluation.target import at_least, hours_text
 
 FARTHEST_YEARS = 100  # no model is worth more than "longer than this"
 

@@ -2,19 +2,19 @@
 
 import numpy as np
 
+from monitord.base.text import figure
+from monitord.base.units import HOURS_PER_YEAR, MS_PER_HOUR
 from monitord.life.damage import damages
-from monitord.life.drift_estimate import Estimate, Verdict
-from monitord.life.drift_forecast import forecast_band
+from monitord.life.drift.estimate import Estimate, Verdict
+from monitord.life.drift.forecast import forecast_band
 from monitord.life.estimate import estimate, with_humidity
 from monitord.life.part import Cycling, Wearout
+from monitord.readings.samples import Array
 from monitord.status.assessment import Assessment
 from monitord.status.drifting import QUANTITY_WORDS, Channel
 from monitord.status.explain import COOLER_C
 from monitord.status.model import ModuleStatus
 from monitord.stress import hourly
-from monitord.stress.samples import Array
-from monitord.text import figure
-from monitord.units import HOURS_PER_YEAR, MS_PER_HOUR
 from monitord.web.charts import Chart, Colour, Rule, Series, padded, points
 from monitord.web.formats import FARTHEST_YEARS
 from monitord.web.thinning import Block, Window, hour_block, hours_in, thin

@@ -8,11 +8,12 @@ from urllib.parse import urlencode
 from flask import Blueprint, abort, g, render_template, request
 from werkzeug.exceptions import HTTPException
 
+from monitord.base.units import parse_duration_s, parse_time_ms
 from monitord.life.estimate import Quantiles
-from monitord.lifetest.progress import TestProgress
-from monitord.lifetest.tables import worst_first
+from monitord.lifetest.report.tables import worst_first
 from monitord.status.assessment import Assessment
 from monitord.status.explain import explain
+from monitord.status.life_tests import TestProgress
 from monitord.status.model import ModuleStatus, Population, SensorStatus, Status
 from monitord.status.populations import CONSTANT_RATE
 from monitord.status.words import SIMULATED
@@ -20,7 +21,6 @@ from monitord.store.database import Database
 from monitord.store.enrolments import all_enrolments
 from monitord.store.records import Record, read_record
 from monitord.store.subjects import sensor_key, subject_by_id, subject_by_key
-from monitord.units import parse_duration_s, parse_time_ms
 from monitord.web import life_charts
 from monitord.web.charts import Rule
 from monitord.web.listing import WORST_FIRST, Roster, descends, has_failed, matching, one_page

@@ -6,15 +6,15 @@ from typing import TypeVar
 
 from msgspec import structs
 
-from monitord.alerts.active import Alert, active_alerts
-from monitord.drivers.readings import Reading
-from monitord.errors import MonitordError
-from monitord.fleet.backlog import Backlog, backlog
-from monitord.lifetest.progress import TestProgress, latest_progress
-from monitord.service.monitor import Monitor
-from monitord.service.polling import Cage
+from monitord.base.errors import MonitordError
+from monitord.polling.poller import Cage
+from monitord.readings.sighting import Reading
+from monitord.runtime.monitor import Monitor
+from monitord.status.alerts import Alert, active_alerts
+from monitord.status.life_tests import TestProgress, latest_progress
 from monitord.status.model import LaneReading, ModuleStatus, SensorStatus
 from monitord.status.modules import known
+from monitord.store.backlog import Backlog, backlog
 from monitord.store.database import Database
 
 Stored = TypeVar("Stored")

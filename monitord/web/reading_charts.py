@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from monitord.drivers.readings import Thresholds
+from monitord.base.text import figure
+from monitord.readings import samples
+from monitord.readings.sighting import Thresholds
 from monitord.store.records import Record
-from monitord.stress import samples
-from monitord.text import figure
 from monitord.web.charts import Chart, Rule, Series, padded, points
 from monitord.web.formats import span
 from monitord.web.thinning import Thinned, Window, readings

@@ -11,14 +11,14 @@ from typing import Any
 from flask import Flask
 from waitress import create_server, wasyncore
 
-from monitord.errors import MonitordError
-from monitord.service.extension import Extension
-from monitord.service.faults import log
-from monitord.service.heap import share_one_heap
-from monitord.service.monitor import Monitor
+from monitord.base.errors import MonitordError
+from monitord.base.faults import log
+from monitord.base.heap import share_one_heap
+from monitord.runtime.extension import Extension
+from monitord.runtime.monitor import Monitor
+from monitord.settings.web import HttpSettings
 from monitord.web.access import read_access
 from monitord.web.app import create_app
-from monitord.web.settings import HttpSettings
 
 WORKERS = 2
 MOST_CONNECTIONS = 200

@@ -6,10 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from monitord.base.units import MS_PER_HOUR
+from monitord.readings import samples
+from monitord.readings.samples import Array
 from monitord.store.records import Record
-from monitord.stress import hourly, samples
-from monitord.stress.samples import Array
-from monitord.units import MS_PER_HOUR
+from monitord.stress import hourly
 
 POINTS = 400
 MOST_RAW_SAMPLES = 200_000

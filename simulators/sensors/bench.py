@@ -9,7 +9,7 @@ from tempfile import TemporaryDirectory
 import msgspec
 import tomli_w
 
-from monitord.clock import SystemClock
+from monitord.base.clock import SystemClock
 from monitord.drivers.sensors.settings import SensorSettings
 from monitord.simulators.sensors.chamber import SimulatedChamber, cycle, ramp, soak
 from monitord.simulators.sensors.chips import replace_file

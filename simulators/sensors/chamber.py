@@ -7,7 +7,7 @@ from bisect import bisect_right
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from monitord.clock import Clock
+from monitord.base.clock import Clock
 
 ROOM_HUMIDITY_PCT = 45.0
 _MEMORY_LAGS = 25  # after this many time constants, e^-25 of the past is left

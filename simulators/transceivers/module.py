@@ -6,10 +6,10 @@ import threading
 from collections.abc import Callable
 from typing import Literal
 
-from monitord.clock import Clock
+from monitord.base.clock import Clock
+from monitord.base.units import BOLTZMANN_EV_PER_K, ZERO_CELSIUS_K
 from monitord.simulators.transceivers.eeprom import Eeprom
 from monitord.simulators.transceivers.maps import MAPS, Build, Monitors
-from monitord.units import BOLTZMANN_EV_PER_K, ZERO_CELSIUS_K
 
 Failure = Literal["tx_fault", "dark"]
 

@@ -7,7 +7,7 @@ from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 import pytest
 
 from monitord.alerts import service
-from monitord.alerts.active import active_alerts
+from monitord.status.alerts import active_alerts
 from monitord.store.database import Database
 
 

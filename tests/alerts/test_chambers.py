@@ -3,8 +3,8 @@ from types import SimpleNamespace
 
 import pytest
 
-from monitord.drivers.readings import SensorReading
-from monitord.lifetest.progress import PROGRESS, Excursion, TestProgress, UnitProgress
+from monitord.readings.sighting import SensorReading
+from monitord.status.life_tests import PROGRESS, Excursion, TestProgress, UnitProgress
 from monitord.store.database import Database
 
 

@@ -2,8 +2,8 @@ import pytest
 
 from monitord.alerts.debounce import Debouncer
 from monitord.alerts.estimates import judge_drift, judge_life
-from monitord.alerts.settings import AlertSettings
 from monitord.life.estimate import Quantiles
+from monitord.settings.alerts import AlertSettings
 from monitord.status.model import Drift, ModuleStatus
 
 # At 37 °C, which is the simulated module's own temperature, each hour uses 1 % of its life.

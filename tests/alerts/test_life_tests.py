@@ -1,6 +1,6 @@
 """Alerts from the progress that a real life test stores."""
 
-from monitord.lifetest import service as life_tests
+from monitord.daemon import life_tests
 
 PLAN = """
 name = "soak"

@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from monitord.clock import ManualClock
-from monitord.service.monitor import Monitor
-from monitord.settings import load_settings
+from monitord.base.clock import ManualClock
+from monitord.runtime.monitor import Monitor
+from monitord.settings.configuration import load_settings
 from monitord.simulators.transceivers.module import SimulatedModule
 
 ACTIVATION_EV, SIGMA, MEDIAN_HOURS, REFERENCE_C = 0.7, 0.6, 600.0, 85.0

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from monitord.analysis import load_part
-from monitord.clock import ManualClock
+from monitord.base.clock import ManualClock
 from tests.analysis import rack
 
 HEAT = "--stress=temperature_c:arrhenius"

@@ -17,14 +17,14 @@ from monitord.analysis import (
     equal_sigma_test,
     fit_life,
     make_lives,
-    newton,
     read_lives,
 )
-from monitord.analysis.checks import better_limited_failure, lack_of_fit_test
-from monitord.analysis.distributions import STANDARDS
-from monitord.analysis.likelihood import Likelihood
-from monitord.analysis.lives import Steps, under_profile
-from monitord.analysis.turnbull import plottable
+from monitord.analysis.fitting import newton
+from monitord.analysis.fitting.checks import better_limited_failure, lack_of_fit_test
+from monitord.analysis.fitting.distributions import STANDARDS
+from monitord.analysis.fitting.likelihood import Likelihood
+from monitord.analysis.lives.lives import Steps, under_profile
+from monitord.analysis.lives.turnbull import plottable
 
 HEAT = "temperature_c:arrhenius"
 NAN = math.nan

@@ -12,7 +12,7 @@ from monitord.analysis import (
     make_lives,
     relative_humidity_pct,
 )
-from monitord.analysis.iec_readings import failure_hours
+from monitord.analysis.lives.iec_readings import failure_hours
 
 BOLTZMANN = 8.617333262e-5
 # IEC 62005-2, Table 3.

@@ -1,9 +1,9 @@
 import msgspec
 import pytest
 
-from monitord.clock import ManualClock
+from monitord.base.clock import ManualClock
+from monitord.base.errors import DeviceError, InputError
 from monitord.drivers.ports import PortSettings, expand_ports, open_ports
-from monitord.errors import DeviceError, InputError
 
 
 def expand(folder, *tables):

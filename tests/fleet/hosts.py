@@ -1,6 +1,6 @@
 """Hosts whose modules age at a known pace."""
 
-from tests.fleet.rig import Host, module
+from tests.forwarding.rig import Host, module
 
 ADDED = ("modules", "failures", "device_hours", "equivalent_hours", "expected_failures")
 PART = """

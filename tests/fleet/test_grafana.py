@@ -6,7 +6,7 @@ from importlib.resources import files
 
 import pytest
 
-from tests.fleet.rig import DAY_S, HOUR_S, Host, clock_from, module, run_together
+from tests.forwarding.rig import DAY_S, HOUR_S, Host, clock_from, module, run_together
 
 DASHBOARD = json.loads(files("monitord.config").joinpath("grafana/fleet.json").read_text())
 VARIABLES = {

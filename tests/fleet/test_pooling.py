@@ -9,9 +9,9 @@ import time
 import pytest
 from scipy import stats
 
-from monitord.clock import SystemClock
+from monitord.base.clock import SystemClock
 from tests.fleet.hosts import ADDED, PART, give_part, hosts_of
-from tests.fleet.rig import (
+from tests.forwarding.rig import (
     DAY_S,
     HOSTILE,
     HOUR_S,

@@ -6,11 +6,11 @@ from msgspec import structs
 from pytest import approx
 from scipy import stats
 
+from monitord.base.toml_files import load_toml
 from monitord.life.estimate import Circumstances, PriorLife, estimate
 from monitord.life.part import Covariance, Part
 from monitord.stress import ledger
 from monitord.stress.history import join
-from monitord.toml_files import load_toml
 from tests.rack import EXAMPLE_PART, sample_rows
 
 PART = load_toml(EXAMPLE_PART, Part)

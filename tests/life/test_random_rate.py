@@ -4,8 +4,8 @@ import msgspec
 import numpy as np
 import pytest
 
-from monitord.drivers.readings import State
 from monitord.life.random_rate import RandomModel, expected_failures, rate_warnings, uses_humidity
+from monitord.readings.sighting import State
 from monitord.stress.ledger import Cells, Cycles
 
 YEAR = 8760

@@ -6,14 +6,14 @@ from contextlib import ExitStack
 import pytest
 import tomli_w
 
-from monitord.clock import ManualClock
-from monitord.service.monitor import Monitor
-from monitord.settings import load_settings
+from monitord.base.clock import ManualClock
+from monitord.base.units import iso_time, parse_time_ms
+from monitord.runtime.monitor import Monitor
+from monitord.settings.configuration import load_settings
 from monitord.simulators.sensors.chamber import SimulatedChamber, soak
 from monitord.simulators.sensors.serve import serve
 from monitord.simulators.transceivers.i2c import SimulatedI2C
 from monitord.simulators.transceivers.module import SimulatedModule
-from monitord.units import iso_time, parse_time_ms
 
 FIRST_BUS = 9001
 

@@ -6,11 +6,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 from pytest import approx
 
-from monitord.lifetest import spans
-from monitord.lifetest.chamber import ChamberLog, Follower
-from monitord.lifetest.plan import Profile, Step
+from monitord.lifetest.evaluation import spans
+from monitord.lifetest.evaluation.chamber import ChamberLog, Follower
+from monitord.lifetest.planning.plan import Profile, Step
+from monitord.readings import samples
 from monitord.simulators.sensors import chamber
-from monitord.stress import samples
 
 MINUTE_MS = 60_000
 STEADY = Profile(kind="steady", temperature_c=85, humidity_pct=85)

@@ -4,11 +4,11 @@ import numpy as np
 from pytest import approx
 
 from monitord.life.criteria import Criteria
-from monitord.lifetest.extrapolation import drift_of, extrapolate
-from monitord.lifetest.plan import Plan, Profile
-from monitord.lifetest.traces import Trace, follow_unit
+from monitord.lifetest.evaluation.extrapolation import drift_of, extrapolate
+from monitord.lifetest.evaluation.traces import Trace, follow_unit
+from monitord.lifetest.planning.plan import Plan, Profile
+from monitord.readings import samples
 from monitord.simulators.sensors import chamber
-from monitord.stress import samples
 
 HOUR_S = 3600
 # At 65 °C, bias grows by 0.1 % of its first value each hour.

@@ -4,9 +4,9 @@ from importlib.resources import files
 import pytest
 from pytest import approx
 
-from monitord.errors import InputError
-from monitord.lifetest.plan import Plan
-from monitord.toml_files import load_toml, parse_toml
+from monitord.base.errors import InputError
+from monitord.base.toml_files import load_toml, parse_toml
+from monitord.lifetest.planning.plan import Plan
 
 # χ²(0.9; 2, 4, 6), from table B.1 of the transceiver draft.
 CHI_SQUARED = [4.60517, 7.77944, 10.64464]

@@ -8,10 +8,10 @@ import sys
 import pytest
 from pytest import approx
 
-from monitord.lifetest import service
-from monitord.lifetest.following import CHECKPOINT
-from monitord.lifetest.progress import latest_progress
+from monitord.daemon import life_tests as service
+from monitord.lifetest.evaluation.following import CHECKPOINT
 from monitord.simulators.sensors.chamber import soak
+from monitord.status.life_tests import latest_progress
 from monitord.store.database import Database
 
 USE = {"temperature_c": 40, "activation_ev": 0.7}
@@ -162,7 +162,7 @@ def test_the_daemon_keeps_progress_current_and_sees_an_excursion_between_refresh
 def test_a_daemon_without_tests_loads_little():
     code = "import sys, monitord.lifetest.service; print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
-    assert not {"monitord.lifetest.evaluation", "matplotlib"} & set(loaded)
+    assert not {"monitord.lifetest.evaluation.evaluate", "matplotlib"} & set(loaded)
     code = code.replace("service", "keeping")
     loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
     assert not {"scipy.stats", "scipy.optimize", "matplotlib"} & set(loaded)

@@ -11,11 +11,12 @@ import pytest
 from pytest import approx
 from scipy.stats import chi2
 
+from monitord.base.units import parse_time_ms
 from monitord.cli.main import run
-from monitord.cli.test_view import against_truth
-from monitord.lifetest import demo, progress
+from monitord.cli.reliability.test_view import against_truth
+from monitord.demo import life_test as demo
 from monitord.simulators import life_test
-from monitord.units import parse_time_ms
+from monitord.status import life_tests as progress
 
 POLL_HOURS = demo.INTERVAL_S / 3600
 

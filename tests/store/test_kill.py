@@ -11,16 +11,16 @@ import pytest
 import rainflow
 from pytest import approx
 
+from monitord.readings import samples
 from monitord.store.database import FILE_NAME, Database
 from monitord.store.records import read_records
 from monitord.store.subjects import all_subjects
-from monitord.stress import samples
 from monitord.stress.history import join
 from tests.rack import stored_samples, write_log
 from tests.store import victims
 
 PROCESSES = multiprocessing.get_context("forkserver")
-PROCESSES.set_forkserver_preload(["tests.store.victims", "monitord.cli.import_"])
+PROCESSES.set_forkserver_preload(["tests.store.victims", "monitord.cli.history.import_"])
 
 
 def start(work, place, *arguments):

@@ -3,8 +3,8 @@
 import itertools
 import math
 
+from monitord.base.clock import ManualClock
 from monitord.cli.main import run
-from monitord.clock import ManualClock
 from monitord.store import archive, merging
 from monitord.transfer import importing
 from tests.rack import Rack

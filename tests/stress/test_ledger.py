@@ -3,12 +3,12 @@ import pytest
 import rainflow
 from pytest import approx
 
+from monitord.base.toml_files import load_toml
 from monitord.life.damage import damages
 from monitord.life.part import Part
+from monitord.readings.humidity import humidity_at
 from monitord.stress import hourly, ledger
 from monitord.stress.history import join
-from monitord.stress.humidity import humidity_at
-from monitord.toml_files import load_toml
 from tests.rack import EXAMPLE_PART, sample_rows
 
 HOUR_MS = 3_600_000

@@ -3,8 +3,8 @@ import math
 
 import pytest
 
-from monitord.drivers.readings import State
-from monitord.errors import InputError
+from monitord.base.errors import InputError
+from monitord.readings.sighting import State
 from monitord.tables.kinds import read_drift, read_life
 from monitord.tables.options import TableOptions
 

@@ -2,7 +2,7 @@ import math
 
 import pytest
 
-from monitord.errors import InputError
+from monitord.base.errors import InputError
 from monitord.tables.options import TableOptions
 from monitord.tables.reader import Column, iter_blocks
 

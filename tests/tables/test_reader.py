@@ -10,9 +10,9 @@ import pytest
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
-from monitord.errors import InputError
+from monitord.base.decoding import read_text
+from monitord.base.errors import InputError
 from monitord.tables import delimited, reader
-from monitord.tables.decoding import read_text
 from monitord.tables.kinds import iter_history, read_life
 from monitord.tables.options import TableOptions
 from monitord.tables.reader import Column, read_table

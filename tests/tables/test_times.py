@@ -5,7 +5,7 @@ import pytest
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
-from monitord.errors import InputError
+from monitord.base.errors import InputError
 
 MOMENT_MS = 1_773_500_400_000  # date -ud '2026-03-14 15:00' +%s
 HOUR_MS = 3_600_000

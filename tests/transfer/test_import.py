@@ -6,8 +6,8 @@ from itertools import groupby
 import pytest
 from pytest import approx
 
+from monitord.readings import samples
 from monitord.store.database import FILE_NAME
-from monitord.stress import samples
 from tests.rack import example_config, stored_samples, write_log
 
 WEATHER = {

@@ -4,7 +4,7 @@ from contextlib import ExitStack
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
-from monitord.service import demo
+from monitord.demo import rack as demo
 from tests.web.rig import serving, small_site
 
 PATIENCE_MS = 60_000

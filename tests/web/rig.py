@@ -9,10 +9,10 @@ from urllib.parse import urlsplit
 import tomli_w
 
 from monitord.alerts import service as alerts
-from monitord.clock import ManualClock
-from monitord.lifetest import service as life_tests
-from monitord.service.monitor import Monitor
-from monitord.settings import load_settings
+from monitord.base.clock import ManualClock
+from monitord.daemon import life_tests
+from monitord.runtime.monitor import Monitor
+from monitord.settings.configuration import load_settings
 from monitord.simulators.transceivers.i2c import SimulatedI2C
 from monitord.simulators.transceivers.module import SimulatedModule
 from monitord.web import server

@@ -5,7 +5,7 @@ import re
 import pytest
 from playwright.sync_api import expect
 
-from monitord.units import parse_time_ms
+from monitord.base.units import parse_time_ms
 from tests.web.rig import PART, SERIAL, VENDOR
 
 PHONE = {"viewport": {"width": 360, "height": 740}, "is_mobile": True, "has_touch": True}

@@ -11,7 +11,7 @@ from typing import get_args
 import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
-from monitord.alerts.settings import Kind
+from monitord.settings.alerts import Kind
 from tests.web.rig import FIRST_BUS, PART, SERIAL, VENDOR
 
 RULES = files("monitord.config") / "prometheus/monitord.rules.yml"

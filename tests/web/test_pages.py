@@ -11,7 +11,7 @@ from scipy.stats import lognorm
 
 from monitord.life.estimate import Quantiles
 from monitord.lifetest.control import start_test, stop_test
-from monitord.lifetest.plan import Plan, Profile
+from monitord.lifetest.planning.plan import Plan, Profile
 from monitord.store.database import Database
 from monitord.web import formats
 from monitord.web.thinning import POINTS

@@ -10,9 +10,9 @@ from urllib.parse import urlsplit
 
 import pytest
 
-from monitord.errors import InputError, MonitordError
+from monitord.base.errors import InputError, MonitordError
+from monitord.settings.web import HttpSettings
 from monitord.web import app, server
-from monitord.web.settings import HttpSettings
 from tests.web.rig import FIRST_BUS, ask
 
 TOKEN = "t0ken:with-colon"

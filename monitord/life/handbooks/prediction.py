@@ -3,10 +3,10 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, field
 
+from monitord.base.units import FIT_HOURS
 from monitord.life.handbooks import optoelectronic, photonic, photonic_217
 from monitord.life.handbooks.tables import MILLION_HOURS, known_name
 from monitord.life.handbooks.updating import Evidence, base_rates
-from monitord.units import FIT_HOURS
 
 TO_FIT = FIT_HOURS / MILLION_HOURS
 

@@ -7,7 +7,7 @@ from typing import TypeVar
 
 import msgspec
 
-from monitord.errors import suggestion
+from monitord.base.errors import suggestion
 
 T = TypeVar("T")
 

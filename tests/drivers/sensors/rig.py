@@ -7,7 +7,7 @@ from tempfile import TemporaryDirectory
 
 import msgspec
 
-from monitord.clock import ManualClock
+from monitord.base.clock import ManualClock
 from monitord.drivers.sensors.registry import open_sensors
 from monitord.drivers.sensors.settings import SensorSettings
 from monitord.simulators.sensors.chamber import SimulatedChamber, soak

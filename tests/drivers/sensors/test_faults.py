@@ -8,10 +8,10 @@ from contextlib import suppress
 import pytest
 import serial
 
-from monitord.clock import ManualClock
+from monitord.base.clock import ManualClock
+from monitord.base.errors import BusError, DeviceError
 from monitord.drivers.sensors.catalog import DRIVERS
 from monitord.drivers.sensors.registry import open_sensors
-from monitord.errors import BusError, DeviceError
 from monitord.simulators.sensors.device import Faults, Panel
 from monitord.simulators.sensors.modbus import with_crc
 from monitord.simulators.sensors.serve import responder, serve

@@ -3,8 +3,8 @@
 import pytest
 from pymodbus.framer import FramerRTU
 
+from monitord.base.errors import DeviceError
 from monitord.drivers.sensors.sht import crc8
-from monitord.errors import DeviceError
 from monitord.simulators.sensors.device import Panel
 from monitord.simulators.sensors.modbus import with_crc
 from monitord.simulators.sensors.serve import responder

@@ -1,7 +1,7 @@
 import pytest
 
+from monitord.base.errors import DeviceError
 from monitord.drivers.sensors import kernel
-from monitord.errors import DeviceError
 from tests.drivers.sensors.rig import sensor, settings, values
 
 

@@ -2,10 +2,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from monitord.clock import ManualClock
+from monitord.base.clock import ManualClock
+from monitord.base.errors import DeviceError
 from monitord.drivers.sensors.lines import parse_line
 from monitord.drivers.sensors.listener import LineSplitter
-from monitord.errors import DeviceError
 from monitord.simulators.sensors.serve import serve
 from tests.drivers.sensors.rig import chamber, sensor, settings, values
 

@@ -12,7 +12,7 @@ from pymodbus.client import ModbusTcpClient
 from pymodbus.server import ModbusSerialServer, ModbusTcpServer
 from pymodbus.simulator import DataType, SimData, SimDevice
 
-from monitord.errors import DeviceError
+from monitord.base.errors import DeviceError
 from tests.drivers.sensors.rig import sensor, settings, values
 
 

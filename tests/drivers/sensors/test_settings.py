@@ -8,10 +8,10 @@ import msgspec
 import pytest
 import serial
 
-from monitord.clock import ManualClock
+from monitord.base.clock import ManualClock
+from monitord.base.errors import DeviceError, InputError
 from monitord.drivers.sensors.catalog import DRIVERS
 from monitord.drivers.sensors.registry import open_sensors
-from monitord.errors import DeviceError, InputError
 from tests.drivers.sensors.rig import settings
 
 TTY = {"device": "tty"}

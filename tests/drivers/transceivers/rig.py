@@ -1,6 +1,6 @@
 """What the transceiver tests share."""
 
-from monitord.clock import ManualClock
+from monitord.base.clock import ManualClock
 from monitord.drivers.ports import PortSettings, open_ports
 from monitord.drivers.transceivers.cage import read_once
 from monitord.drivers.transceivers.standards import identify

@@ -6,8 +6,8 @@ import math
 
 import pytest
 
-from monitord.drivers.readings import State
-from monitord.errors import DeviceError, UntrustedReadError
+from monitord.base.errors import DeviceError, UntrustedReadError
+from monitord.readings.sighting import State
 from monitord.simulators.transceivers.eeprom import Eeprom
 from tests.drivers.transceivers.rig import STANDARDS, Rig, decode, dump, module, patched
 

@@ -7,10 +7,10 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from monitord.drivers.readings import State, Thresholds
+from monitord.base.errors import DeviceError, UntrustedReadError
 from monitord.drivers.transceivers.decoder import ModuleChangedError
 from monitord.drivers.transceivers.standards import IDENTIFIERS
-from monitord.errors import DeviceError, UntrustedReadError
+from monitord.readings.sighting import State, Thresholds
 from tests.drivers.transceivers.rig import STANDARDS, decode, dump, module, patched
 
 A2H, PAGE_01H, PAGE_10H, PAGE_11H = 256, 128, 0x10 * 128, 0x11 * 128

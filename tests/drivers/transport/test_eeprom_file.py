@@ -3,10 +3,10 @@ import os
 
 import pytest
 
-from monitord.clock import ManualClock
+from monitord.base.clock import ManualClock
+from monitord.base.errors import DeviceError, UntrustedReadError
 from monitord.drivers.ports import PortSettings, open_ports
 from monitord.drivers.transport import eeprom_file
-from monitord.errors import DeviceError, UntrustedReadError
 from tests.drivers.transceivers.rig import STANDARDS, module
 
 

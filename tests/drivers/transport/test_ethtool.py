@@ -4,9 +4,9 @@ import sys
 
 import pytest
 
-from monitord.clock import ManualClock
+from monitord.base.clock import ManualClock
+from monitord.base.errors import BusError, DeviceError
 from monitord.drivers.ports import PortSettings, open_ports
-from monitord.errors import BusError, DeviceError
 from monitord.simulators.transceivers.network import Card, SimulatedEthtool
 from tests.drivers.transceivers.rig import decode, module
 

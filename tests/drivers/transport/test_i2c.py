@@ -7,10 +7,10 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
-from monitord.clock import ManualClock
+from monitord.base.clock import ManualClock
+from monitord.base.errors import BusError, DeviceError
 from monitord.drivers.ports import PortSettings, expand_ports, open_ports
 from monitord.drivers.transport import i2c
-from monitord.errors import BusError, DeviceError
 from monitord.simulators.transceivers.i2c import SMBUS_ONLY, SMBUS_WORDS_ONLY, Mux
 from tests.drivers.transceivers.rig import BUS, STANDARDS, Rig, decode, module
 

@@ -4,7 +4,7 @@ import statistics
 import pytest
 from scipy.integrate import solve_ivp
 
-from monitord.clock import ManualClock
+from monitord.base.clock import ManualClock
 from monitord.simulators.sensors.chamber import SimulatedChamber, cycle, ramp, soak
 from tests.drivers.sensors.rig import simulated, values
 

@@ -4,8 +4,8 @@ import statistics
 import pytest
 from smbus2 import SMBus, i2c_msg, smbus2
 
-from monitord.clock import ManualClock
-from monitord.drivers.readings import State
+from monitord.base.clock import ManualClock
+from monitord.readings.sighting import State
 from monitord.simulators.transceivers.i2c import Mux, SimulatedI2C
 from tests.drivers.transceivers.rig import STANDARDS, decode, module
 

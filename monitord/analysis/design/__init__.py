@@ -1,0 +1,1 @@
+"""Factorial plans and their screening."""

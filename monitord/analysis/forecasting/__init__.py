@@ -1,0 +1,1 @@
+"""Failures and warranty cost of new parts."""

@@ -1,0 +1,214 @@
+"""The conditions that a forecast assumes: a weather file, seasons or missions."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+
+from monitord.base.errors import InputError, suggestion
+from monitord.base.units import HOURS_PER_YEAR, MS_PER_HOUR
+from monitord.readings import samples
+from monitord.readings.humidity import humidity_at
+from monitord.readings.samples import Array
+from monitord.readings.sighting import State
+from monitord.stress import ledger
+from monitord.stress.history import Exposure, History, join
+from monitord.stress.ledger import Cells, Cycles, Page, Stress
+from monitord.tables.options import TableOptions
+from monitord.tables.reader import Column, Table, iter_blocks, read_table
+
+MOST_WEATHER_ROWS = 5_000_000
+_COARSE_HOURS = 6
+SEASONS = ("December–February", "March–May", "June–August", "September–November")
+
+_AIR_WORDS = ("air_temperature", "air_temp", "ambient", "ambient_temperature", "ambient_temp")
+# A weather station has the air's temperature alone, and a module's log may have its own as well.
+_WEATHER = (
+    Column("time", "time", required=True),
+    Column("temperature_c", low=-128, high=200),
+    Column("ambient_c", aliases=("dry_bulb", "dry_bulb_temperature"), low=-128, high=200),
+    Column("humidity_pct", low=0, high=105),
+    Column("state", "text"),
+    Column("serial", "text"),
+)
+_PHASES = (
+    Column("name", "text", aliases=("season", "mission", "phase")),
+    Column("temperature_c", required=True, aliases=_AIR_WORDS, low=-100, high=300),
+    Column("humidity_pct", low=0, high=100),
+    Column("state", "text"),
+    Column("hours", aliases=("duration",), low=0, high=1e12),
+    Column("frequency", low=0, high=1e12),
+    Column("range_c", low=0, high=400),
+    Column("cycles", low=0, high=1e12),
+)
+
+
+@dataclass(frozen=True)
+class Season:
+    name: str
+    share: float  # of the year
+    history: History  # as if this season never ended
+
+
+@dataclass(frozen=True)
+class Service:
+    source: str
+    history: History
+    seasons: tuple[Season, ...] = ()
+    notes: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+
+
+def read_weather(
+    path: str | Path,
+    rise_c: float = 0,
+    *,
+    options: TableOptions = TableOptions(),  # noqa: B008 - it is frozen
+) -> Service:
+    """A history table of the air, which a powered part is `rise_c` warmer than."""
+    notes: list[str] = []
+    rows = _weather_samples(Path(path), options, notes)
+    air_c = rows[:, samples.TEMPERATURE_C].copy()
+    rows[:, samples.AMBIENT_C] = np.where(
+        np.isnan(rows[:, samples.AMBIENT_C]), air_c, rows[:, samples.AMBIENT_C]
+    )
+    rows[:, samples.TEMPERATURE_C] += rise_c * (samples.states(rows) != State.OFF)
+    history = join([ledger.extend(None, rows)])
+    observed_hours = history.whole.observed_hours
+    warnings = []
+    if observed_hours < 0.9 * HOURS_PER_YEAR:
+        warnings.append(
+            f"The weather covers {observed_hours:,.0f} h, which stand for the whole year."
+        )
+    if (apart_hours := rows[0, samples.INTERVAL_MS] / MS_PER_HOUR) > _COARSE_HOURS:
+        warnings.append(
+            f"The readings are {apart_hours:,.0f} h apart, so the day's heat and its cycle are "
+            "missed, and failures are understated."
+        )
+    # The forecast repeats all of the weather, where a module's estimate repeats its last year.
+    history = replace(history, recent=history.whole, unobserved_hours=0)
+    return Service(Path(path).name, history, _seasons_of(rows), tuple(notes), tuple(warnings))
+
+
+def read_phases(
+    path: str | Path,
+    rise_c: float = 0,
+    *,
+    seasons: bool = False,
+    options: TableOptions = TableOptions(),  # noqa: B008 - it is frozen
+) -> Service:
+    """Missions or seasons, one phase to a row. Each counts for its hours times its frequency."""
+    table = read_table(Path(path), _PHASES, options)
+    for name in ("temperature_c", "hours", "frequency"):
+        if name in table:
+            table.refuse_any(np.isnan(table[name]), name, "it is blank; give it in every row")
+    if not seasons and "hours" not in table:
+        raise InputError(f"{path}: missions need a column 'hours', with each phase's duration")
+
+    def column(name: str, default: float | Array) -> Array:
+        given = table.columns.get(name, np.full(len(table), np.nan))
+        return np.where(np.isnan(given), default, given)
+
+    hours, frequency = column("hours", HOURS_PER_YEAR / len(table)), column("frequency", 1)
+    if not (hours @ frequency):
+        raise InputError(f"{path}: the phases last for no time")
+    state, air_c = _states(table), table["temperature_c"]
+    own_c = air_c + rise_c * (state != State.OFF)
+    own_pct = humidity_at(own_c, air_c, column("humidity_pct", np.nan))
+    cells = Cells(state, hours * frequency, own_c, own_pct)
+    cycles = Cycles(
+        column("range_c", 0), column("cycles", hours / 24 if seasons else 1) * frequency
+    )
+    names = table["name"].tolist() if "name" in table else [""] * len(table)
+    if len({*names} - {""}) < len(names):
+        names = [f"{name} row {row}".strip() for name, row in zip(names, table.rows, strict=True)]
+    each = _split(names, cells, cycles) if seasons else ()
+    return Service(Path(path).name, _year_of(cells, cycles), each, table.notes)
+
+
+def _weather_samples(path: Path, options: TableOptions, notes: list[str]) -> Array:
+    blocks, length = [], 0
+    for block in iter_blocks(path, _WEATHER, options):
+        if "temperature_c" not in block:
+            if "ambient_c" not in block:
+                raise InputError(f"{path}: no temperature; name it: --column temperature_c=HEADER")
+            block.columns["temperature_c"] = block["ambient_c"]
+        if "humidity_pct" in block:
+            block.columns["humidity_pct"] = np.minimum(block["humidity_pct"], 100)
+        rows = np.full((len(block), samples.FIRST_LANE), np.nan)
+        rows[:, samples.TIME_MS], rows[:, samples.FLAGS] = block["time"], _states(block)
+        for index, name in enumerate(samples.VALUE_NAMES[:3], samples.TEMPERATURE_C):
+            rows[:, index] = block.columns.get(name, np.nan)
+        if "serial" in block and len(set(block["serial"])) > 1:
+            raise InputError(f"{path}: it holds several serials; weather is of one place")
+        blocks.append(rows[~np.isnan(block["temperature_c"])])
+        notes += block.notes
+        if (length := length + len(block)) > MOST_WEATHER_ROWS:
+            raise InputError(f"{path}: more rows than the limit of {MOST_WEATHER_ROWS:,}")
+    rows = samples.stack(blocks)
+    rows = rows[np.unique(rows[:, samples.TIME_MS], return_index=True)[1]]
+    if len(rows) < 2:
+        raise InputError(f"{path}: weather needs temperatures at two times or more")
+    if len(rows) < length:
+        notes.append(
+            f"{path}: skipped {length - len(rows):,} with no temperature or a repeated time"
+        )
+    rows[:, samples.INTERVAL_MS] = np.median(np.diff(rows[:, samples.TIME_MS]))
+    return rows
+
+
+def _seasons_of(rows: Array) -> tuple[Season, ...]:
+    """Each season's means, with a daily cycle of its mean daily range. None if one is missing."""
+    season = (samples.months(rows[:, samples.TIME_MS]) + 1) % 12 // 3
+    state, humidity_pct = samples.states(rows), samples.own_humidity_pct(rows)
+    if len(np.unique(season)) < len(SEASONS) or np.ptp(state):
+        return ()
+    own_c = rows[:, samples.TEMPERATURE_C]
+    days = samples.run_starts(rows[:, samples.TIME_MS] // (24 * MS_PER_HOUR))
+    range_c = np.maximum.reduceat(own_c, days) - np.minimum.reduceat(own_c, days)
+    hours = np.full(len(SEASONS), HOURS_PER_YEAR / len(SEASONS))
+    cells = Cells(hours * 0 + state[0], hours, _means(season, own_c), _means(season, humidity_pct))
+    return _split(SEASONS, cells, Cycles(_means(season[days], range_c), hours / 24))
+
+
+def _means(season: np.typing.NDArray[np.int64], values: Array) -> Array:
+    known = ~np.isnan(values)
+    with np.errstate(invalid="ignore"):
+        return np.bincount(season, np.where(known, values, 0)) / np.bincount(season, known)
+
+
+def _split(names: Sequence[str], cells: Cells, cycles: Cycles) -> tuple[Season, ...]:
+    return tuple(
+        Season(
+            name,
+            float(cells.hours[row] / cells.hours.sum()),
+            _year_of(Cells(*(c[[row]] for c in cells)), Cycles(*(c[[row]] for c in cycles))),
+        )
+        for row, name in enumerate(names)
+        if cells.hours[row]
+    )
+
+
+def _year_of(cells: Cells, cycles: Cycles) -> History:
+    """The history of a year that is spent in these proportions."""
+    stretch = HOURS_PER_YEAR / cells.hours.sum()
+    spent, swung = cells.hours > 0, cycles.range_c * cycles.count > 0
+    year = Exposure(
+        Cells(*(column[spent] for column in cells._replace(hours=cells.hours * stretch))),
+        Cycles(cycles.range_c[swung], cycles.count[swung] * stretch),
+        HOURS_PER_YEAR,
+    )
+    last = Stress(int(cells.state[-1]), cells.temperature_c[-1], cells.humidity_pct[-1], 0)
+    return History(year, year, 0, 0, 0, 0, Page(first_ms=0, last_ms=0, last=last))
+
+
+def _states(table: Table) -> Array:
+    if "state" not in table:
+        return np.full(len(table), float(State.ON))
+    known = {state.name.lower(): float(state) for state in State}
+    words = [word.lower() or "on" for word in table["state"]]
+    for index, word in enumerate(words):
+        if word not in known:
+            raise table.refuse(index, "state", f"{word!r} is no state; {suggestion(word, known)}")
+    return np.array([known[word] for word in words])

@@ -1,0 +1,115 @@
+"""A forecast in the report form."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from monitord.analysis.fitting.model import Range
+from monitord.analysis.fitting.wording import Writer, bounds_cells, interval_name, interval_text
+from monitord.analysis.forecasting.warranty import Forecast
+from monitord.base.text import count, percent, rate_text
+from monitord.reports.form import Block, KeyFigure, Note, Report, Section, Table
+from monitord.reports.plots import Series, line_plot
+
+
+def forecast_report(forecast: Forecast, subject: str = "") -> Report:
+    last = forecast.years[-1]
+    failed, bounded = last.failed_fraction, last.failed_fraction.lower is not None
+    interval = f" ({interval_name(forecast.confidence)}: {interval_text(failed, percent)})"
+    notes = [Note(warning) for warning in forecast.warnings]
+    if not bounded:
+        notes.append(Note("No part says how uncertain it is, so there are no bounds.", "neutral"))
+    figures = [
+        _key_figure(f"FIT in year {last.year}", last.failure_rate_fit),
+        _key_figure("Replacements", last.replacements),
+        KeyFigure("Spares", f"{last.spares:,}", f"({percent(forecast.confidence)} sure to last)"),
+    ]
+    if last.warranty_cost:
+        figures.append(_key_figure("Warranty cost", last.warranty_cost))
+    causes = sorted(forecast.causes.items(), key=lambda cause: -cause[1])
+    cause_rows = [[name, percent(fraction)] for name, fraction in causes]
+    return Report(
+        title="Failure forecast",
+        subtitle=subject,
+        verdict=f"Of {count(forecast.units, 'unit')}, {percent(failed.estimate)} fail within "
+        f"{count(last.year, 'year')}{interval if bounded else ''}.",
+        tone="warning" if forecast.warnings else "neutral",
+        key_figures=figures,
+        notes=notes,
+        sections=[
+            Section("Failures", _failures(forecast)),
+            Section("Spares and warranty", [_logistics(forecast)]),
+            Section("Causes", [Table(["Cause", f"Alone, by year {last.year}"], cause_rows)]),
+            Section("Seasons", _seasons(forecast)),
+        ],
+    )
+
+
+def _key_figure(label: str, value: Range) -> KeyFigure:
+    detail = "" if value.lower is None else f"({interval_text(value, rate_text)})"
+    return KeyFigure(label, rate_text(value.estimate), detail)
+
+
+def _table(
+    forecast: Forecast, columns: dict[str, Sequence[str] | list[Range]], caption: str
+) -> Table:
+    headers, cells = ["Year"], [[str(each.year) for each in forecast.years]]
+    for header, values in columns.items():
+        write: Writer = percent if header == "Failed" else rate_text
+        pairs = [[v] if isinstance(v, str) else bounds_cells(v, write) for v in values]
+        headers.append(header)
+        cells.append([pair[0] for pair in pairs])
+        if isinstance(values[0], Range) and values[0].lower is not None:
+            headers.append(interval_name(forecast.confidence))
+            cells.append([pair[1] for pair in pairs])
+    return Table(headers, list(zip(*cells, strict=True)), caption)
+
+
+def _failures(forecast: Forecast) -> list[Block]:
+    years = [each.year for each in forecast.years]
+    failed = [each.failed_fraction for each in forecast.years]
+    rates = [each.failure_rate_fit for each in forecast.years]
+    columns: dict[str, Sequence[str] | list[Range]] = {"Failed": failed, "FIT": rates}
+    series = [_series("cumulative exposure", years, failed, 100)]
+    if forecast.seasons:
+        averages = [each.seasonal_failed_fraction or 0 for each in forecast.years]
+        columns["Failed, by\nseasons' mean"] = [percent(value) for value in averages]
+        series.append(Series("seasons' mean", years, np.array(averages) * 100))
+    caption = "The share of the first units that has failed, and their rate, at each year's end."
+    table = _table(forecast, columns, caption)
+    if len(years) == 1:
+        return [table]
+    return [
+        line_plot("The failed share of the first units.", series, "Years in service", "Failed (%)"),
+        line_plot("Their failure rate.", [_series("", years, rates, 1)], "Years in service", "FIT"),
+        table,
+    ]
+
+
+def _series(label: str, years: list[int], values: list[Range], scale: float) -> Series:
+    table = np.array([(v.estimate, v.lower, v.upper) for v in values], dtype=np.float64)
+    return Series(label, years, *(table.T * scale))
+
+
+def _logistics(forecast: Forecast) -> Table:
+    columns: dict[str, Sequence[str] | list[Range]] = {
+        "Replacements": [each.replacements for each in forecast.years],
+        "Spares": [f"{each.spares:,}" for each in forecast.years],
+    }
+    if costs := [each.warranty_cost for each in forecast.years if each.warranty_cost]:
+        columns["Warranty cost"] = costs
+    caption = (
+        "Totals from the start. A failed unit is replaced by a new one, which may fail in turn. "
+        "Spares cover chance as well as the models' uncertainty."
+    )
+    return _table(forecast, columns, caption)
+
+
+def _seasons(forecast: Forecast) -> list[Block]:
+    rows = [[name, percent(fraction)] for name, fraction in forecast.seasons.items()]
+    caption = (
+        "What would fail if one season never ended. The mean of these is a common shortcut; "
+        "cumulative exposure is the better figure, since every unit lives through all seasons."
+    )
+    header = f"Failed by year {forecast.years[-1].year}"
+    return [Table(["Season", header], rows, caption)] if rows else []

@@ -1,0 +1,1 @@
+"""The lives that models are fitted to."""

@@ -1,0 +1,1 @@
+"""What every other part may use: errors, the clock, units, text, secrets and TOML files."""

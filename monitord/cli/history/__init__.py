@@ -1,0 +1,1 @@
+"""Commands that add to, correct or copy the stored history."""

@@ -1,0 +1,1 @@
+"""Commands that read devices and show their state."""

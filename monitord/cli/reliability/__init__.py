@@ -1,0 +1,1 @@
+"""Commands for life tests and life data."""

@@ -1,0 +1,233 @@
+"""monitord fit: a life model from test or field data."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from monitord.base.errors import InputError
+from monitord.base.units import parse_duration_s
+from monitord.cli.shared.analysis_options import (
+    check_outputs,
+    confidence_option,
+    present,
+    report_option,
+)
+from monitord.cli.shared.options import (
+    INPUT_FILE,
+    OUTPUT_FILE,
+    POSITIVE,
+    Parsed,
+    json_option,
+    number,
+    store_options,
+)
+from monitord.cli.shared.output import note
+from monitord.cli.shared.table_options import table_options
+from monitord.tables.options import TableOptions
+
+if TYPE_CHECKING:
+    from monitord.analysis.fitting.findings import Findings
+    from monitord.analysis.fitting.model import Fit
+    from monitord.analysis.lives.lives import Lives
+
+
+def _setting(text: str) -> tuple[str, float]:
+    name, equals, value = text.partition("=")
+    if not equals or not name.strip():
+        raise ValueError(f"{text!r} is not STRESS=VALUE; write it like temperature_c=40")
+    return name.strip().lower(), number().convert(value, None, None)
+
+
+@dataclass(frozen=True)
+class Request:
+    files: tuple[Path, ...]
+    tests: tuple[str, ...]
+    field: str | None
+    config: Path | None
+    state: Path | None
+    table: TableOptions
+    profile: Path | None
+    cycles: bool
+    method: str
+    distribution: str | None
+    terms: tuple[str, ...]
+    stepwise: bool
+    limit_db: float | None
+    swing_c: float | None
+    use: tuple[tuple[str, float], ...]
+    at: tuple[str, ...]
+    confidence: float
+    part_file: Path | None
+    match: tuple[str, ...]
+    ages: str
+
+
+@click.command("fit")
+@click.argument("files", metavar="[FILE]...", type=INPUT_FILE, nargs=-1)
+@click.option("--test", "tests", metavar="NAME", multiple=True, help="Fit a life test. Repeatable.")
+@click.option("--field", metavar="PART_NUMBER", help="Fit the stored history of a part.")
+@click.option(
+    "--distribution",
+    type=click.Choice(["weibull", "lognormal", "exponential"], case_sensitive=False),
+    help="Default: the likelier of the first two.",
+)
+@click.option(
+    "--stress",
+    "terms",
+    metavar="COLUMN:TRANSFORM",
+    multiple=True,
+    help="A term: arrhenius, log, linear, square or reciprocal of a column. Join two with * for an "
+    "interaction; end with =VALUE for a known coefficient. Repeatable.",
+)
+@click.option("--profile", type=INPUT_FILE, help="Stress in steps: each row starts one, at hours.")
+@click.option("--cycles", is_flag=True, help="Life is counted in cycles, not hours.")
+@click.option("--stepwise", is_flag=True, help="Drop terms whose interval holds zero.")
+@click.option(
+    "--method",
+    type=click.Choice(["likelihood", "iec"], case_sensitive=False),
+    default="likelihood",
+    help="iec is the steady damp-heat procedure of IEC 62005-2; it also takes readings.",
+)
+@click.option("--limit-db", type=POSITIVE, help="iec: the change in loss that fails. Default: 1.")
+@click.option("--swing-c", type=number(0), help="iec: how far service strays from its mean °C.")
+@click.option(
+    "--use",
+    type=Parsed("stress=value", _setting),
+    multiple=True,
+    help="The use condition to predict at. Repeatable.",
+)
+@click.option("--at", metavar="AGE", multiple=True, help="An age to predict at: 20y. Repeatable.")
+@confidence_option
+@click.option("--save-part", "part_file", type=OUTPUT_FILE, help="Write the fit as a part file.")
+@click.option("--match", metavar="GLOB", multiple=True, help="The saved part's part numbers.")
+@click.option(
+    "--ages",
+    type=click.Choice(["always", "powered", "transmitting"]),
+    default="always",
+    help="Which hours count, in the saved part and for --field. Default: always.",
+)
+@report_option
+@store_options
+@table_options
+@json_option
+def command(page: Path | None, as_json: bool, **options: Any) -> None:
+    """Fit a life model to a table, to life tests, or to the field history.
+
+    FILE has the columns hours and status (failed, censored, interval or excluded), and may have
+    count, hours_from, entry_hours and stresses.
+
+    \b
+    Example:
+      monitord fit lives.csv --distribution lognormal --stress temperature_c:arrhenius \\
+          --use temperature_c=40 --save-part parts/sfp.toml --report fit.html
+    """
+    from monitord.analysis.fitting.as_json import to_json
+    from monitord.analysis.fitting.report import fit_report
+
+    request = Request(**options)
+    _check(request)
+    check_outputs([page, request.part_file], [*request.files, request.profile, request.config])
+    findings = _findings(request)
+    if request.part_file:
+        _save(findings.fit, request, request.part_file)
+    if page:
+        from monitord.reports.page import write_page
+
+        write_page(page, fit_report(findings, in_full=True))
+    present(fit_report(findings, in_full=False), to_json(findings), None, as_json)
+
+
+def _check(request: Request) -> None:
+    if sum(map(bool, (request.files, request.tests, request.field))) != 1:
+        raise click.UsageError("give one kind of data: FILE, --test NAME or --field PART_NUMBER")
+    if request.profile and len(request.files) != 1:
+        raise click.UsageError("--profile goes with one FILE")
+    if request.cycles and request.profile:
+        raise click.UsageError("a profile's steps are in hours, so it does not go with --cycles")
+    if len({path.resolve() for path in request.files}) < len(request.files):
+        raise click.UsageError("a FILE is named twice, so its units would count twice")
+    if request.limit_db is not None and request.tests:
+        raise click.UsageError("a test's plan says what fails, so --limit-db goes with a FILE")
+    if len(dict(request.use)) < len(request.use):
+        raise click.UsageError("--use names a stress twice")
+    if request.method != "iec":
+        if request.limit_db is not None or request.swing_c is not None:
+            raise click.UsageError("--limit-db and --swing-c go with --method iec")
+    elif request.distribution not in (None, "lognormal") or any(
+        (request.terms, request.stepwise, request.cycles, request.profile, request.field)
+    ):
+        raise click.UsageError(
+            "--method iec has its own lognormal model of steady temperature and humidity: it "
+            "takes no --stress, --stepwise, --cycles, --profile, --field or other distribution"
+        )
+
+
+def _findings(request: Request) -> Findings:
+    from monitord.analysis.fitting import findings, iec
+    from monitord.analysis.lives import iec_readings
+
+    ages = [_age(text, request.cycles) for text in request.at]
+    question = findings.Question(dict(request.use), ages, request.confidence)
+    if request.method == "iec" and request.files:
+        limit_db = request.limit_db or iec_readings.LIMIT_DB
+        read = partial(iec_readings.read_steady_test, limit_db=limit_db, options=request.table)
+        test = iec_readings.join_tests([read(path) for path in request.files])
+    else:
+        test = iec_readings.SteadyTest(_lives(request))
+    for remark in test.lives.notes:
+        note(remark)
+    if request.method == "iec":
+        return findings.iec_findings(iec.fit_iec(test, request.swing_c or 0), question)
+    return findings.likelihood_findings(
+        test.lives, request.distribution, request.terms, question, request.stepwise
+    )
+
+
+def _age(text: str, cycles: bool) -> float:
+    try:
+        return float(text) if cycles else parse_duration_s(text) / 3600
+    except ValueError as error:
+        cause = f"{text!r} is not a number of cycles" if cycles else error
+        raise InputError(f"--at: {cause}") from None
+
+
+def _lives(request: Request) -> Lives:
+    from monitord.analysis.lives.files import join_lives, read_lives
+
+    if request.files:
+        read = partial(read_lives, cycles=request.cycles, options=request.table)
+        return join_lives([read(path, request.profile) for path in request.files])
+
+    from monitord.settings.configuration import find_settings
+    from monitord.transfer.field_lives import field_lives
+
+    setup = find_settings(request.config, request.state)
+    if request.field:
+        return field_lives(setup, request.field, request.ages, cycles=request.cycles)
+
+    from monitord.transfer.lifetest_lives import lifetest_lives
+
+    return lifetest_lives(setup.state, request.tests, cycles=request.cycles)
+
+
+def _save(fit: Fit, request: Request, path: Path) -> None:
+    from monitord.analysis.fitting.part_file import save_part, to_part
+    from monitord.analysis.fitting.terms import stresses_of
+
+    part = to_part(fit, path.stem, dict(request.use), request.match, request.ages)
+    save_part(part, path)
+    scope = ", ".join(part.match)
+    if part.match == ("*",) and not request.match:
+        scope = "every part number; narrow that with --match"
+    note(f"Saved {path}, for {scope}.")
+    note("It holds this one mechanism, and no random failure rate; add any others by hand.")
+    if part.wearout and "temperature_c" not in stresses_of(fit.terms):
+        note(
+            "It has no term in temperature_c, so it gives this life at every temperature. Fit one "
+            "with --stress temperature_c:arrhenius, or state it, as in temperature_c:arrhenius=0.7."
+        )

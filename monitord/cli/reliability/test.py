@@ -1,0 +1,258 @@
+"""monitord test: plan, watch and report a life test."""
+
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import click
+
+from monitord.base.errors import InputError
+from monitord.base.text import count, printable
+from monitord.cli.reliability.test_demo import command as demo_command
+from monitord.cli.reliability.test_plan import command as plan_command
+from monitord.cli.shared.options import INPUT_FILE, TIME_MS, json_option, store_options
+from monitord.cli.shared.output import note, print_json, print_paragraph
+
+if TYPE_CHECKING:
+    from monitord.settings.configuration import Setup
+    from monitord.store.database import Database
+
+FOLDER = click.Path(file_okay=False, path_type=Path)
+LOGGED = ("mating", "shock", "vibration", "inspection", "note")
+
+
+class _InOrder(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(self.commands)
+
+
+@click.group("test", cls=_InOrder)
+def command() -> None:
+    """Plan, watch and report a life test, beside the running daemon.
+
+    \b
+    Example:
+      monitord test demo
+    """
+
+
+command.add_command(plan_command)
+
+
+def _now_ms() -> int:
+    return round(time.time() * 1000)
+
+
+@contextmanager
+def _opened(config: Path | None, state: Path | None) -> Iterator[tuple["Setup", "Database"]]:
+    from monitord.settings.configuration import find_settings
+    from monitord.store.database import Database
+
+    setup = find_settings(config, state)
+    with Database(setup.state) as database:
+        yield setup, database
+
+
+@command.command()
+@click.argument("plan_file", metavar="PLAN", type=INPUT_FILE)
+@click.option("--name", help="Default: the plan's.")
+@click.option("--at", "at_ms", type=TIME_MS, help="When it began, if that was earlier than now.")
+@store_options
+@json_option
+def start(
+    plan_file: Path,
+    name: str | None,
+    at_ms: int | None,
+    config: Path | None,
+    state: Path | None,
+    as_json: bool,
+) -> None:
+    """Start a test. The daemon must have seen its units and its chamber.
+
+    \b
+    Example:
+      monitord test start damp-heat.toml -c monitord.toml
+    """
+    from monitord.lifetest.control import start_test
+    from monitord.lifetest.evaluation.keeping import update
+    from monitord.lifetest.planning.plan import criteria_in_words, read_plan
+    from monitord.store.lock import daemon_is_running
+
+    plan = read_plan(plan_file, name)
+    with _opened(config, state) as (setup, database):
+        test = start_test(database, setup, plan, _now_ms(), at_ms)
+        progress = update(database, test.name, _now_ms())
+    if not daemon_is_running(setup.state):
+        note("The daemon is not running. No hours count until 'monitord run' starts it.")
+    if as_json:
+        print_json(progress)
+        return
+    units = ", ".join(unit.name for unit in progress.units)
+    print_paragraph(f"{test.name} has started, with {count(len(test.units), 'unit')}: {units}.")
+    print_paragraph(f"{progress.planned_hours:,.10g} h, {progress.profile}.")
+    print_paragraph(f"A unit fails with {criteria_in_words(test.criteria)}")
+    print_paragraph(f"{progress.summary} {progress.conversion}")
+    for warning in progress.warnings:
+        print_paragraph(warning, "! ")
+
+
+@command.command()
+@click.argument("name", required=False)
+@store_options
+@json_option
+def status(name: str | None, config: Path | None, state: Path | None, as_json: bool) -> None:
+    """Show where each test stands, or one test with its units.
+
+    \b
+    Example:
+      monitord test status damp-heat -c monitord.toml
+    """
+    from monitord.cli.reliability.test_view import in_detail, overview
+    from monitord.lifetest.evaluation.keeping import update
+    from monitord.lifetest.register import all_tests
+
+    with _opened(config, state) as (_, database):
+        names = [test.name for test in all_tests(database)] if name is None else [name]
+        tests = [update(database, each, _now_ms()) for each in names]
+    if as_json:
+        print_json({"tests": tests})
+    else:
+        click.echo(in_detail(tests[0]) if len(tests) == 1 else overview(tests))
+
+
+@command.command()
+@click.argument("what", type=click.Choice(LOGGED))
+@click.option("--test", "name", metavar="NAME", help="Default: the only running test.")
+@click.option(
+    "--count",
+    "times",
+    type=click.IntRange(-(10**9), 10**9),
+    default=1,
+    help="How many. A negative count corrects an earlier entry.",
+)
+@click.option("--unit", "units", metavar="SERIAL", multiple=True, help="Repeatable. Default: all.")
+@click.option("--at", "at_ms", type=TIME_MS, help="When. Default: now.")
+@click.option("--note", "text", default="", help="Level, axis, frequency, or the reason.")
+@store_options
+def log(
+    what: str,
+    name: str | None,
+    times: int,
+    units: tuple[str, ...],
+    at_ms: int | None,
+    text: str,
+    config: Path | None,
+    state: Path | None,
+) -> None:
+    """Log mating cycles, shock, vibration, an inspection or a note.
+
+    \b
+    Examples:
+      monitord test log mating --count 200 --unit A123
+      monitord test log shock --count 5 --note "500 g, 1 ms, each axis"
+    """
+    from monitord.lifetest import logbook
+    from monitord.lifetest.evaluation.keeping import update
+    from monitord.lifetest.register import MECHANICAL, find_test
+
+    if times != 1 and what not in MECHANICAL:
+        raise click.UsageError(f"--count goes with {', '.join(MECHANICAL)}")
+    if (times < 1 or what == "note") and not text.strip():
+        raise click.UsageError("a note or a correction needs its words in --note")
+    with _opened(config, state) as (_, database):
+        test, now_ms = find_test(database, name), _now_ms()
+        logbook.log(database, test, what, now_ms, at_ms=at_ms, times=times, units=units, text=text)
+        update(database, test.name, now_ms)
+    click.echo(f"{test.name}: logged {count(times, MECHANICAL.get(what, what))}.")
+
+
+@command.command()
+@click.argument("plan_file", metavar="PLAN", type=INPUT_FILE)
+@click.option("--name", help="The test. Default: the plan's name.")
+@click.option("--reason", required=True, help="Why, for the record.")
+@store_options
+def amend(
+    plan_file: Path, name: str | None, reason: str, config: Path | None, state: Path | None
+) -> None:
+    """Correct a test's plan. The whole test is judged anew, and the report says so.
+
+    \b
+    Example:
+      monitord test amend damp-heat.toml --reason "extended by 500 h"
+    """
+    from monitord.lifetest.control import amend_test
+    from monitord.lifetest.evaluation.keeping import update
+    from monitord.lifetest.planning.plan import read_plan
+
+    if not reason.strip():
+        raise InputError("--reason is empty; say why the plan changes")
+    plan = read_plan(plan_file, name)
+    with _opened(config, state) as (setup, database):
+        for change in amend_test(database, setup, plan, _now_ms(), reason):
+            print_paragraph(change, "- ")
+        print_paragraph(update(database, plan.name, _now_ms()).summary)
+
+
+@command.command()
+@click.argument("name", required=False)
+@click.option("--at", "at_ms", type=TIME_MS, help="When it ended. This also corrects a stop.")
+@click.option("--reason", default="", help="Why, for the record.")
+@store_options
+@json_option
+def stop(
+    name: str | None,
+    at_ms: int | None,
+    reason: str,
+    config: Path | None,
+    state: Path | None,
+    as_json: bool,
+) -> None:
+    """Stop a test. Do so before unloading the chamber.
+
+    \b
+    Example:
+      monitord test stop damp-heat -c monitord.toml
+    """
+    from monitord.lifetest.control import stop_test
+    from monitord.lifetest.evaluation.keeping import update
+
+    with _opened(config, state) as (_, database):
+        test = stop_test(database, name, _now_ms(), at_ms, reason)
+        progress = update(database, test.name, _now_ms())
+    if as_json:
+        print_json(progress)
+        return
+    print_paragraph(f"{test.name} has stopped. {progress.summary}")
+    for warning in progress.warnings:
+        print_paragraph(warning, "! ")
+
+
+@command.command()
+@click.argument("name", required=False)
+@click.option("-o", "--out", type=FOLDER, default=".", help="The folder to write into.")
+@store_options
+@json_option
+def report(
+    name: str | None, out: Path, config: Path | None, state: Path | None, as_json: bool
+) -> None:
+    """Write a test's report as HTML, with JSON and CSV beside it.
+
+    \b
+    Example:
+      monitord test report damp-heat --out reports -c monitord.toml
+    """
+    from monitord.lifetest.report.page import write_report
+
+    with _opened(config, state) as (_, database):
+        progress, result = write_report(database, name, out, _now_ms())
+    if as_json:
+        print_json(result)
+        return
+    print_paragraph(progress.summary)
+    for file in result["files"].values():
+        click.echo(f"Wrote {printable(str(out / file))}")
+
+
+command.add_command(demo_command)

@@ -1,0 +1,38 @@
+"""monitord test demo: a whole simulated life test."""
+
+import logging
+import time
+from pathlib import Path
+
+import click
+
+
+@click.command("demo")
+@click.option(
+    "-o",
+    "--out",
+    type=click.Path(file_okay=False, path_type=Path),
+    default="life-test-demo",
+    show_default=True,
+    help="The folder to write into.",
+)
+def command(out: Path) -> None:
+    """Run a simulated 2,000 h test in which things go wrong, and write its report.
+
+    \b
+    Example:
+      monitord test demo
+    """
+    from monitord.cli.reliability.test_view import against_truth, next_steps
+    from monitord.cli.shared.logs import start_logging
+    from monitord.demo.life_test import run_demo
+    from monitord.lifetest.report.page import write_report
+    from monitord.store.database import Database
+
+    start_logging(logging.ERROR)
+    click.echo("Simulated modules and chamber, read through the real drivers on a fast clock.\n")
+    setup, rig = run_demo(out, lambda hours, news: click.echo(f"{hours:7,.1f} h  {news}"))
+    with Database(setup.state) as database:
+        progress, result = write_report(database, None, out, round(time.time() * 1000))
+    click.echo(against_truth(progress, rig.true_failures()))
+    click.echo(next_steps(out, setup.state, result["files"]))

@@ -1,0 +1,287 @@
+"""monitord test plan: the samples or hours that a target takes, and the plan file."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from monitord.base.errors import InputError
+from monitord.base.text import printable
+from monitord.base.units import parse_duration_s
+from monitord.cli.shared.options import INPUT_FILE, OUTPUT_FILE, Parsed, json_option, number
+from monitord.cli.shared.output import print_json, print_paragraph
+from monitord.cli.shared.table_options import table_options
+from monitord.tables.options import TableOptions
+
+if TYPE_CHECKING:
+    from monitord.lifetest.planning.sizing import Sizing
+
+CELSIUS, PERCENT = number(-100, 300), number(0, 100)
+
+
+def _hours(text: str) -> float:
+    try:
+        hours = float(text)
+    except ValueError:
+        hours = parse_duration_s(text) / 3600
+    if not 1e-6 <= hours <= 1e15:
+        raise ValueError(f"{text} must be above 0, and at most 1e15 hours")
+    return hours
+
+
+def _step(text: str) -> dict[str, float]:
+    duration, *air = text.split(":")
+    if len(air) not in (1, 2):
+        raise ValueError(f"{text!r} is not DURATION:°C[:%RH]; write it like 500h:85 or 500h:85:60")
+    values = [
+        kind.convert(each, None, None) for kind, each in zip((CELSIUS, PERCENT), air, strict=False)
+    ]
+    return dict(zip(("temperature_c", "humidity_pct"), values, strict=False)) | {
+        "hours": _hours(duration)
+    }
+
+
+def _confidence(text: str) -> float:
+    confidence: float = number().convert(text, None, None)
+    if not 0.5 <= confidence < 1:
+        raise ValueError(f"{text} must be at least 0.5 and below 1; write 90 % as 0.9")
+    return confidence
+
+
+HOURS = Parsed("hours", _hours)
+
+
+@dataclass(frozen=True)
+class Request:
+    mttf: float | None
+    fit: float | None
+    confidence: float
+    failures: int
+    samples: int | None
+    duration: float | None
+    acceleration: float | None
+    use_c: float | None
+    activation_ev: float | None
+    use_humidity_pct: float | None
+    humidity_coefficient: float | None
+    rise_c: float
+    temperature_c: float | None
+    humidity_pct: float | None
+    cycle: tuple[float, float] | None
+    dwell: float | None
+    steps: tuple[dict[str, float], ...]
+    missions: Path | None
+    table: TableOptions
+    ramp_c_per_min: float | None
+    tolerance_c: float
+    tolerance_pct: float
+    storage: bool
+    bias_change_pct: float
+    tx_power_change_db: float
+    chamber: str | None
+    units: tuple[str, ...]
+    name: str | None
+    out: Path | None
+
+
+@click.command("plan")
+@click.option("--mttf", type=HOURS, help="The target MTTF in use: 500000, 500000h or 50y.")
+@click.option("--fit", type=number(1e-6, 1e12), help="Or the target failure rate, per 10⁹ hours.")
+@click.option("--confidence", type=Parsed("number", _confidence), default=0.9, show_default=True)
+@click.option("--failures", type=click.IntRange(0, 1000), default=0, help="How many to allow for.")
+@click.option("--samples", type=click.IntRange(1, 10**6), help="The units that you have.")
+@click.option("--duration", type=HOURS, help="The time that you have. With neither: 2000h.")
+@click.option("--acceleration", type=number(1e-6, 1e12), help="Hours in use for each hour on test.")
+@click.option("--use-c", type=CELSIUS, help="Or work that out: a unit's own temperature in use,")
+@click.option("--activation-ev", type=number(0, 5), help="with this activation energy.")
+@click.option("--use-humidity-pct", type=PERCENT, help="For damp heat: its own humidity in use,")
+@click.option("--humidity-coefficient", type=number(0, 0.01), help="with η of exp(η·RH²).")
+@click.option("--rise-c", type=number(0, 100), default=0.0, help="A unit's rise over the air.")
+@click.option("--temperature-c", type=CELSIUS, help="A steady profile.")
+@click.option("--humidity-pct", type=PERCENT, help="Its humidity.")
+@click.option("--cycle", type=CELSIUS, nargs=2, metavar="LOW HIGH", help="A cycling profile, °C.")
+@click.option(
+    "--dwell", type=Parsed("duration", parse_duration_s), help="At each end. Default: 30m."
+)
+@click.option(
+    "--step",
+    "steps",
+    type=Parsed("duration:c[:rh]", _step),
+    multiple=True,
+    help="A stepped profile: 500h:85. Repeatable.",
+)
+@click.option(
+    "--missions",
+    type=INPUT_FILE,
+    help="Missions to weight into one: a table of mission, frequency, hours, temperature_c.",
+)
+@click.option("--ramp-c-per-min", type=number(1e-3, 1e4), help="Between steps, or in a cycle.")
+@click.option("--tolerance-c", type=number(0, exclusive=True), default=2.0, show_default=True)
+@click.option("--tolerance-pct", type=number(0, exclusive=True), default=5.0, show_default=True)
+@click.option("--storage", is_flag=True, help="The units are unpowered.")
+@click.option(
+    "--bias-change-pct", type=number(0), default=20.0, help="Fails a unit. Default: 20; 0 is off."
+)
+@click.option(
+    "--tx-power-change-db", type=number(0), default=1.0, help="Fails a unit. Default: 1; 0 is off."
+)
+@click.option("--chamber", metavar="SENSOR", help="The chamber's sensor, as in the configuration.")
+@click.option(
+    "--unit",
+    "units",
+    metavar="GLOB",
+    multiple=True,
+    help="Serials or ports. Repeatable. Default: all in the chamber.",
+)
+@click.option("--name", help="The test's name. Default: the file's.")
+@click.option("-o", "--out", type=OUTPUT_FILE, help="Write the plan file, for 'test start'.")
+@table_options
+@json_option
+def command(as_json: bool, **options: Any) -> None:
+    """Find the samples or hours that show a target, and write a plan file.
+
+    \b
+    Examples:
+      monitord test plan --fit 2000 --acceleration 25 --duration 2000h
+      monitord test plan --mttf 250000 --samples 24 --failures 2 --temperature-c 85 \\
+          --humidity-pct 85 --use-c 40 --activation-ev 0.7 --chamber chamber -o damp-heat.toml
+    """
+    from monitord.base.units import FIT_HOURS
+    from monitord.cli.reliability.test_view import print_sizing
+    from monitord.lifetest.planning.plan import Profile, UseCondition, write_plan
+    from monitord.lifetest.planning.sizing import planned_acceleration, size
+
+    request = Request(**options)
+    _check(request)
+    tables = _known({"use": _use(request), "profile": _profile(request)})
+    profile = _read(tables["profile"], Profile) if "profile" in tables else None
+    acceleration, duration = request.acceleration or 1.0, request.duration
+    if profile and request.steps and not duration:
+        duration = sum(step.hours for step in profile.steps)
+    if profile and "use" in tables:
+        use, span = _read(tables["use"], UseCondition), (0, duration or 1.0)
+        acceleration = planned_acceleration(profile, use, request.rise_c, span)
+    target = FIT_HOURS / request.fit if request.fit else request.mttf
+    samples = request.samples
+    sizing = size(target, request.confidence, acceleration, request.failures, samples, duration)
+    if request.out:
+        write_plan(request.out, _plan(request, request.out, sizing) | tables | _criteria(request))
+    if as_json:
+        print_json({**vars(sizing), "profile": profile, "file": request.out and str(request.out)})
+        return
+    if profile:
+        print_paragraph(f"Profile: {profile.in_words}.")
+    print_sizing(sizing)
+    if request.out:
+        click.echo(f"Wrote {printable(str(request.out))}. 'monitord test start' runs it.")
+
+
+def _check(request: Request) -> None:
+    profiles = [request.temperature_c is not None, request.cycle, request.steps, request.missions]
+    profile_options = "--temperature-c, --cycle, --step or --missions"
+    use = [request.use_c is not None, request.activation_ev is not None]
+    damp = [request.use_humidity_pct is not None, request.humidity_coefficient is not None]
+    for wrong, message in (
+        (request.mttf and request.fit, "give --mttf or --fit, not both"),
+        (not (request.mttf or request.fit or any(profiles)), "give a target: --mttf or --fit"),
+        (sum(map(bool, profiles)) > 1, f"give one profile: {profile_options}"),
+        (request.out and not any(profiles), f"a plan file needs a profile: {profile_options}"),
+        (any(use + damp) and not all(use), "--use-c and --activation-ev go together"),
+        (any(damp) and not all(damp), "--use-humidity-pct and --humidity-coefficient go together"),
+        (any(use) and request.acceleration, "give --acceleration or --use-c, not both"),
+        (any(use) and not any(profiles), f"--use-c needs a profile: {profile_options}"),
+        (request.rise_c and not any(use), "--rise-c goes with --use-c"),
+        (request.rise_c and request.storage, "a unit in storage has no --rise-c"),
+        (
+            request.humidity_pct is not None and not profiles[0],
+            "--humidity-pct goes with --temperature-c",
+        ),
+        (request.dwell is not None and not request.cycle, "--dwell goes with --cycle"),
+    ):
+        if wrong:
+            raise click.UsageError(message)
+
+
+def _known(table: dict[str, Any]) -> dict[str, Any]:
+    return {key: value for key, value in table.items() if value not in (None, {}, ())}
+
+
+def _read(table: dict[str, Any], kind: type[Any]) -> Any:
+    import tomli_w
+
+    from monitord.base.toml_files import parse_toml
+
+    return parse_toml(tomli_w.dumps(table), kind, "the plan")
+
+
+def _use(request: Request) -> dict[str, Any]:
+    values = (
+        request.use_c,
+        request.activation_ev,
+        request.use_humidity_pct,
+        request.humidity_coefficient,
+    )
+    keys = "temperature_c", "activation_ev", "humidity_pct", "humidity_coefficient"
+    return _known(dict(zip(keys, values, strict=True)))
+
+
+def _profile(request: Request) -> dict[str, Any]:
+    table: dict[str, Any]
+    if request.temperature_c is not None:
+        table = {
+            "kind": "steady",
+            "temperature_c": request.temperature_c,
+            "humidity_pct": request.humidity_pct,
+        }
+    elif request.cycle:
+        low_c, high_c = sorted(request.cycle)
+        minutes = 30 if request.dwell is None else request.dwell / 60
+        table = {"kind": "cycling", "low_c": low_c, "high_c": high_c, "dwell_minutes": minutes}
+    elif request.steps:
+        table = {"kind": "stepped", "step": request.steps}
+    elif request.missions:
+        from msgspec import structs
+
+        from monitord.cli.shared.output import note
+        from monitord.lifetest.planning.missions import read_missions
+
+        steps, notes = read_missions(request.missions, request.table)
+        for remark in notes:
+            note(remark)
+        table = {
+            "kind": "stepped",
+            "repeat": True,
+            "step": [_known(structs.asdict(s)) for s in steps],
+        }
+    else:
+        return {}
+    limits = ("ramp_c_per_min", "tolerance_c", "tolerance_pct")
+    return _known(table | {key: getattr(request, key) for key in limits})
+
+
+def _plan(request: Request, path: Path, sizing: Sizing) -> dict[str, Any]:
+    if path.exists():
+        raise InputError(f"{path} exists, and is left as it is; choose another name, or remove it")
+    table = {
+        "name": path.stem if request.name is None else request.name,
+        "chamber": request.chamber,
+        "units": request.units,
+        "samples": sizing.samples,
+        "duration_hours": sizing.duration_hours,
+        "powered": not request.storage,
+        "confidence": request.confidence,
+        "target_mttf_hours": request.mttf,
+        "target_fit": request.fit,
+        "acceleration": None if request.use_c is not None else sizing.acceleration,
+    }
+    return _known(table)
+
+
+def _criteria(request: Request) -> dict[str, Any]:
+    changes = {
+        key: getattr(request, key) or None for key in ("bias_change_pct", "tx_power_change_db")
+    }
+    return {"failure": _known({"tx_fault": True, **changes, "persist_polls": 5})}

@@ -1,0 +1,65 @@
+"""Options and value types that several commands share."""
+
+import math
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar
+
+import click
+
+from monitord.base.units import parse_duration_s, parse_time_ms
+
+Command = TypeVar("Command", bound=Callable[..., Any])
+
+
+class Parsed(click.ParamType[Any]):
+    """A value read by a function that raises ValueError with the reason."""
+
+    def __init__(self, name: str, parse: Callable[[str], Any]) -> None:
+        self.name = name
+        self._parse = parse
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        try:
+            return self._parse(value) if isinstance(value, str) else value
+        except ValueError as error:
+            self.fail(str(error), param, ctx)
+
+
+def number(low: float = -math.inf, high: float = math.inf, *, exclusive: bool = False) -> Parsed:
+    """A finite number in a range. click's own float types let NaN through."""
+
+    def parse(text: str) -> float:
+        try:
+            value = float(text)
+        except ValueError:
+            value = math.nan
+        if not math.isfinite(value):
+            raise ValueError(f"{text!r} is not a number")
+        if value < low or (exclusive and value == low):
+            raise ValueError(f"{text} must be {'above' if exclusive else 'at least'} {low:g}")
+        if value > high or (exclusive and value == high):
+            raise ValueError(f"{text} must be {'below' if exclusive else 'at most'} {high:g}")
+        return value
+
+    return Parsed("number", parse)
+
+
+DURATION_S = Parsed("duration", parse_duration_s)
+TIME_MS = Parsed("time", parse_time_ms)
+POSITIVE = number(0, exclusive=True)
+PROBABILITY = number(0, 1, exclusive=True)
+INPUT_FILE = click.Path(exists=True, dir_okay=False, path_type=Path)
+OUTPUT_FILE = click.Path(dir_okay=False, path_type=Path)
+
+json_option = click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
+
+
+def store_options(command: Command) -> Command:
+    """Adds `config` and `state`, which `monitord.settings.find_settings` takes."""
+    command = click.option(
+        "--state",
+        type=click.Path(file_okay=False, path_type=Path),
+        help="The folder that holds the history.",
+    )(command)
+    return click.option("-c", "--config", type=INPUT_FILE, help="The configuration file.")(command)

@@ -1,0 +1,1 @@
+"""The process: its lock, signals and checks. It starts the configured parts."""

@@ -1,0 +1,162 @@
+"""One configuration at work: the monitor, its optional parts, and their schedule."""
+
+import threading
+import time
+from collections.abc import Callable, Sequence
+from contextlib import ExitStack
+from functools import partial
+from importlib import import_module
+
+from monitord.alerts.service import webhook_url
+from monitord.base.clock import Clock
+from monitord.base.faults import log
+from monitord.base.heap import release_free_memory
+from monitord.polling.poller import Bus
+from monitord.runtime.extension import Extension
+from monitord.runtime.monitor import Monitor
+from monitord.runtime.scheduler import Job, Scheduler
+from monitord.settings.configuration import Settings, Setup
+
+NOTHING_TO_POLL = "no [[port]] and no [[sensor]]; 'monitord discover' prints some"
+LONGEST_CHECK_S = 2.0
+RELEASE_MEMORY_S = 5.0
+LAST_POLL_S = 0.5  # for polls under way to end, and leave their pages and muxes at rest
+CLOSING_DEVICES_S = 0.5  # a silent sensor keeps its line for as long as it is being asked
+
+
+def _extension_modules(settings: Settings) -> list[str]:
+    """Each has `start(monitor) -> Extension`. Those that are not configured are never loaded."""
+    wanted = {
+        "monitord.daemon.life_tests": True,
+        "monitord.alerts.service": True,
+        "monitord.forwarding.forwarder": settings.influxdb,
+        "monitord.web.server": settings.http,
+    }
+    return [name for name, setting in wanted.items() if setting]
+
+
+def check_secrets(setup: Setup) -> None:
+    """Raises InputError for a token, address or certificate that an optional part would refuse."""
+    webhook_url(setup)
+    if setup.settings.http:
+        from monitord.web.access import read_access
+
+        read_access(setup)
+    if setup.settings.influxdb:
+        from monitord.timeseries.connection import Connection
+
+        Connection.to_store(setup.settings.influxdb, setup.folder).close()
+
+
+class Service:
+    def __init__(self, setup: Setup, clock: Clock, speed: float = 1.0) -> None:
+        """`speed` is how much faster than real time the clock runs."""
+        self.monitor = Monitor(setup, clock)
+        self.heartbeat_s = time.monotonic()
+        self._period_s = setup.settings.interval_s / speed
+        self._extensions: list[Extension] = []
+        self._polling = {bus.name: threading.Lock() for bus in self.monitor.poller.buses}
+        self._stopped, self._stored = False, False
+        try:
+            for name in _extension_modules(setup.settings):
+                self._extensions.append(import_module(name).start(self.monitor))
+        except BaseException:
+            self._close_extensions()
+            self.monitor.close()
+            raise
+        self.scheduler = Scheduler(self._jobs(), self.monitor.faults)
+
+    def poll_once(self, waiting: Callable[[], bool], sensors_s: float) -> None:
+        """Poll each bus in its own thread. Sensors get a start of up to `sensors_s`."""
+        buses, sensors_until_s = self.monitor.poller.buses, time.monotonic() + sensors_s
+        lines = [_started(self._poll, bus) for bus in buses if bus.probes]
+        _wait(lines, lambda: waiting() and time.monotonic() < sensors_until_s)
+        others = [_started(self._poll, bus) for bus in buses if not bus.probes]
+        _wait([*lines, *others], waiting)
+
+    def stop(self, waiting: Callable[[], bool], estimating: Callable[[], bool]) -> bool:
+        """Flush, then finish as much as time allows. Says whether all readings are stored.
+
+        `estimating` says whether to go on waiting for the last estimates, which may take long.
+        """
+        if not self._stopped:
+            self._stopped = self.monitor.poller.stopping = True
+            self.scheduler.stop()
+            finishing = _started(self._finish, estimating)
+            _wait([finishing], waiting)
+            if not finishing.is_alive():
+                until_s = time.monotonic() + CLOSING_DEVICES_S
+                closing = _started(self.monitor.close)
+                _wait([closing], lambda: waiting() and time.monotonic() < until_s)
+        return self._stored
+
+    def _finish(self, estimating: Callable[[], bool]) -> None:
+        until_s = time.monotonic() + LAST_POLL_S
+        for turn in self._polling.values():
+            turn.acquire(timeout=max(until_s - time.monotonic(), 0))
+        self.monitor.poller.notice_stuck_buses()
+        self._stored = self.monitor.commit(last=True) or self.monitor.commit(last=True)
+        if estimating():
+            _wait([_started(self._last_refresh, estimating)], estimating)
+        self._close_extensions()
+
+    def _last_refresh(self, in_time: Callable[[], bool]) -> None:
+        try:
+            self.monitor.refresh()
+        except Exception as error:
+            log.debug("the last refresh", exc_info=True)
+            if in_time():  # else its listeners were closed under it
+                self.monitor.faults.begin("job refresh", f"unexpected {error!r}")
+
+    def _close_extensions(self) -> None:
+        with ExitStack() as stack:  # one that fails must not leave the others open
+            for extension in reversed(self._extensions):
+                stack.callback(extension.close)
+
+    def _jobs(self) -> list[Job]:
+        monitor, period_s = self.monitor, self._period_s
+        buses = monitor.poller.buses
+        check_s = min(max(period_s, 0.1), LONGEST_CHECK_S)
+        jobs = [
+            Job("keep", monitor.keep, check_s, check_s * 0.9),
+            Job("refresh", monitor.refresh_if_due, check_s),
+            Job("heartbeat", self._beat, 1.0),
+            Job("memory", release_free_memory, RELEASE_MEMORY_S),
+            *(job for extension in self._extensions for job in extension.jobs),
+        ]
+        for index, bus in enumerate(buses):
+            # Sensors go first. The buses follow one by one, which spreads the load.
+            phase_s = 0 if bus.probes else period_s * (0.1 + 0.7 * index / len(buses))
+            poll, missed = partial(self._poll, bus), partial(_count_missed, bus)
+            jobs.append(Job(f"bus {bus.name}", poll, period_s, phase_s, missed))
+        return jobs
+
+    def _beat(self) -> None:
+        self.heartbeat_s = time.monotonic()
+
+    def _poll(self, bus: Bus) -> None:
+        turn = self._polling[bus.name]
+        if not turn.acquire(blocking=False):  # the first poll is still at it
+            _count_missed(bus)
+            return
+        try:
+            self.monitor.poller.poll(bus)
+        finally:
+            turn.release()
+
+
+def _count_missed(bus: Bus) -> None:
+    bus.missed_polls += 1
+    log.debug("bus %s missed a poll", bus.name)
+
+
+def _started(work: Callable[..., object], *arguments: object) -> threading.Thread:
+    thread = threading.Thread(target=work, args=arguments, daemon=True)
+    thread.start()
+    return thread
+
+
+def _wait(threads: Sequence[threading.Thread], waiting: Callable[[], bool]) -> None:
+    for thread in threads:
+        while thread.is_alive() and waiting():
+            thread.join(0.05)

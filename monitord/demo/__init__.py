@@ -1,0 +1,1 @@
+"""The simulated rack and life test, on a fast clock."""

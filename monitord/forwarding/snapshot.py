@@ -1,0 +1,227 @@
+"""A host's estimates and running totals at one moment, as lines that lack only their time."""
+
+import hashlib
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from itertools import groupby
+from typing import NamedTuple
+
+import msgspec
+
+from monitord.base.units import parse_time_ms
+from monitord.fleet.statistics import next_year_failures
+from monitord.life.estimate import Life
+from monitord.life.part import Part
+from monitord.runtime.monitor import POLLS_PER_REFRESH
+from monitord.settings.configuration import Settings
+from monitord.status.assessment import Assessment
+from monitord.status.failure import PRIOR
+from monitord.status.model import ModuleStatus, Totals
+from monitord.status.survey import Survey
+from monitord.store.database import Database
+from monitord.store.journal import shard_of
+from monitord.store.records import read_records
+from monitord.store.subjects import Key
+from monitord.timeseries.lines import Fields, Source, Tags, body, series
+from monitord.timeseries.schema import (
+    FLAGS,
+    LOT_FIELDS,
+    NOT_RANKED,
+    PART_FIELDS,
+    SERVICE_FIELDS,
+    Outcome,
+    pack_state,
+)
+
+POLLS_PER_SNAPSHOT = 360
+LONGEST_SNAPSHOT_S = 3600.0
+WEEK_MS = 604_800_000
+
+_SEEN = series("seen", {})
+
+
+class Snapshot(NamedTuple):
+    """To be sent in this order: readers find a host's other lines by the time of its first."""
+
+    totals: list[str]
+    modules: list[str]
+
+
+@dataclass(frozen=True)
+class Member:
+    """All that a host says of one module."""
+
+    key: Key
+    date_code: str | None
+    status: ModuleStatus
+    totals: Totals
+    model: Tags
+    life: Life
+    prior_stated_here: bool = False
+
+
+def snapshot_period_s(settings: Settings) -> float:
+    period_s = min(POLLS_PER_SNAPSHOT * settings.interval_s, LONGEST_SNAPSHOT_S)
+    return max(period_s, POLLS_PER_REFRESH * settings.interval_s)
+
+
+def take_snapshot(database: Database, settings: Settings, survey: Survey, time_ms: int) -> Snapshot:
+    host = {
+        "reported_s": time_ms // 1000,
+        "every_s": snapshot_period_s(settings),
+        "refused_lines": database.document("forwarding", "refused", int) or 0,
+    }
+    source = Source(settings.host, database.origin)
+    return snapshot_of(source, _members(database, settings, survey), host, settings.simulated)
+
+
+def snapshot_of(
+    source: Source, members: Iterable[Member], host: Fields, simulated: bool
+) -> Snapshot:
+    """A host with both real and simulated modules reports as one host of each kind."""
+    sums: dict[str, dict[str, float]] = defaultdict(lambda: defaultdict(float))
+    present: Counter[bool] = Counter()
+    lives_left: dict[bool, list[float]] = defaultdict(list)
+    modules: list[str] = []
+    for member in members:
+        key, fields, lot = member.key, _module_fields(member), _lot(member)
+        present[member.status.simulated] += not member.status.removed
+        if fields["life_left_hours"] != NOT_RANKED:
+            lives_left[member.status.simulated].append(fields["life_left_hours"])
+        modules += _module_lines(source, member, fields)
+        if key.part_number:  # blank ones are never pooled
+            part = source.tags(member.status.simulated)
+            part |= {"vendor": key.vendor, "part_number": key.part_number}
+            sums[series("model", part | member.model)]["modules"] += 1
+            for name in PART_FIELDS:
+                sums[series("part_totals", part)][name] += fields[name]
+            for name in LOT_FIELDS if lot["date_code"] else ():
+                sums[series("lot_totals", part | lot)][name] += fields[name]
+    hosts = []
+    for kind in present or [simulated]:
+        least_hours = min(lives_left[kind], default=NOT_RANKED)
+        own = {**host, "modules": present[kind], "life_left_hours": least_hours}
+        hosts.append(body(series("host", source.tags(kind)), own))
+    return Snapshot([*hosts, *(body(name, fields) for name, fields in sums.items())], modules)
+
+
+def stamped(bodies: Iterable[str], time_ms: int) -> Iterator[str]:
+    """Readers go through all of `seen` to find moved modules, so it has one point a week."""
+    week_ms = time_ms - time_ms % WEEK_MS
+    return (f"{each} {week_ms if each.startswith(_SEEN) else time_ms}" for each in bodies)
+
+
+def retraction(line_body: str) -> str | None:
+    """The same series with nothing in it. Some just end: an estimate of 0 would mislead."""
+    name, _, fields = line_body.rpartition(" ")
+    if name.startswith((series("estimate", {}), _SEEN)):
+        return None
+    names = [pair.partition("=")[0] for pair in fields.split(",")]
+    return body(name, {each: NOT_RANKED if each == "life_left_hours" else 0 for each in names})
+
+
+def model_tags(part: Part) -> Tags:
+    """The fingerprint is the same for two files with the same numbers, whatever their names."""
+    numbers = msgspec.structs.replace(part, name="", source="", match=(), basis="assumed")
+    return {
+        "model": part.name,
+        "basis": part.basis,
+        "fingerprint": hashlib.sha256(msgspec.json.encode(numbers, order="sorted")).hexdigest()[:8],
+        "use_temperature_c": f"{part.use.temperature_c:g}" if part.use else "",
+        "use_activation_ev": f"{part.use.activation_ev:g}" if part.use else "",
+    }
+
+
+def _members(database: Database, settings: Settings, survey: Survey) -> Iterator[Member]:
+    """The modules that have a history."""
+    statuses = {module.id: module for module in survey.status.modules if module.samples}
+    models = {id(part): part for part in survey.parts.values()}
+    tags = {number: model_tags(part) for number, part in models.items()}
+    for _, shard in groupby(sorted(statuses), shard_of):
+        with database.reading():
+            for record in read_records(database, [survey.subjects[number] for number in shard]):
+                subject, part = record.subject, survey.parts[record.subject.id]
+                assessment = Assessment(record, [part], settings)
+                priors = [event for event in assessment.events if event.kind == PRIOR]
+                if assessment.life:
+                    yield Member(
+                        key=subject.key,
+                        date_code=subject.identity.date_code,
+                        status=statuses[subject.id],
+                        totals=survey.totals[subject.id],
+                        model=tags[id(part)],
+                        life=assessment.life,
+                        prior_stated_here=bool(priors) and priors[-1].origin is None,
+                    )
+
+
+def _lot(member: Member) -> Tags:
+    """The month: a single day's modules are too few to compare."""
+    return {"date_code": (member.date_code or "")[:7]}
+
+
+def _outcome(status: ModuleStatus) -> Outcome:
+    return Outcome[status.failure.status.upper()] if status.failure else Outcome.NONE
+
+
+def _module_fields(member: Member) -> dict[str, float]:
+    status, totals = member.status, member.totals
+    in_field = not status.removed and not status.test
+    in_service = in_field and _outcome(status) != Outcome.FAILED
+    ranked = in_service or (in_field and status.port is not None)
+    left_hours = status.soonest.p50
+    return {
+        "modules": not status.test or totals.device_hours >= 1 or totals.failures > 0,
+        "device_hours": totals.device_hours,
+        "equivalent_hours": totals.equivalent_hours,
+        "failures": totals.failures,
+        "suspected_failures": totals.suspected_failures,
+        "unexplained_removals": totals.unexplained_removals,
+        "expected_failures": totals.expected_failures,
+        "in_service": in_service,
+        "failure_rate_fit": (status.failure_rate_fit or 0) if in_service else 0,
+        "next_year_failures": next_year_failures(member.life) if in_service else 0,
+        "life_left_hours": left_hours if ranked and left_hours is not None else NOT_RANKED,
+        "first_seen_s": parse_time_ms(status.first_seen) / 1000 if status.first_seen else 0,
+        "last_seen_s": parse_time_ms(status.last_seen) / 1000 if status.last_seen else 0,
+    }
+
+
+def _module_lines(source: Source, member: Member, fields: dict[str, float]) -> Iterator[str]:
+    status = member.status
+    tags = source.subject_tags(member.key, status.simulated)
+    left_out = {*FLAGS, *(() if fields["in_service"] else SERVICE_FIELDS)} - {"failures"}
+    totals = {name: value for name, value in fields.items() if name not in left_out}
+    totals["state"] = pack_state(fields, _outcome(status))
+    yield body(series("module_totals", tags | _lot(member)), totals)
+    yield body(series("seen", tags), {"week": 1})
+    if status.port is not None:
+        yield body(series("placement", tags | {"port": status.port}), {"present": 1})
+    yield body(series("estimate", tags), _estimate(status))
+    for each in member.life.ageing:
+        mechanism = each.mechanism
+        law = {"distribution": mechanism.distribution, "scale": f"{mechanism.scale:.12g}"}
+        stated = each.prior[0] if member.prior_stated_here else 0.0
+        damage = {
+            "own": max(member.totals.damage.get(mechanism.name, 0.0) - stated, 0.0),
+            "whole": each.damage[0],
+            "per_hour": None if status.removed else each.damage_per_hour[0],
+        }
+        yield body(series("damage", tags | law | {"mechanism": mechanism.name}), damage)
+
+
+def _estimate(module: ModuleStatus) -> Fields:
+    return {
+        "temperature_c": module.temperature_c,
+        "acceleration_factor": module.acceleration_factor,
+        "consumed_life": module.consumed_life,
+        "random_rate_fit": module.random_rate_fit,
+        "failure_rate_fit": module.failure_rate_fit,
+        "remaining_p05_hours": module.remaining_hours.p05,
+        "remaining_p50_hours": module.remaining_hours.p50,
+        "remaining_p95_hours": module.remaining_hours.p95,
+        "mttf_hours": module.mttf_hours,
+        "mttf_lower_hours": module.mttf_lower_hours,
+        "mttf_upper_hours": module.mttf_upper_hours,
+    }

@@ -1,0 +1,137 @@
+"""What people state about a module. Each statement is an event, so none erases another."""
+
+from collections import defaultdict
+from typing import Any
+
+import msgspec
+
+from monitord.base.errors import InputError
+from monitord.base.units import iso_time
+from monitord.life.estimate import PriorLife
+from monitord.life.mttf import inspection_times
+from monitord.settings.configuration import Setup
+from monitord.status.failure import EXCLUDE, FAIL, NOTHING_RECORDED, PLACED, PRIOR, UNDO, standing
+from monitord.status.survey import assessing
+from monitord.store.database import Database
+from monitord.store.events import Event, add_event, events_of, select_events
+from monitord.store.subjects import find_module
+
+CLOCK_SLACK_MS = 60_000
+UNSTORED_MS = 120_000  # the daemon may have polled this much later than it has stored
+
+
+class Statements:
+    def __init__(self, database: Database, setup: Setup, name: str, now_ms: int) -> None:
+        self.subject = find_module(database, name)
+        self.database, self.now_ms = database, now_ms
+        with assessing(database, setup, self.subject) as assessment:
+            history = assessment.history
+            self.verdict, self.enrolments = assessment.verdict, assessment.enrolments
+            self._standing = standing(assessment.events)
+        self._first_ms = history.first_ms if history else None
+        self._last_ms = history.latest.last_ms if history else now_ms
+
+    def fail(self, time_ms: int | None, cause: str) -> Event:
+        """With no time, it failed when it was found or suspected to have; else when last seen."""
+        if time_ms is None:
+            found = self.verdict and self.verdict.cause != NOTHING_RECORDED
+            time_ms = self.verdict.time_ms if self.verdict and found else self._last_ms
+            if self.verdict and self.verdict.between_ms:
+                return self._record(FAIL, time_ms, cause, {"between_ms": self.verdict.between_ms})
+        self._check_time(time_ms)
+        return self._record(FAIL, time_ms, cause, {})
+
+    def fail_at_inspection(self, since_ms: int, found_ms: int, cause: str) -> Event:
+        """It was sound at one time, and found failed at another.
+
+        A failure that is found after a life test, in a unit last known sound in it, is the test's.
+        """
+        self._check_time(found_ms)
+        if since_ms >= found_ms:
+            raise InputError(
+                f"it was found failed at {iso_time(found_ms)}, so it cannot have been sound at "
+                f"{iso_time(since_ms)}. Times are UTC unless they carry an offset."
+            )
+        since_ms = max(since_ms, min(self._first_ms or since_ms, found_ms - 1))
+        group = f"{self.subject.key.vendor}/{self.subject.key.part_number}"
+        for each in self.enrolments:
+            if each.start_ms < found_ms and (each.end_ms is None or since_ms < each.end_ms):
+                group, since_ms = each.test, max(since_ms, each.start_ms)
+                found_ms = min(found_ms, each.end_ms or found_ms)
+                break
+        detail = {"between_ms": [since_ms, found_ms], "inspection": group}
+        return self._record(FAIL, (since_ms + found_ms) // 2, cause, detail)
+
+    def exclude(self, cause: str) -> Event:
+        if not cause.strip():
+            raise InputError("--cause is empty; say why the failure is not the module's own")
+        just_seen = 0 < self.now_ms - self._last_ms < UNSTORED_MS
+        through_ms = self.now_ms if just_seen else self._last_ms
+        through_ms = max(through_ms, (self.verdict and self.verdict.shown_ms) or through_ms)
+        return self._record(EXCLUDE, self.now_ms, cause, {"through_ms": through_ms})
+
+    def undo(self, kind: str, cause: str) -> Event:
+        """Take back the latest statement, which must be of this kind."""
+        if not self._standing or self._standing[-1].kind != kind:
+            raise InputError(f"the latest statement about this module is no '{kind}'")
+        return self._record(UNDO, self.now_ms, cause or f"took back the latest '{kind}'", {})
+
+    def latest(self) -> Event:
+        """The statement that stands, with any interpolation since."""
+        return standing(events_of(self.database, self.subject.id))[-1]
+
+    def prior(self, life: PriorLife, text: str) -> Event:
+        return self._record(PRIOR, self.now_ms, text, msgspec.to_builtins(life))
+
+    def _check_time(self, time_ms: int) -> None:
+        if self._first_ms is not None and time_ms < self._first_ms:
+            raise InputError(
+                f"{iso_time(time_ms)} is before the module was first seen, at "
+                f"{iso_time(self._first_ms)}. Times are UTC unless they carry an offset."
+            )
+        if time_ms > max(self.now_ms, self._last_ms) + CLOCK_SLACK_MS:
+            raise InputError(
+                f"{iso_time(time_ms)} is in the future. Times are UTC unless they carry an offset."
+            )
+
+    def _record(self, kind: str, time_ms: int, text: str, detail: dict[str, Any]) -> Event:
+        event = Event(
+            kind=kind,
+            time_ms=time_ms,
+            recorded_ms=self.now_ms,
+            text=text,
+            detail=detail,
+            subject=self.subject.id,
+        )
+        with self.database.writing():
+            add_event(self.database, event)
+            _spread_inspected(self.database, self.now_ms)
+        return event
+
+
+def inspected_failures(database: Database) -> list[Event]:
+    """The standing failures that inspections found, in the order in which they were recorded."""
+    condition = "kind = ? AND origin IS NULL AND json_extract(detail, '$.inspection') IS NOT NULL"
+    subjects = {event.subject for event in select_events(database, condition, FAIL)}
+    latest = (event for each in subjects for event in standing(events_of(database, each))[-1:])
+    found = (event for event in latest if "inspection" in event.detail and not event.origin)
+    return sorted(found, key=lambda event: event.sequence)
+
+
+def _spread_inspected(database: Database, now_ms: int) -> None:
+    """The r failures of one inspection divide its interval into r + 1 equal parts."""
+    groups: dict[tuple[str, int, int], list[Event]] = defaultdict(list)
+    for event in inspected_failures(database):
+        groups[event.detail["inspection"], *event.detail["between_ms"]].append(event)
+    for (_, since_ms, found_ms), failures in groups.items():
+        times = inspection_times(since_ms, found_ms, len(failures)).astype(int).tolist()
+        for number, (failure, time_ms) in enumerate(zip(failures, times, strict=True), 1):
+            if time_ms != failure.time_ms:
+                placed = Event(
+                    kind=PLACED,
+                    time_ms=time_ms,
+                    recorded_ms=now_ms,
+                    text=f"interpolated as failure {number} of {len(failures)} at its inspection",
+                    subject=failure.subject,
+                )
+                add_event(database, placed)

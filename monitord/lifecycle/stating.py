@@ -1,0 +1,46 @@
+"""Shared by the commands that record a statement about a module."""
+
+import time
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+
+from monitord.base.errors import InputError
+from monitord.lifecycle.statements import Statements
+from monitord.settings.configuration import find_settings
+from monitord.store.database import Database
+
+
+@contextmanager
+def statements_about(serial: str, config: Path | None, state: Path | None) -> Iterator[Statements]:
+    with statements_about_each([serial], config, state) as (statements,):
+        yield statements
+
+
+@contextmanager
+def statements_about_each(
+    serials: Sequence[str], config: Path | None, state: Path | None
+) -> Iterator[list[Statements]]:
+    """All that is stated within is stored, or none of it."""
+    setup, now_ms = find_settings(config, state), round(time.time() * 1000)
+    with Database(setup.state) as database:
+        modules = [Statements(database, setup, serial, now_ms) for serial in serials]
+        if len({each.subject.id for each in modules}) < len(modules):
+            raise InputError("a module is named twice")
+        tests = {enrolment.test for each in modules for enrolment in each.enrolments}
+        if _update_tests(database, tests, now_ms):  # so that what they have found can be confirmed
+            modules = [Statements(database, setup, serial, now_ms) for serial in serials]
+        with database.writing():
+            yield modules
+        _update_tests(database, tests, now_ms)
+
+
+def _update_tests(database: Database, names: set[str], now_ms: int) -> bool:
+    if not names:
+        return False
+    from monitord.lifetest.evaluation.keeping import update
+    from monitord.lifetest.register import all_tests
+
+    for name in names & {test.name for test in all_tests(database)}:
+        update(database, name, now_ms)
+    return True

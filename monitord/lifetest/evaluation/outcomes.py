@@ -1,0 +1,181 @@
+"""Which units have failed, and when: by the criteria, by their silence, and by what people said."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+from monitord.base.units import MS_PER_HOUR
+from monitord.life.criteria import Episode
+from monitord.life.mttf import inspection_times
+from monitord.lifetest.evaluation import spans
+from monitord.lifetest.evaluation.chamber import ChamberLog
+from monitord.lifetest.evaluation.following import Following
+from monitord.lifetest.evaluation.spans import Span, Spans
+from monitord.lifetest.evaluation.traces import Trace
+from monitord.readings.samples import LONGEST_HOLD_INTERVALS
+from monitord.status.failure import EXCLUDE, NOTHING_RECORDED, Verdict, as_verdict, decide, standing
+from monitord.store.events import Event, events_of
+from monitord.store.records import EVER
+from monitord.store.subjects import Subject
+
+TOGETHER_MS = 15 * 60_000  # about as long as it takes to unload a chamber
+SILENT = "fell silent"
+
+
+@dataclass
+class Outcome:
+    subject: Subject
+    trace: Trace
+    events: list[Event]
+    seen: Spans  # the time that it can be credited with, but for a failure
+    found: list[Verdict]
+    verdict: Verdict | None = None
+    missing_ms: int | None = None  # since when it has been gone, with all the others
+
+    @property
+    def until_ms(self) -> int | None:
+        """When its hours stopped."""
+        stopped = self.verdict and self.verdict.stops_hours
+        return self.verdict.time_ms if self.verdict and stopped else self.missing_ms
+
+    def finding(self) -> Verdict | None:
+        """The one that decides, or that would if nobody had stated a failure."""
+        exclusions = [event for event in standing(self.events) if event.kind == EXCLUDE]
+        verdict = decide(self.found, exclusions)
+        same = [each for each in self.found if verdict and each.time_ms == verdict.time_ms]
+        same.sort(key=lambda each: verdict is None or each.cause != verdict.cause)
+        return replace(same[0], stops_hours=verdict.stops_hours) if verdict and same else None
+
+
+class Outcomes:
+    def __init__(self, following: Following) -> None:
+        self._following, self._test = following, following.test
+        logs: list[ChamberLog | Trace] = [following.chamber, *following.traces.values()]
+        self.interval_ms = max(logs, key=lambda log: log.last_ms).interval_ms
+        self.hold_ms = LONGEST_HOLD_INTERVALS * self.interval_ms
+        self.units = [self._by_criteria(unit) for unit in self._test.units]
+        self.observed = spans.union(unit.seen for unit in self.units)
+        self._witnessed = spans.union([self.observed, following.chamber.seen])
+        for unit in self.units:
+            self._decide(unit)
+        if self._test.plan.powered:
+            self._find_vanished()
+        self._interpolate()
+        for unit in self.units:
+            self._decide(unit)
+
+    def removed_within(self, span: Span, units: Sequence[Outcome]) -> bool:
+        """Whether the daemon saw a cage go empty as this span began."""
+        start_ms, end_ms = span[0], min(span[1], span[0] + self.hold_ms)
+        removals = (each for unit in units for each in unit.events if each.kind == "removed")
+        return any(start_ms <= each.time_ms <= end_ms for each in removals)
+
+    def _by_criteria(self, unit: int) -> Outcome:
+        record, trace = self._following.records[unit], self._following.traces[unit]
+        seen = trace.seen if self._test.plan.powered else self._following.chamber.seen
+        found = [self._timed(each, trace) for each in trace.episodes(self._test.criteria)]
+        return Outcome(record.subject, trace, events_of(record.database, unit), seen, found)
+
+    def _timed(self, episode: Episode, trace: Trace) -> Verdict:
+        """One that is there when the unit is read again arose some time since it was last read."""
+        verdict = replace(as_verdict(episode, self._test.criteria), shown_ms=episode.start_ms)
+        earlier = [(0, self._test.started_ms), *spans.clip(trace.seen, 0, episode.start_ms)]
+        (_, last_read_ms), (read_again_ms, _) = earlier[-2:]
+        at_once = episode.start_ms - read_again_ms <= self.interval_ms
+        unread = read_again_ms - last_read_ms > self.hold_ms
+        if unread and (at_once or not self._test.plan.powered):
+            return replace(verdict, between_ms=(last_read_ms, episode.start_ms))
+        return verdict
+
+    def _decide(self, unit: Outcome) -> None:
+        said: list[Event] = []
+        for event in standing(unit.events):
+            if event.kind == EXCLUDE:
+                said.append(event)
+                continue
+            if said and said[-1].kind != EXCLUDE:
+                said.pop()  # it is corrected, perhaps to a time outside the test
+            if self._test.started_ms <= event.time_ms <= (self._test.stopped_ms or EVER):
+                said.append(event)
+        verdict = decide(unit.found, said)
+        unit.verdict = None if verdict and verdict.cause == NOTHING_RECORDED else verdict
+
+    def _find_vanished(self) -> None:
+        """A unit that goes silent or dark alone is suspected. All of them together is the rig."""
+        active = [unit for unit in self.units if not unit.subject.passive]
+        working = {unit.subject.id: self._working(unit) for unit in active}
+        for unit in active:
+            if unit.until_ms and unit.verdict and unit.verdict.status == "excluded":
+                continue  # it is out of the test, and may be taken out of its cage
+            dark = next((each for each in unit.found if each.status == "suspected"), None)
+            since_ms = unit.seen[-1][1] if unit.seen else self._test.started_ms
+            if dark:
+                since_ms = dark.time_ms
+            elif not self._is_silent(unit, since_ms):
+                continue
+            others = spans.union(each for key, each in working.items() if key != unit.subject.id)
+            if self._went_with(others, since_ms):
+                unit.found = [each for each in unit.found if each is not dark]
+                unit.missing_ms = since_ms
+            elif not dark:
+                resumed_ms = self._resumed_ms(since_ms)
+                between = (since_ms, resumed_ms) if resumed_ms else None
+                silent = Verdict(
+                    "suspected", since_ms, SILENT, between_ms=between, shown_ms=since_ms
+                )
+                unit.found.append(silent)
+
+    def _working(self, unit: Outcome) -> Spans:
+        dark = unit.trace.limits.runs.get("dark")  # even if it has not yet lasted
+        end_ms = min(unit.until_ms or EVER, dark.start_ms if dark else EVER)
+        return spans.clip(unit.seen, 0, end_ms)
+
+    def _is_silent(self, unit: Outcome, since_ms: int) -> bool:
+        """Only while the daemon was at work, or its own downtime would look like silence."""
+        criteria, end_ms = self._test.criteria, self._following.end_ms
+        needed_ms = max(
+            self.hold_ms, criteria.persist_polls * self.interval_ms, criteria.persist_s * 1000
+        )
+        witnessed_ms = spans.length_ms(spans.clip(self._witnessed, since_ms, end_ms))
+        if witnessed_ms > 2 * self.interval_ms:
+            return witnessed_ms > needed_ms
+        return end_ms - since_ms > needed_ms and self.removed_within((since_ms, end_ms), [unit])
+
+    def _went_with(self, others: Spans, since_ms: int) -> bool:
+        together_ms = max(TOGETHER_MS, self.hold_ms)
+        now_ms = self._witnessed[-1][1] if self._witnessed else since_ms
+        if now_ms - since_ms <= 2 * self.interval_ms:  # nothing is left to tell the time by
+            now_ms = self._following.end_ms
+        outlasted_ms = spans.length_ms(spans.clip(others, since_ms, now_ms))
+        paused = now_ms - since_ms - outlasted_ms > self.hold_ms / 2
+        had_company = bool(spans.clip(others, since_ms - together_ms, since_ms + together_ms))
+        never_read = not self.observed and len(self.units) > 1
+        return never_read or (had_company and paused and outlasted_ms <= together_ms)
+
+    def _resumed_ms(self, since_ms: int) -> int | None:
+        """When the units were read again, if a gap began as this one was last read."""
+        for start_ms, end_ms in spans.holes(self.observed, since_ms, self._following.end_ms)[:1]:
+            closed = end_ms < self._following.end_ms
+            if (
+                closed
+                and start_ms - since_ms <= self.interval_ms
+                and end_ms - start_ms > self.hold_ms
+            ):
+                return end_ms
+        return None
+
+    def _interpolate(self) -> None:
+        """Failures that one gap hid are spread over it, like those of an inspection."""
+        hidden: dict[tuple[int, ...], list[Outcome]] = defaultdict(list)
+        for unit in self.units:
+            if (finding := unit.finding()) and finding.between_ms:
+                hidden[tuple(ms // MS_PER_HOUR for ms in finding.between_ms)].append(unit)
+        for units in hidden.values():
+            for index, unit in enumerate(units):
+                unit.found = [_placed(each, index, len(units)) for each in unit.found]
+
+
+def _placed(verdict: Verdict, index: int, failures: int) -> Verdict:
+    if verdict.between_ms is None:
+        return verdict
+    return replace(verdict, time_ms=int(inspection_times(*verdict.between_ms, failures)[index]))

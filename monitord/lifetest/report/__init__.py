@@ -1,0 +1,1 @@
+"""A life test's report."""

@@ -1,0 +1,1 @@
+"""The loop of poll, commit and refresh, and its schedule."""

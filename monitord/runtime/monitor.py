@@ -1,0 +1,186 @@
+"""The daemon's work, apart from when it is done: poll, commit, compact, estimate.
+
+`monitord.daemon.process` runs these on a schedule. A simulation can call `step` instead.
+"""
+
+import threading
+import time
+from collections.abc import Callable
+from typing import Self
+
+from monitord.base.clock import Clock
+from monitord.base.errors import InputError
+from monitord.base.faults import Faults
+from monitord.life.part import Part
+from monitord.polling.poller import Poller
+from monitord.polling.recorder import Recorder
+from monitord.settings.configuration import Setup
+from monitord.status.model import Health
+from monitord.status.survey import Survey, store_estimates, survey
+from monitord.store.database import Database, StoreError
+from monitord.store.subjects import Key, all_subjects
+
+LONGEST_COMMIT_S = 45.0  # with one poll and one check on top, still under a minute
+POLLS_PER_COMMIT = 4.5
+POLLS_PER_REFRESH = 30
+REFRESH_CPU_SHARE = 0.03
+LARGEST_VERIFIED_BYTES = 200_000_000  # reading a larger file through would hold up the start
+
+
+class Monitor:
+    def __init__(self, setup: Setup, clock: Clock) -> None:
+        """Raises InputError for a wrong configuration or part file, before anything is stored."""
+        self.setup, self.clock = setup, clock
+        self.faults = Faults()
+        self.latest: Survey | None = None
+        self.address: str | None = None  # the dashboard's
+        self.preparers: list[Callable[[], None]] = []  # each runs before each refresh
+        self.listeners: list[Callable[[Survey], None]] = []  # each hears of each refresh
+        interval_s = setup.settings.interval_s
+        self.commit_s = min(max(POLLS_PER_COMMIT * interval_s, 1), LONGEST_COMMIT_S)
+        self.refresh_s = max(POLLS_PER_REFRESH * interval_s, 2)
+        self._parts = setup.parts()
+        self.poller = Poller(setup, clock, self.faults)
+        self._database = Database(setup.state, create=True)
+        try:
+            self._resume()
+        except BaseException:
+            self._database.close()
+            raise
+        # Estimates have their own connection, so that they never hold up a commit.
+        self._estimating = Database(setup.state)
+        self.recorder = Recorder(self._database, setup, self.faults)
+        self._committing, self._refreshing = threading.Lock(), threading.Lock()
+        self._committed_s = self._refreshed_s = -float("inf")
+        self._rest_until_s = self._hurry_after_s = 0.0
+        self._news = self._shown_news = self._latest_news()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.commit(last=True)
+        self.close()
+
+    def now_ms(self) -> int:
+        return self.poller.timeline.now().time_ms
+
+    def step(self) -> None:
+        """Poll everything once, in this thread, and store what is due."""
+        for bus in self.poller.buses:
+            self.poller.poll(bus)
+        self.keep()
+
+    def keep(self) -> None:
+        """Commit and compact when they are due."""
+        self.poller.notice_stuck_buses()
+        self._follow_users()
+        due = self.clock.monotonic() - self._committed_s >= self.commit_s
+        if due or self.poller.tracker.notable:
+            self.commit()
+            while not self.poller.stopping:
+                with self._committing:
+                    if not self.recorder.compact_one_shard(self.now_ms()):
+                        break
+
+    def commit(self, *, last: bool = False) -> bool:
+        """Says whether everything polled so far is stored."""
+        with self._committing:
+            if self.poller.tracker.notable:
+                self._shown_news = None
+            self._committed_s = self.clock.monotonic()
+            return self.recorder.commit(*self.poller.take(last=last), self.health())
+
+    def health(self) -> Health:
+        return Health(
+            time_ms=self.now_ms(),
+            ports=self.poller.port_health(),
+            sensor_errors=self.poller.sensor_errors(),
+            faults=self.faults.current(),
+        )
+
+    def refresh_if_due(self) -> None:
+        """On a slow beat, or sooner after news; but never so often as to load the host."""
+        now_s = time.monotonic()
+        on_beat = self.clock.monotonic() - self._refreshed_s >= self.refresh_s
+        news = self._news != self._shown_news
+        if (on_beat and now_s >= self._rest_until_s) or (news and now_s >= self._hurry_after_s):
+            self.refresh()
+
+    def refresh(self) -> Survey | None:
+        """Estimate anew from what is stored, and tell the listeners."""
+        with self._refreshing:
+            self._shown_news, started_cpu_s = self._news, time.thread_time()
+            self._refreshed_s = self.clock.monotonic()
+            for prepare in self.preparers:
+                prepare()
+            try:
+                result = survey(
+                    self._estimating,
+                    self.setup,
+                    self.now_ms(),
+                    parts=self._current_parts(),
+                    health=self.health(),
+                )
+                self.faults.end("estimates")
+            except StoreError as error:
+                self.faults.begin("estimates", str(error))
+                return None
+            self.latest = result
+            if result.saved:
+                store_estimates(self._estimating, result)
+            for listener in self.listeners:
+                listener(result)
+            cpu_s = time.thread_time() - started_cpu_s
+            self._rest_until_s = time.monotonic() + cpu_s / REFRESH_CPU_SHARE
+            self._hurry_after_s = time.monotonic() + cpu_s / REFRESH_CPU_SHARE / 5
+            return result
+
+    def close(self) -> None:
+        with self._committing:
+            self._database.close()
+        with self._refreshing:
+            self._estimating.close()
+        self.poller.close()
+
+    def _resume(self) -> None:
+        database, tracker = self._database, self.poller.tracker
+        if database.used_bytes() <= LARGEST_VERIFIED_BYTES:
+            database.verify()
+        with database.writing():
+            self.setup.remember(database)
+            modules = all_subjects(database, "module")
+            unwatched = [[m.id] for m in modules if m.port and m.port not in tracker.places]
+            database.execute_many("UPDATE subjects SET port = NULL WHERE id = ?", unwatched)
+        inserted = database.rows(
+            "SELECT subject, json_extract(detail, '$.port') FROM events"
+            " WHERE kind = 'inserted' AND origin IS NULL ORDER BY sequence"
+        )
+        ports = dict(inserted)
+        last_ports = {module.key: ports[module.id] for module in modules if module.id in ports}
+        tracker.restore(modules, last_ports, self.poller.timeline.now())
+        self._follow_users()
+
+    def _follow_users(self) -> None:
+        """Notice what commands beside the daemon have changed."""
+        try:
+            stored_units = self._database.rows(
+                "SELECT vendor, part_number, serial, apart FROM subjects JOIN enrolments"
+                " ON subject = id WHERE silence_is_off AND coalesce(end_ms > ?, 1)",
+                self.now_ms(),
+            )
+            self._news = self._latest_news()
+        except StoreError:
+            return  # the next commit reports it
+        self.poller.tracker.off_when_silent = {Key(*row) for row in stored_units}
+
+    def _latest_news(self) -> int | None:
+        return int(self._database.value("SELECT max(sequence) FROM events") or 0)
+
+    def _current_parts(self) -> list[Part]:
+        try:
+            self._parts = self.setup.parts()
+            self.faults.end("parts")
+        except (InputError, OSError) as error:
+            self.faults.begin("parts", f"{error} (the part files as last read stay in use)")
+        return self._parts

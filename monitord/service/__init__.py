@@ -1,1 +1,0 @@
-"""The daemon: schedule, polling, health and signals."""

@@ -1,0 +1,183 @@
+"""The configuration file, and how a command finds it."""
+
+import glob
+import os
+import socket
+from collections import Counter
+from dataclasses import dataclass
+from functools import lru_cache
+from importlib.resources import files
+from pathlib import Path
+from typing import Annotated
+
+from msgspec import Meta, Struct, field
+
+from monitord.base.decoding import read_text
+from monitord.base.errors import InputError, suggestion
+from monitord.base.toml_files import load_toml, parse_toml
+from monitord.base.values import Celsius, Percent, Positive
+from monitord.drivers.ports import PortSettings
+from monitord.drivers.sensors.settings import SensorSettings
+from monitord.life.part import Part
+from monitord.settings.alerts import AlertSettings
+from monitord.settings.timeseries import InfluxSettings
+from monitord.settings.web import HttpSettings
+from monitord.store.database import FILE_NAME, Database
+
+SYSTEM_CONFIG = Path("/etc/monitord/monitord.toml")
+SYSTEM_STATE = Path("/var/lib/monitord")
+
+
+class Settings(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
+    state: str | None = None
+    host: Annotated[str, Meta(min_length=1)] = field(default_factory=socket.gethostname)
+    interval_s: Annotated[float, Meta(ge=0.01, le=86_400)] = 10
+    confidence: Annotated[float, Meta(ge=0.5, lt=1)] = 0.9
+    parts: tuple[str, ...] = ()
+    simulated: bool = False
+    # The air around modules that no humidity sensor covers.
+    assumed_air_c: Celsius = 25
+    assumed_humidity_pct: Percent = 50
+    keep_samples_days: Positive = 180
+    max_size_mb: Annotated[float, Meta(ge=1)] = 4000
+    http: HttpSettings | None = None
+    influxdb: InfluxSettings | None = None
+    alerts: AlertSettings = field(default_factory=AlertSettings)
+    sensor: tuple[SensorSettings, ...] = ()
+    port: tuple[PortSettings, ...] = ()
+
+    def __post_init__(self) -> None:
+        sensors = Counter(sensor.name for sensor in self.sensor)
+        for name, uses in sensors.items():
+            if uses > 1:
+                raise ValueError(f"{uses} sensors are named {name!r}; give each its own name")
+        for port in self.port:
+            if port.sensor is not None and port.sensor not in sensors:
+                remedy = suggestion(port.sensor, sensors) if sensors else "add a [[sensor]] for it"
+                raise ValueError(f"port {port.name!r}: no sensor {port.sensor!r}; {remedy}")
+
+
+class _Remembered(Struct, frozen=True, kw_only=True):
+    """What estimates depend on, kept with the history so that `--state` alone is enough."""
+
+    file: str | None
+    host: str
+    confidence: float
+    assumed_air_c: float
+    assumed_humidity_pct: float
+    part_texts: dict[str, str]
+
+
+@dataclass(frozen=True)
+class Setup:
+    """Settings, with the places that they refer to."""
+
+    settings: Settings
+    state: Path
+    file: Path | None = None
+    remembered_parts: dict[str, str] | None = None  # by path; used when the file is gone
+
+    @property
+    def folder(self) -> Path:
+        """Where relative paths start."""
+        return self.file.parent if self.file else Path()
+
+    def parts(self) -> list[Part]:
+        """The part files as they are now, then the generic part."""
+        generic = files("monitord.config").joinpath("parts/generic.toml").read_text("utf-8")
+        texts = {**self._part_texts(), "the generic part": generic}
+        return [_parse_part(text, source) for source, text in texts.items()]
+
+    def unmatched_part_patterns(self) -> list[str]:
+        return [pattern for pattern in self.settings.parts if not self._part_files(pattern)]
+
+    def remember(self, database: Database) -> None:
+        settings = self.settings
+        remembered = _Remembered(
+            file=str(self.file.absolute()) if self.file else None,
+            host=settings.host,
+            confidence=settings.confidence,
+            assumed_air_c=settings.assumed_air_c,
+            assumed_humidity_pct=settings.assumed_humidity_pct,
+            part_texts=self._part_texts(),
+        )
+        database.put_document("setup", "latest", remembered)
+
+    def _part_texts(self) -> dict[str, str]:
+        if self.remembered_parts is not None:
+            return self.remembered_parts
+        for pattern in self.unmatched_part_patterns():
+            if glob.escape(pattern) == pattern and not self._is_folder(pattern):
+                raise InputError(f"{self.file}: parts: there is no file {self.folder / pattern}")
+        paths = [path for pattern in self.settings.parts for path in self._part_files(pattern)]
+        return {str(path): read_text(path) for path in paths}
+
+    def _is_folder(self, pattern: str) -> bool:
+        return os.path.isdir(self.folder / os.path.expanduser(pattern))
+
+    def _part_files(self, pattern: str) -> list[Path]:
+        if self._is_folder(pattern):
+            pattern = os.path.join(glob.escape(pattern), "*.toml")
+        found = glob.glob(os.path.expanduser(pattern), root_dir=self.folder, recursive=True)
+        return [self.folder / name for name in sorted(found)]
+
+
+@lru_cache(maxsize=1024)
+def _parse_part(text: str, source: str) -> Part:
+    return parse_toml(text, Part, source)
+
+
+def load_settings(file: Path, state: Path | None = None) -> Setup:
+    settings = load_toml(file, Settings)
+    if state is None and settings.state is not None:
+        state = file.parent / os.path.expanduser(settings.state)
+    if state is None:
+        installed = file.absolute().parent == system_path(SYSTEM_CONFIG).parent
+        state = system_path(SYSTEM_STATE) if installed else _user_state()
+    return Setup(settings, state, file)
+
+
+def find_settings(config: Path | None, state: Path | None) -> Setup:
+    """What `-c` and `--state` mean. With neither: the installed service's, else the user's own."""
+    if config:
+        return load_settings(config, state)
+    if state is None:
+        own = _user_folder("XDG_CONFIG_HOME", ".config") / SYSTEM_CONFIG.name
+        for file in (system_path(SYSTEM_CONFIG), own):
+            if os.path.exists(file):
+                return load_settings(file)
+        installed = os.path.exists(system_path(SYSTEM_STATE) / FILE_NAME)
+        state = system_path(SYSTEM_STATE) if installed else _user_state()
+    return _recall(state)
+
+
+def _recall(state: Path) -> Setup:
+    """The configuration that last wrote here, or what is remembered of it."""
+    remembered = None
+    if (state / FILE_NAME).exists():
+        with Database(state) as database:
+            remembered = database.document("setup", "latest", _Remembered)
+    if remembered is None:
+        return Setup(Settings(), state)
+    if remembered.file and os.access(remembered.file, os.R_OK):
+        return load_settings(Path(remembered.file), state)
+    settings = Settings(
+        host=remembered.host,
+        confidence=remembered.confidence,
+        assumed_air_c=remembered.assumed_air_c,
+        assumed_humidity_pct=remembered.assumed_humidity_pct,
+    )
+    return Setup(settings, state, remembered_parts=remembered.part_texts)
+
+
+def system_path(path: Path) -> Path:
+    """MONITORD_SYSTEM_ROOT stands in for `/`, as when the host's files are mounted elsewhere."""
+    return Path(os.environ.get("MONITORD_SYSTEM_ROOT", "/"), path.relative_to("/"))
+
+
+def _user_state() -> Path:
+    return _user_folder("XDG_STATE_HOME", ".local/state")
+
+
+def _user_folder(variable: str, default: str) -> Path:
+    return Path(os.environ.get(variable) or Path.home() / default) / "monitord"

@@ -1,0 +1,129 @@
+"""InfluxDB line protocol, written so that every supported store takes it the same way.
+
+Every field is a float, and every time is in milliseconds.
+"""
+
+import hashlib
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from monitord.readings import samples
+from monitord.readings.samples import Array
+from monitord.readings.sighting import State
+from monitord.store.codec import DECIMAL_SCALE
+from monitord.store.events import Event
+from monitord.store.journal import without_endings
+from monitord.store.subjects import Key, Subject
+from monitord.timeseries.schema import PREFIX
+
+ORIGIN_DIGITS = 12
+SENSOR_FIELDS = ("temperature_c", "humidity_pct", "setpoint_c", "setpoint_pct", "running")
+
+Tags = dict[str, str]
+Fields = Mapping[str, float | None]
+
+# No spelling of a backslash or a line break survives in all stores, so look-alikes stand in.
+_STAND_INS = {ord("\\"): 0x29F5} | {code: 0x2400 + code for code in range(32)}
+_ORIGINALS = {stand_in: code for code, stand_in in _STAND_INS.items()}
+_ESCAPES = str.maketrans({" ": r"\ ", ",": r"\,", "=": r"\="}) | _STAND_INS
+
+
+@dataclass(frozen=True)
+class Source:
+    """Who is speaking."""
+
+    host: str
+    database_origin: str
+
+    @cached_property
+    def origin(self) -> str:
+        """Tells a reinstalled host from the one that had its name, and a copy from its original."""
+        both = f"{self.database_origin} {self.host}".encode(errors="replace")
+        return hashlib.sha256(both).hexdigest()[:ORIGIN_DIGITS]
+
+    def tags(self, simulated: bool) -> Tags:
+        kind = "true" if simulated else "false"
+        return {"host": self.host, "origin": self.origin, "simulated": kind}
+
+    def subject_tags(self, key: Key, simulated: bool) -> Tags:
+        if key.kind == "sensor":
+            return self.tags(simulated) | {"sensor": key.serial}
+        # A serial that is blank or shared says nothing of which module it is on another host.
+        local = key.apart or not key.serial
+        return self.tags(simulated) | {
+            "vendor": key.vendor,
+            "part_number": key.part_number,
+            "serial": key.serial,
+            "apart": f"{self.origin}:{key.apart}" if local else "",
+        }
+
+
+def series(measurement: str, tags: Tags) -> str:
+    """The start of a line. Stores refuse an empty tag, so it is left out."""
+    pairs = (f",{name}={text.translate(_ESCAPES)}" for name, text in sorted(tags.items()) if text)
+    return f"{PREFIX}{measurement}{''.join(pairs)}"
+
+
+def original_text(tag: str) -> str:
+    return tag.translate(_ORIGINALS)
+
+
+def body(name: str, fields: Fields) -> str:
+    """A line without its time. Unknown values are left out; at least one must be known."""
+    known = (
+        f"{field}={value:.12g}"
+        for field, value in fields.items()
+        if value is not None and math.isfinite(value)
+    )
+    return f"{name} {','.join(known)}"
+
+
+def event_line(source: Source, event: Event, subject: Subject | None, simulated: bool) -> str:
+    tags = source.subject_tags(subject.key, subject.simulated) if subject else None
+    name = series("event", (tags or source.tags(simulated)) | {"kind": event.kind})
+    return f"{name} count=1 {event.time_ms}"
+
+
+def sample_lines(source: Source, subject: Subject, rows: Array) -> Iterator[str]:
+    rows = without_endings(rows)
+    if not len(rows):
+        return
+    is_sensor = subject.key.kind == "sensor"
+    tags = source.subject_tags(subject.key, subject.simulated)
+    name = series("sensor" if is_sensor else "reading", tags).replace("%", "%%")
+    names, values = _sensor_values(rows) if is_sensor else _module_values(rows)
+    # Rounded as the archive rounds, so that sending it again changes no digit.
+    values = np.rint(values * DECIMAL_SCALE) / DECIMAL_SCALE + 0.0
+    table = np.concatenate([values, rows[:, samples.TIME_MS, None]], axis=1)
+    known = np.isfinite(table)
+    # One template serves each run of rows that have the same values known.
+    starts = [0, *(np.flatnonzero((known[1:] != known[:-1]).any(axis=1)) + 1).tolist()]
+    for start, end in zip(starts, [*starts[1:], len(rows)], strict=True):
+        present = zip(names, known[start].tolist(), strict=False)
+        if fields := ",".join([f"{field}=%.12g" for field, there in present if there]):
+            template = f"{name} {fields} %d"
+            for row in table[start:end, known[start]].tolist():
+                yield template % tuple(row)
+
+
+def _module_values(rows: Array) -> tuple[Sequence[str], Array]:
+    flags = samples.flags(rows)[:, None]
+    columns = [flags & samples.STATE_BITS, flags & samples.TX_FAULT != 0]
+    values = np.concatenate([*columns, rows[:, samples.TEMPERATURE_C :]], axis=1, dtype=np.float64)
+    return ["state", "tx_fault", *samples.value_names(samples.lane_count(rows))], values
+
+
+def _sensor_values(rows: Array) -> tuple[Sequence[str], Array]:
+    state = samples.states(rows)
+    running = np.where(state == int(State.OFF), np.nan, state == int(State.ON))
+    columns = [
+        samples.TEMPERATURE_C,
+        samples.HUMIDITY_PCT,
+        samples.SETPOINT_C,
+        samples.SETPOINT_PCT,
+    ]
+    return SENSOR_FIELDS, np.column_stack([rows[:, columns], running])

@@ -1,0 +1,3 @@
+from tests.daemon.process import site
+
+__all__ = ["site"]

@@ -1,0 +1,53 @@
+"""The real process, with its wall clock stepped by libfaketime."""
+
+import time
+from pathlib import Path
+
+import pytest
+
+from tests.daemon.process import INTERVAL_S, until
+
+HOUR_S, YEAR_S = 3600, 365 * 86_400
+
+
+@pytest.fixture
+def faketime():
+    found = [*Path("/usr/lib").glob("*/faketime/libfaketimeMT.so.1")]
+    if not found:
+        pytest.skip("libfaketime is absent: install Debian's libfaketime")
+    return str(found[0])
+
+
+def test_polling_goes_on_from_1970_and_through_steps_both_ways(site, faketime):
+    offset_file = site.folder / "offset"
+
+    def set_offset(offset_s):
+        (site.folder / "new").write_text(f"{offset_s:+d}\n")
+        (site.folder / "new").replace(offset_file)
+
+    def wait_for_polls_at(offset_s):
+        since_s = time.time() + offset_s - 1
+        until(lambda: sum(since_s < each < since_s + 600 for each in site.times_s()) >= 5)
+
+    at_boot_s = 5 - int(time.time())
+    set_offset(at_boot_s)
+    started_s = time.monotonic()
+    daemon = site.start(
+        LD_PRELOAD=faketime,
+        FAKETIME_TIMESTAMP_FILE=str(offset_file),
+        FAKETIME_NO_CACHE="1",
+        FAKETIME_DONT_FAKE_MONOTONIC="1",
+        FAKETIME_FORCE_MONOTONIC_FIX="0",  # with it, threads spin while they wait for the GIL
+        NO_FAKE_STAT="1",
+        WATCHDOG_USEC="1000000",
+    )
+    wait_for_polls_at(at_boot_s)
+    for offset_s in (0, -HOUR_S, YEAR_S):
+        set_offset(offset_s)
+        wait_for_polls_at(offset_s)
+    fed = daemon.notices.count("WATCHDOG=1")
+    daemon.wait_for(lambda: daemon.notices.count("WATCHDOG=1") > fed)
+    daemon.stop()
+    assert daemon.log.count("the clock stepped") == 3 and "WARNING" not in daemon.log
+    # No burst of polls made up for the skipped years.
+    assert len(site.times_s()) <= (time.monotonic() - started_s) / INTERVAL_S + 4
