@@ -12,10 +12,10 @@ import numpy as np
 from monitord.base.units import FIT_HOURS
 from monitord.fleet.roster import Roster
 from monitord.fleet.sightings import Name, Place, Sighting, add_details, find_sightings
-from monitord.fleet.statistics import next_year_failures
 from monitord.life.damage import cumulative_hazard
 from monitord.life.estimate import Ageing, Life, Quantiles
 from monitord.life.part import Cycling
+from monitord.life.spares import next_year_failures
 from monitord.timeseries.engine import Engine
 from monitord.timeseries.lines import Tags
 from monitord.timeseries.schema import NOT_RANKED, PART_FIELDS, Outcome

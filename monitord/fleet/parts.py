@@ -10,16 +10,10 @@ from monitord.base.text import count
 from monitord.fleet.journeys import Journey
 from monitord.fleet.model import FleetPopulation, Outlier, PartModel
 from monitord.fleet.roster import Roster
-from monitord.fleet.statistics import (
-    Group,
-    Record,
-    calibrated_forecast,
-    observed_forecast,
-    outliers,
-    spares,
-)
+from monitord.fleet.statistics import Group, Record, outliers
 from monitord.life.calibration import calibrate
 from monitord.life.mttf import mttf_bounds
+from monitord.life.spares import calibrated_forecast, observed_forecast, spares
 from monitord.status.populations import CONSTANT_RATE, poisson_quantiles
 from monitord.timeseries.engine import Engine, Row
 from monitord.timeseries.lines import original_text

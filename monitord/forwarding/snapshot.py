@@ -10,9 +10,9 @@ from typing import NamedTuple
 import msgspec
 
 from monitord.base.units import parse_time_ms
-from monitord.fleet.statistics import next_year_failures
 from monitord.life.estimate import Life
 from monitord.life.part import Part
+from monitord.life.spares import next_year_failures
 from monitord.runtime.monitor import POLLS_PER_REFRESH
 from monitord.settings.configuration import Settings
 from monitord.status.assessment import Assessment

@@ -10,13 +10,22 @@ from monitord.base.units import iso_time
 from monitord.life.estimate import PriorLife
 from monitord.life.mttf import inspection_times
 from monitord.settings.configuration import Setup
-from monitord.status.failure import EXCLUDE, FAIL, NOTHING_RECORDED, PLACED, PRIOR, UNDO, standing
+from monitord.status.failure import (
+    CLOCK_SLACK_MS,
+    EXCLUDE,
+    FAIL,
+    NOTHING_RECORDED,
+    PLACED,
+    PRIOR,
+    UNDO,
+    inspected_failures,
+    standing,
+)
 from monitord.status.survey import assessing
 from monitord.store.database import Database
-from monitord.store.events import Event, add_event, events_of, select_events
+from monitord.store.events import Event, add_event, events_of
 from monitord.store.subjects import find_module
 
-CLOCK_SLACK_MS = 60_000
 UNSTORED_MS = 120_000  # the daemon may have polled this much later than it has stored
 
 
@@ -107,15 +116,6 @@ class Statements:
             add_event(self.database, event)
             _spread_inspected(self.database, self.now_ms)
         return event
-
-
-def inspected_failures(database: Database) -> list[Event]:
-    """The standing failures that inspections found, in the order in which they were recorded."""
-    condition = "kind = ? AND origin IS NULL AND json_extract(detail, '$.inspection') IS NOT NULL"
-    subjects = {event.subject for event in select_events(database, condition, FAIL)}
-    latest = (event for each in subjects for event in standing(events_of(database, each))[-1:])
-    found = (event for event in latest if "inspection" in event.detail and not event.origin)
-    return sorted(found, key=lambda event: event.sequence)
 
 
 def _spread_inspected(database: Database, now_ms: int) -> None:

@@ -4,13 +4,13 @@ from collections.abc import Sequence
 
 from monitord.base.errors import InputError
 from monitord.base.units import MS_PER_HOUR, iso_time
-from monitord.lifecycle.statements import CLOCK_SLACK_MS, inspected_failures
 from monitord.lifetest.register import (
     INSPECTION,
     LifeTest,
     add_entry,
     entries,
 )
+from monitord.status.failure import CLOCK_SLACK_MS, inspected_failures
 from monitord.store.database import Database
 from monitord.store.enrolments import Enrolment
 from monitord.store.records import EVER

@@ -15,7 +15,7 @@ from monitord.polling.timeline import Moment, Timeline
 from monitord.polling.tracker import Move, Place, Tracker
 from monitord.readings.sighting import Port, Sensor, SensorReading, Sighting
 from monitord.settings.configuration import Setup
-from monitord.status.model import PortHealth
+from monitord.store.health import PortHealth
 from monitord.store.subjects import sensor_key
 
 FRESH_INTERVALS = 2  # a sensor's reading is older than this only if its line is held up

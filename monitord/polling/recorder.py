@@ -11,10 +11,10 @@ from monitord.base.units import MS_PER_DAY
 from monitord.polling.streams import Run
 from monitord.polling.tracker import Move
 from monitord.settings.configuration import Setup
-from monitord.status.model import Health
 from monitord.store import archive, journal, retention
 from monitord.store.database import DamagedError, Database, StoreError
 from monitord.store.events import Event, add_event
+from monitord.store.health import Health
 from monitord.store.subjects import Key, add_subject, set_identity
 
 MOST_HELD_BYTES = 64_000_000  # over a day, for 64 modules

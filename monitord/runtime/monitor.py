@@ -15,9 +15,9 @@ from monitord.life.part import Part
 from monitord.polling.poller import Poller
 from monitord.polling.recorder import Recorder
 from monitord.settings.configuration import Setup
-from monitord.status.model import Health
 from monitord.status.survey import Survey, store_estimates, survey
 from monitord.store.database import Database, StoreError
+from monitord.store.health import Health
 from monitord.store.subjects import Key, all_subjects
 
 LONGEST_COMMIT_S = 45.0  # with one poll and one check on top, still under a minute

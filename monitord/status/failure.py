@@ -7,7 +7,8 @@ from typing import Literal
 import msgspec
 
 from monitord.life.criteria import Criteria, Episode, describe
-from monitord.store.events import Event
+from monitord.store.database import Database
+from monitord.store.events import Event, events_of, select_events
 
 # The kinds of event that people record. `exclude` has the time of the module's latest sample as
 # `through_ms`: it answers for all that had begun by then. `undo` takes back the latest of the two.
@@ -114,3 +115,15 @@ def _stated(event: Event) -> Verdict:
 def _in_order(events: Sequence[Event]) -> Sequence[Event]:
     carried = any(event.origin for event in events)  # then they were not stored in order
     return sorted(events, key=lambda each: each.recorded_ms) if carried else events
+
+
+CLOCK_SLACK_MS = 60_000
+
+
+def inspected_failures(database: Database) -> list[Event]:
+    """The standing failures that inspections found, in the order in which they were recorded."""
+    condition = "kind = ? AND origin IS NULL AND json_extract(detail, '$.inspection') IS NOT NULL"
+    subjects = {event.subject for event in select_events(database, condition, FAIL)}
+    latest = (event for each in subjects for event in standing(events_of(database, each))[-1:])
+    found = (event for event in latest if "inspection" in event.detail and not event.origin)
+    return sorted(found, key=lambda event: event.sequence)

@@ -6,6 +6,7 @@ from msgspec import Struct
 
 from monitord.life.calibration import Calibration
 from monitord.life.estimate import Quantiles
+from monitord.store.health import PortHealth
 
 
 class MechanismDamage(Struct, frozen=True):
@@ -144,22 +145,6 @@ class SensorStatus(Struct, kw_only=True):
     running: bool | None = None
     last_seen: str | None = None
     stale: bool = False
-
-
-class PortHealth(Struct, frozen=True, kw_only=True):
-    name: str
-    empty: bool = False
-    error: str | None = None
-    dropped_readings: int = 0  # since the daemon started
-
-
-class Health(Struct, frozen=True, kw_only=True):
-    """What the daemon last said of itself."""
-
-    time_ms: int = 0
-    ports: tuple[PortHealth, ...] = ()  # only those with something to report
-    sensor_errors: dict[str, str] = {}
-    faults: dict[str, str] = {}  # by what is at fault, such as "database" or "forwarding"
 
 
 class Totals(Struct, kw_only=True):

@@ -5,9 +5,10 @@ from collections.abc import Iterable
 from monitord.base.units import iso_time
 from monitord.readings import samples
 from monitord.readings.sighting import State
-from monitord.status.model import Health, SensorStatus
+from monitord.status.model import SensorStatus
 from monitord.status.modules import is_stale, known
 from monitord.store.database import Database
+from monitord.store.health import Health
 from monitord.store.records import Record, read_records
 from monitord.store.subjects import all_subjects
 from monitord.stress.history import latest_page

@@ -12,7 +12,7 @@ from monitord.life.part import Part
 from monitord.settings.configuration import Setup
 from monitord.status.assessment import Assessment
 from monitord.status.findings import new_findings
-from monitord.status.model import Health, ModuleStatus, Status, Totals
+from monitord.status.model import ModuleStatus, Status, Totals
 from monitord.status.modules import LONGEST_UNSTORED_MS, module_status
 from monitord.status.populations import Pools
 from monitord.status.sensors import sensor_statuses
@@ -20,6 +20,7 @@ from monitord.status.watch import save_watch
 from monitord.store.database import Database, StoreError
 from monitord.store.enrolments import all_enrolments
 from monitord.store.events import Event, add_event
+from monitord.store.health import Health
 from monitord.store.journal import shard_of
 from monitord.store.lock import daemon_is_running
 from monitord.store.records import read_record, read_records

@@ -4,13 +4,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
-from monitord.fleet.statistics import (
-    Record,
-    calibrated_forecast,
-    observed_forecast,
-    outliers,
-    spares,
-)
+from monitord.fleet.statistics import Record, outliers
+from monitord.life.spares import calibrated_forecast, observed_forecast, spares
 
 
 @given(st.floats(1e-3, 1e5), st.floats(0, 1e4), st.integers(0, 10_000), st.floats(0.5, 0.9999))

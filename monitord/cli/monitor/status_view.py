@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 
 from monitord.base.text import UNKNOWN, count, figure, lifetime, percent, printable, rate_text
-from monitord.cli.shared.output import format_paragraph, format_table
+from monitord.reports.terminal import format_paragraph, format_table
 from monitord.status.alerts import Alert
 from monitord.status.explain import Section
 from monitord.status.model import ModuleStatus, Population, SensorStatus, Status

@@ -9,12 +9,12 @@ import click
 
 from monitord.base.text import UNKNOWN, count, figure, printable
 from monitord.base.units import MS_PER_HOUR, parse_time_ms
-from monitord.cli.shared.output import format_paragraph, format_table, print_paragraph, print_table
+from monitord.cli.shared.output import print_paragraph, print_table
 from monitord.lifetest.evaluation.target import at_least, hours_text, level
 from monitord.lifetest.planning.sizing import Sizing
 from monitord.lifetest.report import tables
 from monitord.reports.form import Note, Report, Section
-from monitord.reports.terminal import render_text
+from monitord.reports.terminal import format_paragraph, format_table, render_text
 from monitord.status.life_tests import TestProgress
 from monitord.status.populations import CONSTANT_RATE
 
