@@ -14,7 +14,7 @@ import numpy as np
 
 from monitord.cli.shared.output import print_table
 from monitord.life.drift.channel import update_drift
-from monitord.life.drift.estimate import Verdict
+from monitord.life.drift.estimate import Trend
 from monitord.life.drift.forecast import Limits, Remaining, drift_alarm, drift_forecast
 from monitord.life.drift.table import make_record, table_forecast
 
@@ -152,7 +152,7 @@ def healthy_year(rng: np.random.Generator, untidy: bool) -> tuple[bool, bool]:
         state = update_drift(state, hours[day], values[day], measured_c[day])
         for forecast in drift_forecast(state, limits):
             alarmed |= drift_alarm(forecast)
-            trended |= forecast.verdict is Verdict.TREND
+            trended |= forecast.verdict is Trend.TREND
     return alarmed, trended
 
 

@@ -33,8 +33,8 @@ from monitord.settings.timeseries import InfluxSettings
 from monitord.status.model import Failure, ModuleStatus, Totals
 from monitord.store.subjects import Key, Subject
 from monitord.timeseries.connection import Connection
-from monitord.timeseries.lines import Source, sample_lines
-from monitord.timeseries.writer import Tally, Writer
+from monitord.timeseries.lines import Speaker, sample_lines
+from monitord.timeseries.writer import Writer, WriteTally
 from tests.servers import Victoria
 
 HOUR_S, YEAR_HOURS = 3600, 8760
@@ -48,7 +48,7 @@ MODEL = model_tags(PART)
 
 @dataclass
 class Host:
-    source: Source
+    source: Speaker
     reported_s: int
     members: list[Member]
 
@@ -100,7 +100,7 @@ def make_fleet(hosts: int, moved_share: float, now_s: int) -> list[Host]:
     for number in range(hosts):
         silent_s = chance.uniform(1, 365) * DAY_S if chance.random() < SILENT_SHARE else 0
         reported_s = round(now_s - silent_s - chance.uniform(0, HOUR_S))
-        fleet.append(Host(Source(f"rack-{number:05}", f"{number:032x}"), reported_s, []))
+        fleet.append(Host(Speaker(f"rack-{number:05}", f"{number:032x}"), reported_s, []))
     for host in fleet:
         kinds = [
             (f"PN-{part:02}", f"{2024 + lot // 12}-{lot % 12 + 1:02}")
@@ -130,7 +130,7 @@ def send(server: Victoria, lines: Iterable[str]) -> float:
     before_s = metric(server, "process_cpu_seconds_total")
     with Connection(server.url) as connection:
         connection.timeout_s = 300
-        Writer(connection, InfluxSettings(url=server.url)).write(lines, Tally())
+        Writer(connection, InfluxSettings(url=server.url)).write(lines, WriteTally())
     server.flush()
     return metric(server, "process_cpu_seconds_total") - before_s
 
@@ -179,7 +179,7 @@ def readings(modules: int = 20) -> Iterator[str]:
         ):
             rows[:, column] = np.rint(noise.normal(mean, spread, 8640) / grid) * grid
         subject = Subject(number, Key("ACME", "PN", f"R{number}"), Identity(), None, True, 0, 0)
-        yield from sample_lines(Source("rack", "0"), subject, rows)
+        yield from sample_lines(Speaker("rack", "0"), subject, rows)
 
 
 def check(answer: dict, fleet: list[Host]) -> None:

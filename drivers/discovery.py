@@ -23,7 +23,7 @@ _AIR_PROBES = ("lm73", "lm75", "lm92", "adt74", "tmp1", "tmp275", "tmp75", "w1_s
 
 
 @dataclass(frozen=True)
-class Candidate:
+class FoundDevice:
     """A table for the configuration. One that is not `ready` is printed as a comment."""
 
     table: str
@@ -33,19 +33,19 @@ class Candidate:
 
 
 @dataclass
-class Findings:
-    candidates: list[Candidate] = field(default_factory=list)
+class Discovery:
+    candidates: list[FoundDevice] = field(default_factory=list)
     unread_buses: dict[int, str] = field(default_factory=dict)  # each adapter's own name
 
 
-def discover(root: Path, buses: Sequence[PortSettings] = ()) -> Findings:
+def discover(root: Path, buses: Sequence[PortSettings] = ()) -> Discovery:
     """`root` holds sys and dev. `buses` are the i2c entries that the user allows to be read."""
     sysfs = root / "sys"
     files = dict(_driver_files(sysfs))
     asked = [port for port in expand_ports(buses, root, sysfs) if port.bus not in files]
     settings = _named_apart([*files.values(), *_interfaces(sysfs), *asked])
     taken = {*files, *(port.bus for port in asked)}
-    return Findings(
+    return Discovery(
         [*_read_ports(settings, sysfs), *_serial_ports(root), *_hwmon_probes(sysfs)],
         {bus: name for bus, name in _buses(sysfs) if bus not in taken},
     )
@@ -87,12 +87,12 @@ def _interfaces(sysfs: Path) -> Iterator[PortSettings]:
             yield PortSettings(name=interface.name, driver="ethtool", interface=interface.name)
 
 
-def _read_ports(settings: Sequence[PortSettings], sysfs: Path) -> Iterator[Candidate]:
+def _read_ports(settings: Sequence[PortSettings], sysfs: Path) -> Iterator[FoundDevice]:
     first_sightings: dict[object, str] = {}
     for entry, port in zip(settings, open_ports(settings, SystemClock(), sysfs), strict=True):
         keys = ("name", "driver", "bus", "mux", "mux_chip", "channel", "path", "interface")
         given = {key: getattr(entry, key) for key in keys if getattr(entry, key) is not None}
-        candidate = Candidate("port", given, "empty cage", ready=True)
+        candidate = FoundDevice("port", given, "empty cage", ready=True)
         try:
             sighting = port.poll()
         except NoCageError:
@@ -129,21 +129,21 @@ def _describe(sighting: Sighting) -> str:
     return ", ".join(parts)
 
 
-def _serial_ports(root: Path) -> Iterable[Candidate]:
+def _serial_ports(root: Path) -> Iterable[FoundDevice]:
     """They are never opened: an unknown device may take any byte for a command."""
     stable = {link.resolve().name: link for link in _listed(root, "dev/serial/by-id/*")}
     for tty in _listed(root, "sys/class/tty/*"):
         # The kernel lists legacy ports whether or not they exist, the absent ones as type 0.
         if os.path.exists(tty / "device") and attribute(tty / "type") != "0":
             device = stable.get(tty.name, root / "dev" / tty.name)
-            yield Candidate(
+            yield FoundDevice(
                 "sensor",
                 {"name": tty.name, "driver": "watlow-f4", "device": str(device)},
                 "a serial port; if a chamber or probe is on it, set its driver",
             )
 
 
-def _hwmon_probes(sysfs: Path) -> Iterable[Candidate]:
+def _hwmon_probes(sysfs: Path) -> Iterable[FoundDevice]:
     for chip in _listed(sysfs, "class/hwmon/hwmon*"):
         name, humidity = attribute(chip / "name"), (chip / "humidity1_input").exists()
         if (chip / "temp1_input").exists() and (humidity or name.startswith(_AIR_PROBES)):
@@ -151,7 +151,7 @@ def _hwmon_probes(sysfs: Path) -> Iterable[Candidate]:
             # Chips are numbered anew at each boot; the device above a chip keeps its path.
             above = chip.resolve().parents[1]
             device = chip if above.name in ("class", "virtual") else above
-            yield Candidate(
+            yield FoundDevice(
                 "sensor",
                 {"name": f"{name}-{device.name}", "driver": "hwmon", "device": str(device)},
                 f"a {measures} probe; name it as the sensor of the ports in its air",

@@ -8,7 +8,7 @@ from typing import Any
 
 from monitord.base.clock import Clock
 from monitord.simulators.rack import FIRST_BUS, HOUR_S
-from monitord.simulators.sensors.chamber import Air, Profile, SimulatedChamber
+from monitord.simulators.sensors.chamber import Air, Programme, SimulatedChamber
 from monitord.simulators.sensors.serve import serve
 from monitord.simulators.transceivers.i2c import SimulatedI2C
 from monitord.simulators.transceivers.module import Failure, SimulatedModule
@@ -97,7 +97,7 @@ class SimulatedLifeTest:
 @contextmanager
 def simulated_life_test(clock: Clock) -> Iterator[SimulatedLifeTest]:
     """Modules on simulated I²C buses, in a chamber whose Watlow F4 answers on a pty."""
-    profile = Profile((0, WARM_UP_HOURS * HOUR_S), (Air(25, 45), TEST_AIR))
+    profile = Programme((0, WARM_UP_HOURS * HOUR_S), (Air(25, 45), TEST_AIR))
     chamber = SimulatedChamber(clock, profile, noise_c=0.15)
     with SimulatedI2C() as i2c, serve("watlow-f4", chamber) as controller:
         rig, settings = SimulatedLifeTest(clock, i2c, chamber), controller.settings

@@ -5,7 +5,7 @@ from contextlib import ExitStack, contextmanager
 from typing import Any, NamedTuple
 
 from monitord.base.clock import Clock
-from monitord.simulators.sensors.chamber import Air, Profile, SimulatedChamber, soak
+from monitord.simulators.sensors.chamber import Air, Programme, SimulatedChamber, soak
 from monitord.simulators.sensors.serve import serve
 from monitord.simulators.transceivers.i2c import SimulatedI2C
 from monitord.simulators.transceivers.module import SimulatedModule
@@ -81,7 +81,7 @@ def simulated_rack(clock: Clock) -> Iterator[Rack]:
         yield Rack({"sensor": sensors, "port": ports}, chambers[OVEN])
 
 
-def _days() -> Profile:
+def _days() -> Programme:
     """Each day warms for eight hours, stays for four, and cools for eight."""
     turns = [
         ((24 * day + hour) * HOUR_S, air)
@@ -89,4 +89,4 @@ def _days() -> Profile:
         for hour, air in ((8, warm), (12, warm), (20, _NIGHT_AIR), (24, _NIGHT_AIR))
     ]
     times_s, airs = zip((0, _NIGHT_AIR), *turns, strict=True)
-    return Profile(times_s, airs, repeats=True)
+    return Programme(times_s, airs, repeats=True)

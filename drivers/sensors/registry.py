@@ -18,7 +18,7 @@ from monitord.drivers.transport.sysfs import root_adapter
 from monitord.readings.sighting import Sensor, SensorReading
 
 
-class Line(Protocol):
+class SensorLine(Protocol):
     """What the sensors on one bus share."""
 
     @property
@@ -42,7 +42,7 @@ class _Sensor:
     bus: str
     place: str  # how messages name the device
     settings: SensorSettings
-    line: Line
+    line: SensorLine
     link: Any
     reader: Callable[[Any, SensorSettings], SensorReading]
 
@@ -67,7 +67,7 @@ def open_sensors(settings: Sequence[SensorSettings], folder: Path, clock: Clock)
                 raise InputError(f"two sensors are named {each.name!r}; rename one")
             if bus == buses[index]:
                 _check_sharing(earlier, each, bus)
-    lines: dict[str, Line] = {}
+    lines: dict[str, SensorLine] = {}
     sensors: list[Sensor] = []
     for each, bus in zip(settings, buses, strict=True):
         if bus not in lines:
@@ -124,7 +124,7 @@ def _check_sharing(first: SensorSettings, second: SensorSettings, bus: str) -> N
         raise InputError(f"{both}; give each an address of its own")
 
 
-def _make_line(settings: SensorSettings, folder: Path, clock: Clock) -> Line:
+def _make_line(settings: SensorSettings, folder: Path, clock: Clock) -> SensorLine:
     link, device = DRIVERS[settings.driver].link, _device(settings, folder)
     if link in ("i2c", "sysfs"):
         return _LocalBus()

@@ -6,7 +6,7 @@ from collections.abc import Container, Iterable, Mapping
 from monitord.alerts.judgement import Judgement, about_module, alert_id
 from monitord.base.text import lifetime, percent
 from monitord.base.units import DAY_S
-from monitord.life.drift.estimate import Verdict
+from monitord.life.drift.estimate import Trend
 from monitord.life.drift.forecast import ALARM_HORIZON_HOURS
 from monitord.life.estimate import Quantiles
 from monitord.settings.alerts import AlertSettings
@@ -52,7 +52,7 @@ def judge_drift(modules: Iterable[ModuleStatus]) -> Judgement:
         if module.port is None:
             continue
         drift = module.drift
-        if drift is None or _has_failed(module) or drift.verdict == Verdict.TOO_EARLY:
+        if drift is None or _has_failed(module) or drift.verdict == Trend.TOO_EARLY:
             judgement.undecided.add(alert_id("drift", module.id))
             continue
         left = drift.remaining_hours

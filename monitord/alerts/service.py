@@ -37,7 +37,7 @@ def start(monitor: Monitor) -> Extension:
     url = webhook_url(monitor.setup)
     database = Database(monitor.setup.state)
     book = Book(database, keep_notices=url is not None)
-    watcher = Watcher(monitor, database, book)
+    watcher = AlertService(monitor, database, book)
     period_s = min(max(monitor.setup.settings.interval_s, 0.1), 2.0)
     jobs = [Job("alerts", watcher.check_if_due, period_s, period_s * 0.95)]
     closers = [watcher.close, database.close]
@@ -67,7 +67,7 @@ def webhook_url(setup: Setup) -> str | None:
     return url
 
 
-class Watcher:
+class AlertService:
     def __init__(self, monitor: Monitor, database: Database, book: Book) -> None:
         self._monitor, self._database, self._book = monitor, database, book
         self._settings = monitor.setup.settings.alerts

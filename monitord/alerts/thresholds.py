@@ -8,7 +8,7 @@ from typing import NamedTuple
 from monitord.alerts.judgement import Judgement, about_module, alert_id
 from monitord.base.text import figure
 from monitord.life.criteria import DARK_MW
-from monitord.polling.poller import Cage
+from monitord.polling.poller import PolledPort
 from monitord.readings.sighting import Reading, State, Thresholds
 from monitord.status.alerts import Alert, Severity
 from monitord.status.model import ModuleStatus
@@ -17,7 +17,7 @@ from monitord.store.subjects import Key
 DARK_SHARE = 0.1  # a receiver with no light shows its noise, far below its low alarm
 
 
-class _Quantity(NamedTuple):
+class _Alarmed(NamedTuple):
     name: str
     unit: str
     # How far back inside a limit a reading must come: so many units, plus a share of the limit.
@@ -26,17 +26,17 @@ class _Quantity(NamedTuple):
 
 
 _QUANTITIES = {
-    "temperature_c": _Quantity("temperature", "°C", margin=2),
-    "laser_temperature_c": _Quantity("laser temperature", "°C", margin=1),
-    "vcc_v": _Quantity("supply", "V", margin=0.02),
-    "bias_ma": _Quantity("bias", "mA", margin_share=0.05),
-    "tx_power_mw": _Quantity("transmit power", "mW", margin_share=0.1),
-    "rx_power_mw": _Quantity("received power", "mW", margin_share=0.1),
+    "temperature_c": _Alarmed("temperature", "°C", margin=2),
+    "laser_temperature_c": _Alarmed("laser temperature", "°C", margin=1),
+    "vcc_v": _Alarmed("supply", "V", margin=0.02),
+    "bias_ma": _Alarmed("bias", "mA", margin_share=0.05),
+    "tx_power_mw": _Alarmed("transmit power", "mW", margin_share=0.1),
+    "rx_power_mw": _Alarmed("received power", "mW", margin_share=0.1),
 }
 
 
 def judge_thresholds(
-    cages: Iterable[Cage],
+    cages: Iterable[PolledPort],
     modules: Mapping[Key, ModuleStatus],
     on_test: Container[int],
     active: Iterable[Alert],

@@ -16,7 +16,7 @@ from monitord.base.text import count, figure
 from monitord.daemon.service import NOTHING_TO_POLL, check_secrets
 from monitord.drivers.ports import expand_ports
 from monitord.life.part import Part, first_match
-from monitord.polling.poller import Cage, Poller, Probe
+from monitord.polling.poller import PolledPort, Poller, Probe
 from monitord.settings.configuration import Setup
 from monitord.settings.web import HttpSettings
 from monitord.store.database import FILE_NAME, Database
@@ -102,7 +102,7 @@ def _sensor(probe: Probe, daemon_running: bool) -> Check:
     return Check("ok", name, f"{reading.temperature_c:.1f} °C{humidity}")
 
 
-def _port(cage: Cage, path: str | None, parts: list[Part]) -> Iterator[Check]:
+def _port(cage: PolledPort, path: str | None, parts: list[Part]) -> Iterator[Check]:
     name, sighting = cage.health.name, cage.latest
     if cage.health.error:
         yield Check("failed", name, cage.health.error)

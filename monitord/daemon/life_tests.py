@@ -15,7 +15,7 @@ from monitord.store.database import Database, StoreError
 LATE_SAMPLES_MS = 120_000  # a test's last samples are stored a little after it stops
 
 
-class Watcher:
+class LifeTestKeeper:
     def __init__(self, monitor: Monitor) -> None:
         self._monitor = monitor
         self._database = Database(monitor.setup.state)
@@ -78,6 +78,6 @@ class Watcher:
 
 
 def start(monitor: Monitor) -> Extension:
-    watcher = Watcher(monitor)
+    watcher = LifeTestKeeper(monitor)
     monitor.preparers.append(watcher.refresh)  # the status takes its populations from this
     return Extension([Job("life tests", watcher.check_chambers, monitor.commit_s)], watcher.close)

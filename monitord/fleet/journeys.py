@@ -11,14 +11,14 @@ import numpy as np
 
 from monitord.base.units import FIT_HOURS
 from monitord.fleet.roster import Roster
-from monitord.fleet.sightings import Name, Place, Sighting, add_details, find_sightings
+from monitord.fleet.sightings import HostView, Name, Place, add_details, find_sightings
 from monitord.life.damage import cumulative_hazard
 from monitord.life.estimate import Ageing, Life, Quantiles
 from monitord.life.part import Cycling
 from monitord.life.spares import next_year_failures
 from monitord.timeseries.engine import Engine
 from monitord.timeseries.lines import Tags
-from monitord.timeseries.schema import NOT_RANKED, PART_FIELDS, Outcome
+from monitord.timeseries.schema import NOT_RANKED, PART_FIELDS, FailureCode
 
 CLOCK_SKEW_HOURS = 1.0
 SAME_DAMAGE = 1e-4  # as a share
@@ -28,7 +28,7 @@ _HOURS = ("device_hours", "equivalent_hours", "expected_failures")
 class Journey:
     """One module's sightings, as `find_journeys` loads them."""
 
-    def __init__(self, sightings: Sequence[Sighting]) -> None:
+    def __init__(self, sightings: Sequence[HostView]) -> None:
         self.sightings = sorted(sightings, key=lambda each: each["last_seen_s"])
         last_s = self.sightings[-1]["last_seen_s"]
         # A host that was given the ledger has the same last sighting, but may miss a removal.
@@ -36,14 +36,14 @@ class Journey:
         self.current = min(self._last, key=lambda each: (each["in_service"], -each["device_hours"]))
 
     @cached_property
-    def outcome(self) -> Outcome:
+    def outcome(self) -> FailureCode:
         """It fails once at most, and whoever had it last can exclude that."""
-        if any(each["outcome"] == Outcome.EXCLUDED for each in self._last):
-            return Outcome.EXCLUDED
+        if any(each["outcome"] == FailureCode.EXCLUDED for each in self._last):
+            return FailureCode.EXCLUDED
         if any(each["failures"] for each in self.sightings):
-            return Outcome.FAILED
+            return FailureCode.FAILED
         doubted = any(each["suspected_failures"] for each in self.sightings)
-        return Outcome(int(self.current["outcome"])) or Outcome(doubted)
+        return FailureCode(int(self.current["outcome"])) or FailureCode(doubted)
 
     @cached_property
     def damage(self) -> dict[str, float]:
@@ -79,7 +79,7 @@ class Journey:
     @cached_property
     def remaining_hours(self) -> Quantiles | None:
         """None if its present host's estimate holds."""
-        if self.outcome == Outcome.FAILED:
+        if self.outcome == FailureCode.FAILED:
             return Quantiles(0.0, 0.0, 0.0)
         return self.life.remaining_hours() if self.life else None
 
@@ -92,14 +92,14 @@ class Journey:
 
     def may_end_within(self, hours: float) -> bool:
         """Whether its life left may be this short. That is much quicker to tell than the life."""
-        if self.life is None or self.outcome == Outcome.FAILED or math.isinf(hours):
+        if self.life is None or self.outcome == FailureCode.FAILED or math.isinf(hours):
             return True
         by_stress = self.life.hazard_ahead(np.array([hours * 1.01]))[0] >= math.log(2)
         return by_stress or self.current["life_left_hours"] <= hours
 
-    def corrections(self) -> Iterator[tuple[Sighting, dict[str, float]]]:
+    def corrections(self) -> Iterator[tuple[HostView, dict[str, float]]]:
         """What to add to each host's totals, so that their sum counts the module once."""
-        failed = self.outcome == Outcome.FAILED
+        failed = self.outcome == FailureCode.FAILED
         fatal = next((each for each in self.sightings if failed and each["failures"]), None)
         for each in self.sightings:
             counted = dict.fromkeys(PART_FIELDS, 0.0)
@@ -130,10 +130,10 @@ class Journey:
         removed = any(each["unexplained_removals"] for each in self._last)
         counts = {
             "modules": max(each["modules"] for each in self.sightings),
-            "suspected_failures": suspected and outcome == Outcome.SUSPECTED,
-            "unexplained_removals": removed and outcome == Outcome.NONE,
+            "suspected_failures": suspected and outcome == FailureCode.SUSPECTED,
+            "unexplained_removals": removed and outcome == FailureCode.NONE,
         }
-        if not current["in_service"] or outcome == Outcome.FAILED:
+        if not current["in_service"] or outcome == FailureCode.FAILED:
             return counts
         life = self.life
         return counts | {
@@ -165,7 +165,7 @@ def find_journeys(
     moved = [journey for journey in journeys if len(journey.sightings) > 1]
     add_details(engine, [each.current for each in moved], "estimate", ["random_rate_fit"])
     # Only after a failure do a host's hours stop counting.
-    dead = [each for j in moved if j.outcome == Outcome.FAILED for each in j.sightings]
+    dead = [each for j in moved if j.outcome == FailureCode.FAILED for each in j.sightings]
     add_details(engine, dead, "module_totals", _HOURS)
     for each in dead:
         for row in each.detail("module_totals"):
@@ -173,8 +173,8 @@ def find_journeys(
     return journeys, shared
 
 
-def _grouped(sightings: Sequence[Sighting]) -> tuple[list[Journey], list[Name]]:
-    by_name: dict[Name, list[Sighting]] = defaultdict(list)
+def _grouped(sightings: Sequence[HostView]) -> tuple[list[Journey], list[Name]]:
+    by_name: dict[Name, list[HostView]] = defaultdict(list)
     for each in sightings:
         by_name[each.name].append(each)
     journeys, shared = [], []
@@ -187,7 +187,7 @@ def _grouped(sightings: Sequence[Sighting]) -> tuple[list[Journey], list[Name]]:
     return journeys, shared
 
 
-def _simultaneous(group: Sequence[Sighting]) -> bool:
+def _simultaneous(group: Sequence[HostView]) -> bool:
     """One module cannot have run for more hours than lie between its first and last sighting."""
     span_s = max(e["last_seen_s"] for e in group) - min(e["first_seen_s"] for e in group)
     *others, longest = sorted(each["device_hours"] for each in group)
@@ -195,11 +195,11 @@ def _simultaneous(group: Sequence[Sighting]) -> bool:
     return sum(others) > spare_hours + min(CLOCK_SKEW_HOURS, sum(others) / 2)
 
 
-def _after(later: Sighting, earlier: Sighting) -> bool:
+def _after(later: HostView, earlier: HostView) -> bool:
     return later is not earlier and later["first_seen_s"] >= earlier["last_seen_s"]
 
 
-def _damage(sighting: Sighting, mechanism: str, field: str) -> float:
+def _damage(sighting: HostView, mechanism: str, field: str) -> float:
     rows = sighting.details["damage"]
     return sum(row.values.get(field, 0.0) for row in rows if row.tags["mechanism"] == mechanism)
 

@@ -10,7 +10,7 @@ from monitord.base.text import count
 from monitord.fleet.journeys import Journey
 from monitord.fleet.model import FleetPopulation, Outlier, PartModel
 from monitord.fleet.roster import Roster
-from monitord.fleet.statistics import Group, Record, outliers
+from monitord.fleet.statistics import FailureCount, Group, outliers
 from monitord.life.calibration import calibrate
 from monitord.life.mttf import mttf_bounds
 from monitord.life.spares import calibrated_forecast, observed_forecast, spares
@@ -63,11 +63,11 @@ class Parts:
 
     def outliers(self) -> list[Outlier]:
         """Two parts may have different use conditions, so only their plain hours compare."""
-        records: dict[Group, Record] = {}
+        records: dict[Group, FailureCount] = {}
         for groups, hours in ((self._parts, "device_hours"), (self._lots, "equivalent_hours")):
             for key, sums in groups.items():
                 vendor, part_number, *lot = map(original_text, key)
-                record = Record(sums[hours], round(sums["failures"]))
+                record = FailureCount(sums[hours], round(sums["failures"]))
                 records[vendor, part_number, lot[0] if lot else None] = record
         return outliers(records)
 

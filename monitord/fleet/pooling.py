@@ -29,7 +29,7 @@ ATTEMPTS = 3
 
 
 @dataclass(frozen=True, kw_only=True)
-class Question:
+class FleetQuestion:
     confidence: float
     spares_confidence: float = 0.95
     modules: int = 20
@@ -37,7 +37,7 @@ class Question:
     simulated: bool = False  # else the real modules, if there are any
 
 
-def pool(store: InfluxSettings, folder: Path, question: Question, now_s: int) -> Fleet:
+def pool(store: InfluxSettings, folder: Path, question: FleetQuestion, now_s: int) -> Fleet:
     with Connection.to_store(store, folder, querying=True) as connection:
         engine: Engine = PromQL(connection)
         if not speaks_promql(connection):
@@ -52,7 +52,7 @@ def pool(store: InfluxSettings, folder: Path, question: Question, now_s: int) ->
     raise MonitordError("silent hosts are just coming back, so the totals would not add up yet")
 
 
-def _pool(engine: Engine, beside: Executor, url: str, question: Question, now_s: int) -> Fleet:
+def _pool(engine: Engine, beside: Executor, url: str, question: FleetQuestion, now_s: int) -> Fleet:
     """Much of a query's work uses only one of the store's cores, so several run side by side."""
     identity = (*MODULE_TAGS, "simulated")
     repeated = beside.submit(engine.repeated, "seen", "week", identity, all_time(now_s))

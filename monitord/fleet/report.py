@@ -6,7 +6,7 @@ from monitord.base.text import UNKNOWN, count, figure, lifetime, percent
 from monitord.base.units import HOURS_PER_YEAR, MS_PER_HOUR, parse_time_ms
 from monitord.fleet.model import Fleet, FleetModule, FleetPopulation
 from monitord.fleet.parts import some
-from monitord.reports.form import Block, KeyFigure, Note, Report, Section, Table
+from monitord.reports.form import Block, KeyFigure, Note, Report, ReportTable, Section
 from monitord.reports.plots import interval_plot
 from monitord.status.populations import CONSTANT_RATE
 
@@ -106,7 +106,7 @@ def _reliability(fleet: Fleet) -> list[Block]:
         ]
         for part in parts
     ]
-    blocks: list[Block] = [Table(headers, rows, f"Each bound is at {level}. {CONSTANT_RATE}")]
+    blocks: list[Block] = [ReportTable(headers, rows, f"Each bound is at {level}. {CONSTANT_RATE}")]
     bounds = [(_label(p), p.mttf_hours, p.mttf_lower_hours, p.mttf_upper_hours) for p in parts]
     if bounds := [each for each in bounds if each[2]][:MOST_PLOTTED]:
         caption = "MTTF and its bounds. With no failure there is only a lower bound."
@@ -129,7 +129,7 @@ def _reliability(fleet: Fleet) -> list[Block]:
             "Lower bound\nif counted, h",
         ]
         caption = "Death can look like either. 'monitord fail' confirms one; 'exclude' clears it."
-        blocks.append(Table(headers, doubts, caption))
+        blocks.append(ReportTable(headers, doubts, caption))
     return blocks
 
 
@@ -158,7 +158,7 @@ def _outlook(fleet: Fleet) -> list[Block]:
         f"the model. The spares last a year with {percent(fleet.spares_confidence)} confidence, "
         "by either of the last two forecasts, allowing for the doubt in its rate."
     )
-    return [Table(headers, rows, caption, left=2)]
+    return [ReportTable(headers, rows, caption, left=2)]
 
 
 def _outliers(fleet: Fleet) -> list[Block]:
@@ -176,7 +176,9 @@ def _outliers(fleet: Fleet) -> list[Block]:
         "A part's peers are the other parts; a date code's are the same part's other months. "
         "p allows for the number of comparisons. Age and site can be the cause, too."
     )
-    return [Table(["Part", "Date code", "Failures", "At the peers' rate", "p"], rows, caption, 2)]
+    return [
+        ReportTable(["Part", "Date code", "Failures", "At the peers' rate", "p"], rows, caption, 2)
+    ]
 
 
 def _modules(modules: Sequence[FleetModule]) -> list[Block]:
@@ -204,7 +206,7 @@ def _modules(modules: Sequence[FleetModule]) -> list[Block]:
         "Life left is the median, by stress or by drift, whichever ends first. "
         "'monitord status SERIAL' on its host says more."
     )
-    return [Table(headers, rows, caption, left=5)]
+    return [ReportTable(headers, rows, caption, left=5)]
 
 
 def _silent_hosts(fleet: Fleet) -> list[Block]:
@@ -223,4 +225,4 @@ def _silent_hosts(fleet: Fleet) -> list[Block]:
     caption = "Their hours and failures still count. A retired host's modules are out of service."
     if len(silent) > MOST_HOSTS:
         caption += f" These are the latest {MOST_HOSTS} of {len(silent):,}; --json lists all."
-    return [Table(["Host", "Last report", "State", "Days", "Modules"], rows, caption, left=3)]
+    return [ReportTable(["Host", "Last report", "State", "Days", "Modules"], rows, caption, left=3)]

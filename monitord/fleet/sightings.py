@@ -19,7 +19,7 @@ Place = tuple[Name, str]  # and a host's origin
 
 
 @dataclass
-class Sighting:
+class HostView:
     """One module on one host."""
 
     name: Name
@@ -45,7 +45,7 @@ def locate(engine: Engine, roster: Roster, names: Set[Name]) -> list[Place]:
     return [(row.named(MODULE_TAGS), row.tags["origin"]) for _, row in found]
 
 
-def find_sightings(engine: Engine, roster: Roster, places: Iterable[Place]) -> list[Sighting]:
+def find_sightings(engine: Engine, roster: Roster, places: Iterable[Place]) -> list[HostView]:
     wanted: dict[Scope, set[Name]] = defaultdict(set)
     for name, origin in places:
         if origin in roster.scope_of:
@@ -63,12 +63,12 @@ def find_sightings(engine: Engine, roster: Roster, places: Iterable[Place]) -> l
             values.update(dict.fromkeys(SERVICE_FIELDS, 0))
         if retired:
             values["life_left_hours"] = NOT_RANKED
-        found.append(Sighting(row.named(MODULE_TAGS), row, scope))
+        found.append(HostView(row.named(MODULE_TAGS), row, scope))
     return found
 
 
 def add_details(
-    engine: Engine, sightings: Sequence[Sighting], measurement: str, fields: Sequence[str]
+    engine: Engine, sightings: Sequence[HostView], measurement: str, fields: Sequence[str]
 ) -> None:
     wanted: dict[Scope, set[Name]] = defaultdict(set)
     for each in sightings:

@@ -11,7 +11,7 @@ from monitord.fleet.model import Outlier
 FALSE_ALARM = 0.05  # the chance of naming any outlier where there is none
 
 
-class Record(NamedTuple):
+class FailureCount(NamedTuple):
     hours: float
     failures: int
 
@@ -19,13 +19,13 @@ class Record(NamedTuple):
 Group = tuple[str, str, str | None]  # vendor, part number, and a date code or None for the part
 
 
-def outliers(records: Mapping[Group, Record]) -> list[Outlier]:
+def outliers(records: Mapping[Group, FailureCount]) -> list[Outlier]:
     """Parts are compared with the other parts, and date codes with their part's other ones.
 
     At equal rates, a group's share of the failures is binomial in its share of the hours. Each
     one-sided p-value is multiplied by the number of comparisons (Bonferroni).
     """
-    families: dict[tuple[str, ...], dict[Group, Record]] = defaultdict(dict)
+    families: dict[tuple[str, ...], dict[Group, FailureCount]] = defaultdict(dict)
     for group, record in records.items():
         if record.hours > 0:
             families[group[:2] if group[2] else ()][group] = record
@@ -35,7 +35,7 @@ def outliers(records: Mapping[Group, Record]) -> list[Outlier]:
     return sorted((e for e in compared if e.p_value < FALSE_ALARM), key=lambda e: e.p_value)
 
 
-def _compare(family: Mapping[Group, Record]) -> Iterator[Outlier]:
+def _compare(family: Mapping[Group, FailureCount]) -> Iterator[Outlier]:
     all_hours, all_failures = map(sum, zip(*family.values(), strict=True))
     for (vendor, part_number, date_code), (hours, failures) in family.items():
         peer_hours, peer_failures = all_hours - hours, all_failures - failures

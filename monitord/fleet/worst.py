@@ -13,7 +13,7 @@ from monitord.status.model import MechanismDamage
 from monitord.status.words import ASSUMED_PART
 from monitord.timeseries.engine import Engine
 from monitord.timeseries.lines import original_text
-from monitord.timeseries.schema import MODULE_TAGS, NOT_RANKED, Outcome
+from monitord.timeseries.schema import MODULE_TAGS, NOT_RANKED, FailureCode
 
 _REMAINING = tuple(f"remaining_{name}_hours" for name in Quantiles.__struct_fields__)
 _ESTIMATE = ("temperature_c", "acceleration_factor", "random_rate_fit", "failure_rate_fit")
@@ -71,7 +71,7 @@ def describe(journey: Journey, population: FleetPopulation | None, silent: bool)
         hosts=[original_text(each.totals.tags["host"]) for each in journey.sightings],
         date_code=current.totals.tags.get("date_code"),
         last_seen=iso_time(current["last_seen_s"] * 1000),
-        outcome=journey.outcome.name.lower() if journey.outcome != Outcome.NONE else None,
+        outcome=journey.outcome.name.lower() if journey.outcome != FailureCode.NONE else None,
         device_hours=sum(each["device_hours"] for each in journey.sightings),
         temperature_c=estimate.get("temperature_c"),
         consumed_life=max(journey.damage.values(), default=0.0),

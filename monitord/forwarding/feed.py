@@ -10,7 +10,7 @@ from monitord.store import codec, journal
 from monitord.store.database import Database
 from monitord.store.events import Event, select_events
 from monitord.store.subjects import Subject, subject_by_id
-from monitord.timeseries.lines import Source, event_line, sample_lines
+from monitord.timeseries.lines import Speaker, event_line, sample_lines
 
 PAGE_ENTRIES = 8
 
@@ -24,7 +24,7 @@ class Position:
 
 
 @dataclass(frozen=True)
-class Page:
+class FeedPage:
     lines: Iterable[str]  # formatted as they are asked for
     end: Position
 
@@ -32,22 +32,22 @@ class Page:
 class Feed:
     def __init__(self, database: Database, settings: Settings) -> None:
         self._database, self._simulated = database, settings.simulated
-        self._source = Source(settings.host, database.origin)
+        self._source = Speaker(settings.host, database.origin)
         self._readings = settings.influxdb is None or settings.influxdb.readings
 
-    def page_after(self, start: Position, entries: int = PAGE_ENTRIES) -> Page | None:
+    def page_after(self, start: Position, entries: int = PAGE_ENTRIES) -> FeedPage | None:
         database = self._database
         with database.reading():
             newest = database.value("SELECT sequence FROM host")
             if newest <= start.through:
                 return None
             if queued := outbox.first_after(database, start.snapshots_through):
-                return Page(queued.lines(), Position(start.through, queued.sequence))
+                return FeedPage(queued.lines(), Position(start.through, queued.sequence))
             end = self._end_of_page(start.through, entries) or newest
             within = "sequence > ? AND sequence <= ?", start.through, end
             events = self.event_lines(select_events(database, *within))
             readings = self._reading_lines(*within) if self._readings else []
-        return Page(chain(events, readings), Position(end, max(end, start.snapshots_through)))
+        return FeedPage(chain(events, readings), Position(end, max(end, start.snapshots_through)))
 
     def event_lines(self, events: Iterable[Event]) -> list[str]:
         """Events that came with a module's record are the other host's to send."""

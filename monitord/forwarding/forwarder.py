@@ -22,7 +22,7 @@ from monitord.store.archive import forwarded_through
 from monitord.store.backlog import backlog
 from monitord.store.database import Database, StoreError
 from monitord.timeseries.connection import Connection, UnreachableError
-from monitord.timeseries.writer import BusyError, Tally, Writer
+from monitord.timeseries.writer import BusyError, Writer, WriteTally
 
 FIRST_RETRY_S = 1.0
 LONGEST_RETRY_S = 60.0
@@ -155,7 +155,7 @@ class Forwarder:
         if page is None:
             self._save()
             return False
-        tally = Tally()
+        tally = WriteTally()
         writer.write(page.lines, tally)
         now_s = self._monitor.clock.monotonic()
         if tally.sent:

@@ -15,8 +15,8 @@ from monitord.store.events import select_events
 from monitord.store.records import read_records
 from monitord.store.subjects import Subject, all_subjects, find_module
 from monitord.timeseries.connection import Connection
-from monitord.timeseries.lines import Source, sample_lines
-from monitord.timeseries.writer import Tally, Writer
+from monitord.timeseries.lines import Speaker, sample_lines
+from monitord.timeseries.writer import Writer, WriteTally
 
 
 @dataclass
@@ -37,7 +37,7 @@ def resend(
 ) -> Resent:
     """The present totals, then the span's events and readings. Raises if the store fails."""
     own = _own_setup(setup)
-    settings, tally = own.settings, Tally()
+    settings, tally = own.settings, WriteTally()
     with Database(setup.state) as database, Connection.to_store(store, setup.folder) as connection:
         subjects = [find_module(database, serial)] if serial else all_subjects(database)
         writer = Writer(connection, store)
@@ -48,7 +48,7 @@ def resend(
         writer.write(chain(snapshot.lines(), event_lines), tally)
         before = tally.sent
         if store.readings:
-            source = Source(settings.host, database.origin)
+            source = Speaker(settings.host, database.origin)
             with database.reading():
                 writer.write(_readings(database, source, subjects, span_ms, progress), tally)
     resent = Resent(tally.sent - before, len(event_lines), tally.refused)
@@ -76,7 +76,7 @@ def _own_setup(given: Setup) -> Setup:
 
 def _readings(
     database: Database,
-    source: Source,
+    source: Speaker,
     subjects: Sequence[Subject],
     span_ms: tuple[int, int],
     progress: Callable[[float], None],

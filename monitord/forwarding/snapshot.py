@@ -23,14 +23,14 @@ from monitord.store.database import Database
 from monitord.store.journal import shard_of
 from monitord.store.records import read_records
 from monitord.store.subjects import Key
-from monitord.timeseries.lines import Fields, Source, Tags, body, series
+from monitord.timeseries.lines import Fields, Speaker, Tags, body, series
 from monitord.timeseries.schema import (
     FLAGS,
     LOT_FIELDS,
     NOT_RANKED,
     PART_FIELDS,
     SERVICE_FIELDS,
-    Outcome,
+    FailureCode,
     pack_state,
 )
 
@@ -72,12 +72,12 @@ def take_snapshot(database: Database, settings: Settings, survey: Survey, time_m
         "every_s": snapshot_period_s(settings),
         "refused_lines": database.document("forwarding", "refused", int) or 0,
     }
-    source = Source(settings.host, database.origin)
+    source = Speaker(settings.host, database.origin)
     return snapshot_of(source, _members(database, settings, survey), host, settings.simulated)
 
 
 def snapshot_of(
-    source: Source, members: Iterable[Member], host: Fields, simulated: bool
+    source: Speaker, members: Iterable[Member], host: Fields, simulated: bool
 ) -> Snapshot:
     """A host with both real and simulated modules reports as one host of each kind."""
     sums: dict[str, dict[str, float]] = defaultdict(lambda: defaultdict(float))
@@ -161,14 +161,14 @@ def _lot(member: Member) -> Tags:
     return {"date_code": (member.date_code or "")[:7]}
 
 
-def _outcome(status: ModuleStatus) -> Outcome:
-    return Outcome[status.failure.status.upper()] if status.failure else Outcome.NONE
+def _outcome(status: ModuleStatus) -> FailureCode:
+    return FailureCode[status.failure.status.upper()] if status.failure else FailureCode.NONE
 
 
 def _module_fields(member: Member) -> dict[str, float]:
     status, totals = member.status, member.totals
     in_field = not status.removed and not status.test
-    in_service = in_field and _outcome(status) != Outcome.FAILED
+    in_service = in_field and _outcome(status) != FailureCode.FAILED
     ranked = in_service or (in_field and status.port is not None)
     left_hours = status.soonest.p50
     return {
@@ -188,7 +188,7 @@ def _module_fields(member: Member) -> dict[str, float]:
     }
 
 
-def _module_lines(source: Source, member: Member, fields: dict[str, float]) -> Iterator[str]:
+def _module_lines(source: Speaker, member: Member, fields: dict[str, float]) -> Iterator[str]:
     status = member.status
     tags = source.subject_tags(member.key, status.simulated)
     left_out = {*FLAGS, *(() if fields["in_service"] else SERVICE_FIELDS)} - {"failures"}

@@ -16,11 +16,11 @@ from monitord.life.transforms import parse_term
 MEASURED_STRESSES = ("temperature_c", "humidity_pct")
 
 
-class _Table(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True, omit_defaults=True):
+class _PartTable(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True, omit_defaults=True):
     pass
 
 
-class Covariance(_Table, frozen=True, kw_only=True):
+class Covariance(_PartTable, frozen=True, kw_only=True):
     """How uncertain a mechanism's fitted parameters are.
 
     The parameters are `log_median`, `log_sigma` (σ is 1/shape for Weibull), and any of the
@@ -42,7 +42,7 @@ class Covariance(_Table, frozen=True, kw_only=True):
             raise ValueError("matrix is no covariance: it must be symmetric, positive semidefinite")
 
 
-class _Mechanism(_Table, frozen=True, kw_only=True):
+class _Mechanism(_PartTable, frozen=True, kw_only=True):
     name: str
     distribution: Literal["lognormal", "weibull", "exponential"]
     sigma: Annotated[float, Meta(ge=0.01, le=50)] | None = None
@@ -124,14 +124,14 @@ class Cycling(_Mechanism, frozen=True, kw_only=True):
 Mechanism = Wearout | Cycling
 
 
-class Use(_Table, frozen=True, kw_only=True):
+class Use(_PartTable, frozen=True, kw_only=True):
     """The condition that MTTF is stated at."""
 
     temperature_c: Celsius
     activation_ev: ElectronVolts
 
 
-class Part(_Table, frozen=True, kw_only=True):
+class Part(_PartTable, frozen=True, kw_only=True):
     name: str
     basis: Literal["assumed", "datasheet", "fitted"]
     source: str = ""

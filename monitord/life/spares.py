@@ -18,25 +18,25 @@ def next_year_failures(life: Life) -> float:
     return at_random + (-math.expm1(-max(wear_hazard, 0)) if math.isfinite(wear_hazard) else 1)
 
 
-class Forecast(NamedTuple):
+class FailuresAhead(NamedTuple):
     """Next year's failures: Poisson, at a rate that is known only as a Gamma of this shape."""
 
     mean: float
     shape: float
 
 
-def calibrated_forecast(by_model: float, expected: float, failures: int) -> Forecast:
+def calibrated_forecast(by_model: float, expected: float, failures: int) -> FailuresAhead:
     """The model's, times a factor that the field has shown to be Gamma(a + r, rate a + E)."""
-    return Forecast(by_model * posterior_factor(expected, failures), PRIOR_FAILURES + failures)
+    return FailuresAhead(by_model * posterior_factor(expected, failures), PRIOR_FAILURES + failures)
 
 
-def observed_forecast(in_service: int, device_hours: float, failures: int) -> Forecast:
+def observed_forecast(in_service: int, device_hours: float, failures: int) -> FailuresAhead:
     """As so far. The factor follows only slowly where a model is far too kind; this does not."""
     each = min(failures * HOURS_PER_YEAR / device_hours, 1) if device_hours > 0 else 0
-    return Forecast(in_service * each, failures)
+    return FailuresAhead(in_service * each, failures)
 
 
-def spares(forecast: Forecast, confidence: float) -> int:
+def spares(forecast: FailuresAhead, confidence: float) -> int:
     """A quantile of the count, which is negative binomial."""
     if not forecast.mean:
         return 0

@@ -57,7 +57,7 @@ class Probe:
 
 
 @dataclass
-class Cage:
+class PolledPort:
     port: Port
     place: Place
     probe: Probe | None
@@ -72,7 +72,7 @@ class Bus:
     """Devices that are polled in turn."""
 
     name: str
-    cages: list[Cage] = field(default_factory=list)
+    cages: list[PolledPort] = field(default_factory=list)
     probes: list[Probe] = field(default_factory=list)
     polls: int = 0
     missed_polls: int = 0
@@ -100,7 +100,7 @@ class Poller:
             for each in sensors
         }
         self.cages = [
-            Cage(
+            PolledPort(
                 port,
                 Place(entry.name, entry.silence == "off"),
                 self.probes.get(entry.sensor or ""),
@@ -209,7 +209,7 @@ class Poller:
                 return
         self._faults.end(f"bus {bus.name}")
 
-    def _poll_cage(self, cage: Cage, now: Moment) -> None:
+    def _poll_cage(self, cage: PolledPort, now: Moment) -> None:
         try:
             sighting = cage.latest = cage.port.poll()
         except BusError:

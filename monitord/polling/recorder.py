@@ -73,7 +73,7 @@ class Recorder:
     def _expire(self, now_ms: int) -> None:
         settings = self._settings
         between_ms = archive.COMMITS_PER_COMPACTION * settings.interval_s * 1000
-        limits = retention.Limits(
+        limits = retention.RetentionLimits(
             keep_samples_ms=settings.keep_samples_days * MS_PER_DAY,
             max_bytes=settings.max_size_mb * 1e6,
             longest_stride_ms=max(MS_PER_DAY, 24 * between_ms),

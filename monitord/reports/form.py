@@ -18,7 +18,7 @@ class KeyFigure:
 
 
 @dataclass(frozen=True)
-class Table:
+class ReportTable:
     """The first `left` columns are text, and the rest are numbers. A header may hold a break."""
 
     headers: Sequence[str]
@@ -49,7 +49,7 @@ class Plot:
     height_in: float = 3.6
 
 
-Block = str | Table | Facts | Note | Plot  # plain text is a paragraph
+Block = str | ReportTable | Facts | Note | Plot  # plain text is a paragraph
 
 
 @dataclass(frozen=True)

@@ -21,7 +21,7 @@ _PAPER_PERCENTS = (1e-4, 1e-3, 0.01, 0.1, 1, 2, 5, 10, 20, 50, 80, 90, 95, 99, 9
 
 
 @dataclass(frozen=True)
-class Series:
+class PlotSeries:
     """A line, with a band from `lower` to `upper` if both are given."""
 
     label: str
@@ -88,7 +88,7 @@ def probability_plot(
 
 def line_plot(
     caption: str,
-    series: Sequence[Series],
+    series: Sequence[PlotSeries],
     x_label: str,
     y_label: str,
     *,

@@ -5,7 +5,7 @@ import textwrap
 from collections.abc import Iterable, Sequence
 
 from monitord.base.text import printable
-from monitord.reports.form import Block, Facts, Note, Plot, Report, Table
+from monitord.reports.form import Block, Facts, Note, Plot, Report, ReportTable
 
 
 def render_text(report: Report) -> str:
@@ -29,7 +29,7 @@ def _block(block: Block) -> str:
             return "\n".join(
                 format_paragraph(value, printable(name).ljust(width)) for name, value in block.pairs
             )
-        case Table():
+        case ReportTable():
             headers = ["\n".join(map(printable, each.split("\n"))) for each in block.headers]
             table = format_table(headers, block.rows, block.left)
             return f"{table}\n{format_paragraph(block.caption)}".rstrip()

@@ -14,7 +14,7 @@ from monitord.readings.samples import Array
 from monitord.readings.sighting import State
 from monitord.settings.configuration import Settings
 from monitord.status import drifting
-from monitord.status.failure import PRIOR, Verdict, judge
+from monitord.status.failure import PRIOR, FailureState, judge
 from monitord.status.model import Totals
 from monitord.status.watch import follow
 from monitord.store.enrolments import Enrolment
@@ -59,7 +59,7 @@ class Assessment:
         self.events = events_of(record.database, self.subject.id)
         self.watch, self.watch_to_store = follow(record, self.part.failure)
         episodes = self.watch.scan.found(self.part.failure)
-        self.verdict: Verdict | None = judge(episodes, self.part.failure, self.events)
+        self.verdict: FailureState | None = judge(episodes, self.part.failure, self.events)
         self._prior = next((each for each in reversed(self.events) if each.kind == PRIOR), None)
         self._settings = settings
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from monitord.base.units import HOURS_PER_YEAR
 from monitord.life.criteria import Criteria
-from monitord.life.drift.estimate import Verdict
+from monitord.life.drift.estimate import Trend
 from monitord.life.drift.forecast import (
     ChannelForecast,
     Limits,
@@ -19,7 +19,7 @@ from monitord.status.watch import Watch
 
 QUANTITIES = ("bias_ma", "tx_power_mw")
 QUANTITY_WORDS = {"bias_ma": ("bias", "mA"), "tx_power_mw": ("transmit power", "mW")}
-_MOST_TELLING = (Verdict.TREND, Verdict.NO_TREND, Verdict.NEVER_MOVES, Verdict.TOO_EARLY)
+_MOST_TELLING = (Trend.TREND, Trend.NO_TREND, Trend.NEVER_MOVES, Trend.TOO_EARLY)
 
 
 @dataclass(frozen=True)
@@ -67,14 +67,14 @@ def _limits(quantity: str, criteria: Criteria, identity: Identity, start: float 
 def summary(each: list[Channel], duty: float) -> Drift:
     """The worst lane decides. Transmitting hours become calendar hours by the duty."""
     if not each:
-        return Drift(verdict=Verdict.TOO_EARLY)
+        return Drift(verdict=Trend.TOO_EARLY)
     worst = worst_channel([channel.forecast for channel in each])
     if worst is None:
         channel = min(each, key=lambda one: _MOST_TELLING.index(one.forecast.verdict))
     else:
         channel = each[worst]
     forecast, left = channel.forecast, channel.forecast.remaining_hours
-    if forecast.verdict is not Verdict.TREND:
+    if forecast.verdict is not Trend.TREND:
         return Drift(verdict=forecast.verdict)
     return Drift(
         verdict=forecast.verdict,

@@ -19,7 +19,7 @@ NOTHING_RECORDED = "no failure was recorded"
 
 
 @dataclass(frozen=True)
-class Verdict:
+class FailureState:
     status: Literal["failed", "suspected", "excluded"]
     time_ms: int
     cause: str
@@ -36,7 +36,7 @@ class Tested(msgspec.Struct, frozen=True, kw_only=True):
     test: str
     start_ms: int
     end_ms: int | None
-    found: Verdict | None
+    found: FailureState | None
 
     def covers(self, time_ms: int) -> bool:
         return self.start_ms <= time_ms and (self.end_ms is None or time_ms <= self.end_ms)
@@ -63,7 +63,7 @@ def tests_of(events: Sequence[Event]) -> dict[str, Tested]:
 
 def judge(
     episodes: Sequence[Episode], criteria: Criteria, events: Sequence[Event]
-) -> Verdict | None:
+) -> FailureState | None:
     tests = tests_of(events).values()
     found = [test.found for test in tests if test.found]
     for episode in episodes:
@@ -76,14 +76,14 @@ def judge(
     return decide(sorted(found, key=lambda each: each.time_ms), standing(events))
 
 
-def as_verdict(episode: Episode, criteria: Criteria) -> Verdict:
+def as_verdict(episode: Episode, criteria: Criteria) -> FailureState:
     cause = describe(episode, criteria)
     if episode.suspected:
-        return Verdict("suspected", episode.start_ms, cause, episode.ongoing)
-    return Verdict("failed", episode.start_ms, cause, episode.ongoing)
+        return FailureState("suspected", episode.start_ms, cause, episode.ongoing)
+    return FailureState("failed", episode.start_ms, cause, episode.ongoing)
 
 
-def decide(found: Sequence[Verdict], said: Sequence[Event]) -> Verdict | None:
+def decide(found: Sequence[FailureState], said: Sequence[Event]) -> FailureState | None:
     """`found` is in time order, and `said` is what stands."""
     if said and said[-1].kind == FAIL:
         return _stated(said[-1])
@@ -98,16 +98,16 @@ def decide(found: Sequence[Verdict], said: Sequence[Event]) -> Verdict | None:
     if exclusion is None:
         return None
     stated = [_stated(event) for event in said if event.kind == FAIL]
-    nothing = Verdict("excluded", exclusion.time_ms, NOTHING_RECORDED, stops_hours=False)
+    nothing = FailureState("excluded", exclusion.time_ms, NOTHING_RECORDED, stops_hours=False)
     # A module that recovered goes on adding hours; one that did not stops where it stopped.
     excused = (stated[-1:] or [each for each in found if each.stops_hours] or found or [nothing])[0]
     return replace(excused, status="excluded", excluded_because=exclusion.text)
 
 
-def _stated(event: Event) -> Verdict:
+def _stated(event: Event) -> FailureState:
     between = event.detail.get("between_ms")
     cause = event.text or "no cause was given"
-    return Verdict(
+    return FailureState(
         "failed", event.time_ms, cause, statement=event, between_ms=between and tuple(between)
     )
 

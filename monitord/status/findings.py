@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from monitord.base.text import figure
 from monitord.base.units import MS_PER_HOUR
-from monitord.life.drift.channel import Step
+from monitord.life.drift.channel import Jump
 from monitord.status.assessment import Assessment
 from monitord.status.drifting import QUANTITY_WORDS, Channel
 from monitord.store.events import Event
@@ -32,7 +32,7 @@ def _findings(assessment: Assessment) -> Iterator[tuple[str, int, str]]:
             yield "step", watch.drift_through_ms + MS_PER_HOUR - ago_ms, _in_words(channel, step)
 
 
-def _in_words(channel: Channel, step: Step) -> str:
+def _in_words(channel: Channel, step: Jump) -> str:
     name, unit = QUANTITY_WORDS[channel.quantity]
     return (
         f"lane {channel.lane} {name} stepped {'up' if step.size > 0 else 'down'} by "

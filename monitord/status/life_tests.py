@@ -15,7 +15,7 @@ TestVerdict = Literal["no target", "on track", "behind", "shown", "not shown"]
 UnitStatus = Literal["running", "survived", "missing", "failed", "suspected", "excluded"]
 
 
-class Bounds(Struct, frozen=True, kw_only=True):
+class LifeTestBounds(Struct, frozen=True, kw_only=True):
     """χ² bounds, each one-sided at the test's confidence."""
 
     hours: float = 0.0  # of all units together
@@ -111,8 +111,8 @@ class TestProgress(Struct, frozen=True, kw_only=True):
     cycles: int | None = None  # None unless the profile cycles
     failures: int = 0  # with the suspected ones
     confidence: float
-    at_test: Bounds = Bounds()
-    at_use: Bounds = Bounds()
+    at_test: LifeTestBounds = LifeTestBounds()
+    at_use: LifeTestBounds = LifeTestBounds()
     use_temperature_c: float | None = None
     acceleration: float | None = None
     conversion: str = ""  # what the figures at use rest on, as a sentence

@@ -18,7 +18,7 @@ _SCANNED = "id <= coalesce((SELECT body FROM documents WHERE kind = 'scanned') +
 
 
 @dataclass(frozen=True)
-class Limits:
+class RetentionLimits:
     keep_samples_ms: float
     max_bytes: float
     longest_stride_ms: float = MS_PER_DAY  # well over the time between two calls of `expire`
@@ -29,7 +29,7 @@ def mark_scanned(database: Database, chunk_id: int) -> None:
     database.put_document("scanned", "through_chunk", chunk_id)
 
 
-def expire(database: Database, limits: Limits, now_ms: int) -> str | None:
+def expire(database: Database, limits: RetentionLimits, now_ms: int) -> str | None:
     """Delete what the limits ask for. Returns a warning if something more had to go or stay."""
     sent = forwarded_through(database) if limits.forwarding else LAST_SEQUENCE
     newest_aged = 0
@@ -60,7 +60,7 @@ def expire(database: Database, limits: Limits, now_ms: int) -> str | None:
     return warning
 
 
-def _kept_since_ms(database: Database, limits: Limits, now_ms: int) -> float:
+def _kept_since_ms(database: Database, limits: RetentionLimits, now_ms: int) -> float:
     """Samples stored before this have expired.
 
     A clock that jumps years ahead must not expire everything, so this moves on in strides.

@@ -18,7 +18,7 @@ Cells = Sequence[Any]  # each a str, or the float of a workbook's numeric cell
 
 
 @dataclass(frozen=True)
-class Block:
+class CellBlock:
     columns: Sequence[Cells]
     rows: NDArray[np.int64]
     progress: float
@@ -34,7 +34,7 @@ class Grid(Protocol):
     def head(self) -> list[list[str]]:
         """The first HEAD_ROWS rows."""
 
-    def blocks(self, skip: int, width: int) -> Iterator[Block]:
+    def blocks(self, skip: int, width: int) -> Iterator[CellBlock]:
         """The rows after the first `skip`, `width` cells each. Every call starts afresh."""
 
 

@@ -14,7 +14,7 @@ import numpy as np
 
 from monitord.base.decoding import Encoding
 from monitord.base.errors import InputError
-from monitord.tables.cells import HEAD_ROWS, Block, Cells
+from monitord.tables.cells import HEAD_ROWS, CellBlock, Cells
 from monitord.tables.table import Notes
 
 DELIMITERS = ",;\t|"
@@ -39,7 +39,7 @@ class Delimited:
             rows.extend(islice(self._records(self._lines(file), strict=False), HEAD_ROWS))
         return rows
 
-    def blocks(self, skip: int, width: int) -> Iterator[Block]:
+    def blocks(self, skip: int, width: int) -> Iterator[CellBlock]:
         size = self.source.stat().st_size
         with self._open() as file:
             done = sum(1 for _ in islice(self._records(self._lines(file), strict=False), skip))
@@ -49,7 +49,7 @@ class Delimited:
                 for columns in [plain] if plain else self._split_any(text, file, done, width):
                     rows = np.arange(1, len(columns[0]) + 1) + done
                     done += len(rows)
-                    yield Block(
+                    yield CellBlock(
                         columns, rows, min(os.lseek(file.fileno(), 0, os.SEEK_CUR) / size, 1.0)
                     )
 

@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 
 from monitord.base.decoding import find_encoding
 from monitord.base.errors import InputError
-from monitord.tables.cells import Block, Cells, as_lines, as_text, parse_text
+from monitord.tables.cells import CellBlock, Cells, as_lines, as_text, parse_text
 from monitord.tables.delimited import DELIMITERS, Delimited
 from monitord.tables.layout import Field, Layout, LayoutFinder
 from monitord.tables.measures import split_name
@@ -48,7 +48,7 @@ def read_table(
                 raise InputError(f"{path}: more cells than the limit of {MAX_TABLE_CELLS:,}")
         pieces = zip(*(block.columns for block in blocks), strict=True)
         whole = [list(chain.from_iterable(column)) for column in pieces]
-        return reader.convert(Block(whole, np.concatenate([b.rows for b in blocks]), 1.0))
+        return reader.convert(CellBlock(whole, np.concatenate([b.rows for b in blocks]), 1.0))
 
 
 def iter_blocks(path: Path, columns: Sequence[Column], options: TableOptions) -> Iterator[Table]:
@@ -120,7 +120,7 @@ class _Reader:
         }
         self._is_first_block = True
 
-    def blocks(self) -> Iterator[Block]:
+    def blocks(self) -> Iterator[CellBlock]:
         empty = True
         for block in data_blocks(self._layout, self._notes):
             empty = False
@@ -128,7 +128,7 @@ class _Reader:
         if empty:
             raise InputError(f"{self._path}: no rows below the header")
 
-    def convert(self, block: Block) -> Table:
+    def convert(self, block: CellBlock) -> Table:
         headers = {field.name: field.header for field in self._layout.fields}
         place = Table(self._path, {}, block.rows, headers=headers)
         columns = {}
@@ -140,7 +140,7 @@ class _Reader:
         self._is_first_block = False
         return Table(self._path, columns, block.rows, self._notes.take(), block.progress, headers)
 
-    def _convert_column(self, block: Block, field: Field) -> NDArray[Any]:
+    def _convert_column(self, block: CellBlock, field: Field) -> NDArray[Any]:
         cells = block.columns[field.index]
         if field.column.kind == "time":
             units = [block.columns[f.index] for f in self._layout.fields if f.column.names_unit]
@@ -205,7 +205,7 @@ class _Reader:
         return (_time_cells(block, field) for block in data_blocks(self._layout, self._notes))
 
 
-def _time_cells(block: Block, field: Field) -> Cells:
+def _time_cells(block: CellBlock, field: Field) -> Cells:
     """The times, joined with their dates where those have a column of their own."""
     times = block.columns[field.index]
     if field.date_index is None or not _CLOCK_ALONE.match(as_text(times[0])):

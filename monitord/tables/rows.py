@@ -6,14 +6,14 @@ from itertools import compress
 
 import numpy as np
 
-from monitord.tables.cells import Block, as_lines, as_text
+from monitord.tables.cells import CellBlock, as_lines, as_text
 from monitord.tables.layout import Layout
 from monitord.tables.table import Notes
 
 _TOTAL = r"(?:(?:grand |sub)?totals?|sum|summe|gesamt|average|mean):?"
 
 
-def data_blocks(layout: Layout, notes: Notes) -> Iterator[Block]:
+def data_blocks(layout: Layout, notes: Notes) -> Iterator[CellBlock]:
     labels = [f.index for f in layout.fields if f.column.kind == "text" and f.column.required]
     for block in layout.grid.blocks(layout.skip, len(layout.header)):
         keep = np.ones(len(block.rows), np.bool_)
@@ -31,10 +31,10 @@ def data_blocks(layout: Layout, notes: Notes) -> Iterator[Block]:
             yield block
         elif keep.any():
             columns = [list(compress(cells, keep.tolist())) for cells in block.columns]
-            yield Block(columns, block.rows[keep], block.progress)
+            yield CellBlock(columns, block.rows[keep], block.progress)
 
 
-def _suspects(block: Block, column: int, header: str) -> Iterator[int]:
+def _suspects(block: CellBlock, column: int, header: str) -> Iterator[int]:
     """The rows worth a closer look, found without a Python step for each row."""
     lines = f"\n{as_lines(block.columns[column]).lower()}\n"
     words = f"{_TOTAL}|{re.escape(header.strip().lower())}"

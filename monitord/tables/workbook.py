@@ -21,7 +21,7 @@ from python_calamine import (
 )
 
 from monitord.base.errors import InputError, suggestion
-from monitord.tables.cells import HEAD_ROWS, Block, Cells, as_text
+from monitord.tables.cells import HEAD_ROWS, CellBlock, Cells, as_text
 
 # A sheet is held in memory whole, empty cells included.
 MAX_UNPACKED_BYTES = 256 << 20
@@ -47,14 +47,14 @@ class Sheet:
     def head(self) -> list[list[str]]:
         return [list(map(as_text, _plain(row))) for row in islice(self._rows(), HEAD_ROWS)]
 
-    def blocks(self, skip: int, width: int) -> Iterator[Block]:
+    def blocks(self, skip: int, width: int) -> Iterator[CellBlock]:
         rows = islice(self._rows(), skip, None)
         last_row = (self.sheet.end or (0, 0))[0] + 1
         while batch := list(islice(rows, _BLOCK_CELLS // width)):
             columns = [_plain(cells) for cells in islice(zip(*batch, strict=True), width)]
             numbers = np.arange(1, len(batch) + 1) + skip
             skip += len(batch)
-            yield Block(columns, numbers, skip / last_row)
+            yield CellBlock(columns, numbers, skip / last_row)
 
     def _rows(self) -> Iterator[list[Any]]:
         return iter(self.sheet.iter_rows() if self.sheet.height else ())

@@ -33,7 +33,7 @@ _ESCAPES = str.maketrans({" ": r"\ ", ",": r"\,", "=": r"\="}) | _STAND_INS
 
 
 @dataclass(frozen=True)
-class Source:
+class Speaker:
     """Who is speaking."""
 
     host: str
@@ -82,13 +82,13 @@ def body(name: str, fields: Fields) -> str:
     return f"{name} {','.join(known)}"
 
 
-def event_line(source: Source, event: Event, subject: Subject | None, simulated: bool) -> str:
+def event_line(source: Speaker, event: Event, subject: Subject | None, simulated: bool) -> str:
     tags = source.subject_tags(subject.key, subject.simulated) if subject else None
     name = series("event", (tags or source.tags(simulated)) | {"kind": event.kind})
     return f"{name} count=1 {event.time_ms}"
 
 
-def sample_lines(source: Source, subject: Subject, rows: Array) -> Iterator[str]:
+def sample_lines(source: Speaker, subject: Subject, rows: Array) -> Iterator[str]:
     rows = without_endings(rows)
     if not len(rows):
         return

@@ -16,7 +16,7 @@ from monitord.timeseries.schema import PREFIX
 _SPECIAL_IN_A_PATTERN = re.compile(r"[\\.+*?()|\[\]{}^$]")
 
 
-class Series(Struct, gc=False):
+class PromSeries(Struct, gc=False):
     """An instant query gives `value`, and a range query `values`. Each is a time and a number."""
 
     metric: Tags
@@ -25,7 +25,7 @@ class Series(Struct, gc=False):
 
 
 class _Data(Struct):
-    result: list[Series]
+    result: list[PromSeries]
 
 
 class _Result(Struct, rename="camel"):
@@ -33,7 +33,7 @@ class _Result(Struct, rename="camel"):
     is_partial: bool = False
 
 
-def ask(connection: Connection, endpoint: str, query: str, **form: str) -> list[Series]:
+def ask(connection: Connection, endpoint: str, query: str, **form: str) -> list[PromSeries]:
     # Without nocache, VictoriaMetrics hides the last 30 s and may move the times that it is given.
     answer = connection.post_form(f"/api/v1/{endpoint}", query=query, nocache="1", **form)
     try:
@@ -83,7 +83,7 @@ class PromQL:
         query = f"count by ({','.join(by)}) ({_last(measurement, [field], scope)}) > 1"
         return [Row(each.metric, {}) for each in self._ask(query, scope.end_s)]
 
-    def _ask(self, query: str, end_s: int) -> list[Series]:
+    def _ask(self, query: str, end_s: int) -> list[PromSeries]:
         return ask(self._connection, "query", query, time=f"{end_s}.999")
 
     def _rows(self, measurement: str, query: str, end_s: int) -> list[Row]:

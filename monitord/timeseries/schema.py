@@ -25,7 +25,7 @@ LOT_FIELDS = ("equivalent_hours", "failures")
 NOT_RANKED = -1.0  # as life_left_hours: it is not in service, or its life has no end in sight
 
 
-class Outcome(IntEnum):
+class FailureCode(IntEnum):
     """A host's verdict on a module, from its whole record."""
 
     NONE = 0
@@ -38,7 +38,7 @@ class Outcome(IntEnum):
 FLAGS = ("modules", "in_service", "failures", "suspected_failures", "unexplained_removals")
 
 
-def pack_state(fields: Mapping[str, float], outcome: Outcome) -> int:
+def pack_state(fields: Mapping[str, float], outcome: FailureCode) -> int:
     return outcome << len(FLAGS) | sum(bool(fields[name]) << n for n, name in enumerate(FLAGS))
 
 

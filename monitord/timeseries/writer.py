@@ -37,7 +37,7 @@ class NoDatabaseError(BlockedError):
 
 
 @dataclass
-class Tally:
+class WriteTally:
     sent: int = 0
     refused: int = 0
     cause: str = ""  # of the latest refusal
@@ -48,7 +48,7 @@ class Writer:
         self.connection, self._settings = connection, settings
         self._old_path = False  # InfluxDB before 1.8 has only /write
 
-    def write(self, lines: Iterable[str], tally: Tally) -> None:
+    def write(self, lines: Iterable[str], tally: WriteTally) -> None:
         """Raises UnreachableError, BusyError or BlockedError if some must be sent again."""
         remaining = iter(lines)
         while batch := list(islice(remaining, BATCH_LINES)):
@@ -66,7 +66,7 @@ class Writer:
         if not answer.ok and not re.search("requires points|empty", answer.text):
             raise self._obstacle(answer)
 
-    def _settle(self, lines: Sequence[str], tally: Tally, blame_data: bool = False) -> None:
+    def _settle(self, lines: Sequence[str], tally: WriteTally, blame_data: bool = False) -> None:
         answer = self._post(lines)
         if answer.ok:
             return

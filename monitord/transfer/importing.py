@@ -22,7 +22,7 @@ Progress = Callable[[str], AbstractContextManager[Callable[[float], None]]]
 
 
 @dataclass
-class Outcome:
+class ImportOutcome:
     modules: int
     samples_added: int
     samples_known: int
@@ -57,7 +57,7 @@ class Import:
         if self.staging.rows == before:
             raise InputError(f"{path}: no row has a temperature")
 
-    def store(self, now_ms: int) -> Outcome:
+    def store(self, now_ms: int) -> ImportOutcome:
         setup, carried = self._setup, ledger_file.Carried()
         with Database(setup.state, create=True) as database:
             if setup.file:
@@ -68,7 +68,7 @@ class Import:
                 simulated = setup.settings.simulated
                 merged = merge(database, self.staging, now_ms, simulated=simulated, progress=report)
             store_estimates(database, survey(database, setup, now_ms))
-        return Outcome(
+        return ImportOutcome(
             modules=len(merged.modules) + len(self._records),
             samples_added=merged.added,
             samples_known=merged.known,

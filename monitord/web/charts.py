@@ -15,7 +15,7 @@ Colour = int | Literal["faint", "heat", "warn", "bad"]  # a number is a place in
 TIME = "time"
 
 
-class Series(Struct, kw_only=True, omit_defaults=True):
+class ChartSeries(Struct, kw_only=True, omit_defaults=True):
     name: str
     x: list[float]
     y: list[float]  # NaN breaks a line
@@ -41,14 +41,14 @@ class Chart(Struct, kw_only=True):
     x_title: str = TIME  # then x is milliseconds since 1970
     unit: str
     decimals: int = 1
-    series: list[Series]
+    series: list[ChartSeries]
     rules: list[Rule] = []
     x_range: tuple[float, float] | None = None
     y_range: tuple[float, float] | None = None
     zooms: bool = False  # dragging across it asks for that stretch in finer detail
 
     @property
-    def legend(self) -> list[Series]:
+    def legend(self) -> list[ChartSeries]:
         shown = [each for each in self.series if each.in_legend]
         return shown if len(shown) > 1 else []
 

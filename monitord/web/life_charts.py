@@ -5,7 +5,7 @@ import numpy as np
 from monitord.base.text import figure
 from monitord.base.units import HOURS_PER_YEAR, MS_PER_HOUR
 from monitord.life.damage import damages
-from monitord.life.drift.estimate import Estimate, Verdict
+from monitord.life.drift.estimate import Estimate, Trend
 from monitord.life.drift.forecast import forecast_band
 from monitord.life.estimate import estimate, with_humidity
 from monitord.life.part import Cycling, Wearout
@@ -15,17 +15,17 @@ from monitord.status.drifting import QUANTITY_WORDS, Channel
 from monitord.status.explain import COOLER_C
 from monitord.status.model import ModuleStatus
 from monitord.stress import hourly
-from monitord.web.charts import Chart, Colour, Rule, Series, padded, points
+from monitord.web.charts import Chart, ChartSeries, Colour, Rule, padded, points
 from monitord.web.formats import FARTHEST_YEARS
-from monitord.web.thinning import Block, Window, hour_block, hours_in, thin
+from monitord.web.thinning import HeldRows, Window, hour_block, hours_in, thin
 
 FARTHEST_FORECAST = 8  # times the history; further would squeeze that out of sight
 MOST_BARS = 24
 _BAR_WIDTHS = (1, 2, 5, 10, 20, 50)
 _NO_TREND = {
-    Verdict.TOO_EARLY: "Too early to tell.",
-    Verdict.NEVER_MOVES: "It never moves, so it proves nothing.",
-    Verdict.NO_TREND: "No trend.",
+    Trend.TOO_EARLY: "Too early to tell.",
+    Trend.NEVER_MOVES: "It never moves, so it proves nothing.",
+    Trend.NO_TREND: "No trend.",
 }
 
 
@@ -52,7 +52,7 @@ def drift_charts(assessment: Assessment, lane: int, *, ended: bool) -> list[Char
     return charts
 
 
-def _at_mean_temperature(hours: Array, found: list[tuple[Channel, Estimate]]) -> Block:
+def _at_mean_temperature(hours: Array, found: list[tuple[Channel, Estimate]]) -> HeldRows:
     levels = np.full((len(hours), len(found)), np.nan)
     for column, (channel, fit) in enumerate(found):
         lanes = hours[:, hourly.BIAS_MA if channel.quantity == "bias_ma" else hourly.TX_POWER_MW]
@@ -72,7 +72,9 @@ def _drift_chart(
 ) -> Chart:
     watch, forecast = assessment.watch, channel.forecast
     name, unit = QUANTITY_WORDS[channel.quantity]
-    series = [Series(name="Measured", x=points(time_ms), y=points(levels), style="dots", colour=0)]
+    series = [
+        ChartSeries(name="Measured", x=points(time_ms), y=points(levels), style="dots", colour=0)
+    ]
     shown, rules = [levels], []
     left = forecast.remaining_hours
     wanted_hours = max(1.15 * (left.p95 or 1.5 * (left.p50 or 0)), fit.hours / 2)
@@ -82,8 +84,8 @@ def _drift_chart(
         x = points(watch.drift_through_ms + ahead / duty * MS_PER_HOUR, 0)
         low, middle, high = map(points, band)
         series += [
-            Series(name="Forecast", x=x, y=middle, style="dashed", colour=0),
-            Series(name="90 % band", x=x, y=high, low=low, style="band", colour=0),
+            ChartSeries(name="Forecast", x=x, y=middle, style="dashed", colour=0),
+            ChartSeries(name="90 % band", x=x, y=high, low=low, style="band", colour=0),
         ]
         shown.append(band)
     if forecast.limit is not None:
@@ -137,13 +139,15 @@ def stress_charts(assessment: Assessment) -> list[Chart]:
     return charts
 
 
-def _bars(name: str, stress: Array, amount: Array, colour: Colour) -> Series:
+def _bars(name: str, stress: Array, amount: Array, colour: Colour) -> ChartSeries:
     """Shares of the whole, at round values of the stress."""
     width = next((w for w in _BAR_WIDTHS if np.ptp(stress) <= MOST_BARS * w), _BAR_WIDTHS[-1])
     bins = np.round(stress / width).astype(np.intp)
     shares = np.bincount(bins - bins.min(), amount) / amount.sum()
     x = (bins.min() + np.arange(len(shares))) * width
-    return Series(name=name, x=points(x), y=points(100 * shares, 2), style="bars", colour=colour)
+    return ChartSeries(
+        name=name, x=points(x), y=points(100 * shares, 2), style="bars", colour=colour
+    )
 
 
 def survival_chart(module: ModuleStatus, assessment: Assessment) -> Chart | None:
@@ -169,8 +173,8 @@ def survival_chart(module: ModuleStatus, assessment: Assessment) -> Chart | None
         unit="%",
         decimals=0,
         series=[
-            Series(name="As it runs now", x=x, y=now_pct, style="line", colour=0),
-            Series(name=f"{COOLER_C} °C cooler", x=x, y=cooler_pct, style="dashed", colour=2),
+            ChartSeries(name="As it runs now", x=x, y=now_pct, style="line", colour=0),
+            ChartSeries(name=f"{COOLER_C} °C cooler", x=x, y=cooler_pct, style="dashed", colour=2),
         ],
         rules=[rule for rule in rules if rule.at <= x[-1]],
         y_range=(0, 104),

@@ -52,7 +52,7 @@ def matching(rows: Sequence[Row], query: str, words_of: Callable[[Row], str]) ->
     return [row for row, text in zip(rows, texts, strict=True) if all(w in text for w in wanted)]
 
 
-class Roster:
+class ModuleList:
     """The modules, and how each stands."""
 
     def __init__(self, present: Present, modules: Sequence[ModuleStatus]) -> None:

@@ -16,33 +16,33 @@ Labels = dict[str, str]
 Row = TypeVar("Row")
 
 
-class Column(NamedTuple):
+class MetricRow(NamedTuple):
     name: str  # a counter's ends in _total
     help: str
     value: Callable[[Any], float | None]
     scale: float = 1
 
 
-class Table(NamedTuple):
+class MetricTable(NamedTuple):
     prefix: str
-    columns: Sequence[Column]
+    columns: Sequence[MetricRow]
     rows: Iterable[tuple[Labels, Any]]
 
 
-def _of(path: str, name: str, help: str, scale: float = 1) -> Column:
-    return Column(name, help, attrgetter(path), scale)
+def _of(path: str, name: str, help: str, scale: float = 1) -> MetricRow:
+    return MetricRow(name, help, attrgetter(path), scale)
 
 
-def _mark(name: str, help: str) -> list[Column]:
+def _mark(name: str, help: str) -> list[MetricRow]:
     """For a metric whose labels say it all."""
-    return [Column(name, help, lambda subject: 1)]
+    return [MetricRow(name, help, lambda subject: 1)]
 
 
 def _outcome(status: str) -> Callable[[ModuleStatus], bool]:
     return lambda module: module.failure is not None and module.failure.status == status
 
 
-def _life_left(path: str, name: str, by: str) -> list[Column]:
+def _life_left(path: str, name: str, by: str) -> list[MetricRow]:
     return [
         _of(f"{path}.{quantile}", f"{name}{suffix}_seconds", f"{words} life left, {by}.", HOURS)
         for quantile, suffix, words in (
@@ -54,30 +54,30 @@ def _life_left(path: str, name: str, by: str) -> list[Column]:
 
 
 _DAEMON = [
-    Column("healthy", "1 while /healthz answers 200.", lambda present: not present.failing),
+    MetricRow("healthy", "1 while /healthz answers 200.", lambda present: not present.failing),
     _of("settings.interval_s", "poll_interval_seconds", "Configured time between polls."),
     _of("estimates_age_s", "estimates_age_seconds", "Time since the latest estimates."),
     _of("monitor.recorder.committed_samples", "stored_samples_total", "Samples committed."),
     _of("monitor.recorder.held_bytes", "unstored_bytes", "Readings that wait for the disk."),
 ]
-_DATABASE = [Column("database_size_bytes", "Space in use in the database.", lambda size: size)]
+_DATABASE = [MetricRow("database_size_bytes", "Space in use in the database.", lambda size: size)]
 _BACKLOG = [
     _of("backlog.entries", "entries", "Entries that wait for the time-series store."),
     _of("backlog_age_s", "age_seconds", "How long the oldest of them has waited."),
 ]
-_ALERTS = [Column("alerts", "Active alerts.", float)]
+_ALERTS = [MetricRow("alerts", "Active alerts.", float)]
 _BUS = [
     _of("poll_s", "poll_duration_seconds", "How long the latest poll of the bus took."),
     _of("polls", "polls_total", "Polls of the bus."),
     _of("missed_polls", "missed_polls_total", "Polls skipped, as the one before still ran."),
 ]
 _DEVICE = [
-    Column("up", "0 if its latest poll ended in an error.", lambda each: not each.health.error),
+    MetricRow("up", "0 if its latest poll ended in an error.", lambda each: not each.health.error),
     _of("health.errors", "errors_total", "Polls that ended in an error."),
 ]
 _PORT = [
     *_DEVICE,
-    Column("empty", "1 if the cage is empty.", lambda cage: cage.empty_polls > 0),
+    MetricRow("empty", "1 if the cage is empty.", lambda cage: cage.empty_polls > 0),
     _of("dropped", "dropped_readings_total", "Readings that could not be trusted."),
 ]
 _AIR = [
@@ -91,9 +91,9 @@ _READING = [
     _of("vcc_v", "supply_volts", "Supply voltage."),
 ]
 _LANE = [
-    Column("bias_amperes", "Laser bias current.", lambda lane: lane[0], MILLI),
-    Column("tx_power_watts", "Transmitted optical power.", lambda lane: lane[1], MILLI),
-    Column("rx_power_watts", "Received optical power.", lambda lane: lane[2], MILLI),
+    MetricRow("bias_amperes", "Laser bias current.", lambda lane: lane[0], MILLI),
+    MetricRow("tx_power_watts", "Transmitted optical power.", lambda lane: lane[1], MILLI),
+    MetricRow("rx_power_watts", "Received optical power.", lambda lane: lane[2], MILLI),
 ]
 _TEST = [
     _of("running", "running", "1 while the life test runs."),
@@ -108,12 +108,12 @@ _BOUNDS = [
     _of("mttf_upper_hours", "mttf_upper_seconds", "Upper confidence bound on the MTTF.", HOURS),
 ]
 _MODULE = [
-    Column("failed", "1 if the module has failed.", _outcome("failed")),
-    Column("suspected", "1 if a failure is suspected.", _outcome("suspected")),
+    MetricRow("failed", "1 if the module has failed.", _outcome("failed")),
+    MetricRow("suspected", "1 if a failure is suspected.", _outcome("suspected")),
     _of("stale", "stale", "1 if it is in a port, yet its latest sample is old."),
     _of("consumed_life", "consumed_life_ratio", "Share of its median life that is used."),
     *_life_left("soonest", "remaining_life", "by stress or by drift, whichever is sooner"),
-    Column(
+    MetricRow(
         "drift_alarm",
         "1 if drift will more likely than not reach a limit within a year.",
         lambda module: module.drift and module.drift.alarm,
@@ -132,34 +132,38 @@ _POPULATION = [
 _VERSION = version("monitord")
 
 
-def tables(present: Present) -> Iterator[Table]:
+def tables(present: Present) -> Iterator[MetricTable]:
     poller = present.monitor.poller
     alerts = Counter((alert.kind, alert.severity, alert.subject) for alert in present.alerts)
-    yield Table("", _ALERTS, _labelled(("kind", "severity", "subject"), alerts))
-    yield Table("test_", _TEST, [({"test": test.name}, test) for test in present.tests])
+    yield MetricTable("", _ALERTS, _labelled(("kind", "severity", "subject"), alerts))
+    yield MetricTable("test_", _TEST, [({"test": test.name}, test) for test in present.tests])
     if present.backlog:
-        yield Table("forwarding_backlog_", _BACKLOG, [({}, present)])
-    yield Table("", _DATABASE, [({}, present.database_bytes)])
+        yield MetricTable("forwarding_backlog_", _BACKLOG, [({}, present)])
+    yield MetricTable("", _DATABASE, [({}, present.database_bytes)])
     about = {"version": _VERSION, "host": present.settings.host}
-    yield Table("", _mark("build_info", "The daemon's version."), [(about, None)])
-    yield Table("", _DAEMON, [({}, present)])
+    yield MetricTable("", _mark("build_info", "The daemon's version."), [(about, None)])
+    yield MetricTable("", _DAEMON, [({}, present)])
     faults = [({"fault": name}, None) for name in present.faults]
-    yield Table("", _mark("fault", "Something that is wrong in the daemon now."), faults)
-    yield Table("bus_", _BUS, [({"bus": bus.name}, bus) for bus in poller.buses])
-    yield Table("port_", _PORT, [({"port": cage.port.name}, cage) for cage in poller.cages])
-    yield Table("sensor_", _DEVICE, [({"sensor": n}, each) for n, each in poller.probes.items()])
-    yield Table("sensor_", _AIR, [({"sensor": s.name}, s) for s in present.sensors if not s.stale])
+    yield MetricTable("", _mark("fault", "Something that is wrong in the daemon now."), faults)
+    yield MetricTable("bus_", _BUS, [({"bus": bus.name}, bus) for bus in poller.buses])
+    yield MetricTable("port_", _PORT, [({"port": cage.port.name}, cage) for cage in poller.cages])
+    yield MetricTable(
+        "sensor_", _DEVICE, [({"sensor": n}, each) for n, each in poller.probes.items()]
+    )
+    yield MetricTable(
+        "sensor_", _AIR, [({"sensor": s.name}, s) for s in present.sensors if not s.stale]
+    )
     if present.survey:
         yield from _module_tables(present, present.survey)
 
 
-def _module_tables(present: Present, survey: Survey) -> Iterator[Table]:
+def _module_tables(present: Present, survey: Survey) -> Iterator[MetricTable]:
     modules = _modules(survey)
     about = ((labels | _provenance(module), None) for labels, module in modules)
-    yield Table("module_", _mark("info", "What the module's estimates rest on."), about)
-    yield Table("module_", _MODULE, modules)
+    yield MetricTable("module_", _mark("info", "What the module's estimates rest on."), about)
+    yield MetricTable("module_", _MODULE, modules)
     readings = [(labels, each) for labels, module in modules if (each := present.reading(module))]
-    yield Table("module_", _READING, readings)
+    yield MetricTable("module_", _READING, readings)
     lanes = (
         (labels | {"lane": str(number)}, lane)
         for labels, each in readings
@@ -167,10 +171,10 @@ def _module_tables(present: Present, survey: Survey) -> Iterator[Table]:
             zip(each.bias_ma, each.tx_power_mw, each.rx_power_mw, strict=False), 1
         )
     )
-    yield Table("module_", _LANE, lanes)
+    yield MetricTable("module_", _LANE, lanes)
     # A module with a blank part number is a population of one, which has no name to go by.
     pooled = [each for each in survey.status.populations if each.part_number or each.test]
-    yield Table("population_", _POPULATION, [(_pool(each), each) for each in pooled])
+    yield MetricTable("population_", _POPULATION, [(_pool(each), each) for each in pooled])
 
 
 def _modules(survey: Survey) -> list[tuple[Labels, ModuleStatus]]:

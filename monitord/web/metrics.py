@@ -9,7 +9,7 @@ from itertools import chain
 
 from prometheus_client import PROCESS_COLLECTOR, generate_latest
 
-from monitord.web.metric_tables import Labels, Table, tables
+from monitord.web.metric_tables import Labels, MetricTable, tables
 from monitord.web.present import Present
 
 CONTENT_TYPE = "text/plain; version=0.0.4; charset=utf-8"
@@ -20,7 +20,7 @@ def exposition(present: Present) -> Iterator[bytes]:
     return chain([generate_latest(PROCESS_COLLECTOR)], *map(_metrics, tables(present)))
 
 
-def _metrics(table: Table) -> Iterator[bytes]:
+def _metrics(table: MetricTable) -> Iterator[bytes]:
     rows = [(_braces(labels), subject) for labels, subject in table.rows]
     for suffix, help_text, value_of, scale in table.columns:
         name = f"monitord_{table.prefix}{suffix}"

@@ -23,7 +23,7 @@ from monitord.store.records import Record, read_record
 from monitord.store.subjects import sensor_key, subject_by_id, subject_by_key
 from monitord.web import life_charts
 from monitord.web.charts import Rule
-from monitord.web.listing import WORST_FIRST, Roster, descends, has_failed, matching, one_page
+from monitord.web.listing import WORST_FIRST, ModuleList, descends, has_failed, matching, one_page
 from monitord.web.present import Present
 from monitord.web.reading_charts import Readings, reading_charts
 from monitord.web.thinning import Window
@@ -45,7 +45,7 @@ def wait_for_estimates() -> str | None:
 
 @pages.get("/")
 def modules() -> str:
-    roster = Roster(_present(), _status().modules)
+    roster = ModuleList(_present(), _status().modules)
     group, order = request.args.get("show", "all"), request.args.get("sort", WORST_FIRST)
     selected = roster.select(group, request.args.get("q", ""), order)
     working = (m for m in roster.modules if not (m.removed or m.test or has_failed(m)))
@@ -72,7 +72,7 @@ def module(module_id: int) -> str:
         "module",
         module=present.polled(found),
         identity=subject.identity,
-        tone=Roster(present, [found]).tone(found),
+        tone=ModuleList(present, [found]).tone(found),
         alerts=[alert for alert in present.alerts if alert.module_id == module_id],
         notes=[warning for warning in found.warnings if warning != SIMULATED],
         history=present.stored(lambda database: _history(database, found)),

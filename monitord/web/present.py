@@ -7,7 +7,7 @@ from typing import TypeVar
 from msgspec import structs
 
 from monitord.base.errors import MonitordError
-from monitord.polling.poller import Cage
+from monitord.polling.poller import PolledPort
 from monitord.readings.sighting import Reading
 from monitord.runtime.monitor import Monitor
 from monitord.status.alerts import Alert, active_alerts
@@ -139,5 +139,5 @@ class Present:
         return [*sensors, *(structs.replace(each, stale=True) for each in stored.values())]
 
     @cached_property
-    def _cages(self) -> dict[str | None, Cage]:
+    def _cages(self) -> dict[str | None, PolledPort]:
         return {cage.port.name: cage for cage in self.monitor.poller.cages}

@@ -10,14 +10,14 @@ from monitord.base.text import figure
 from monitord.readings import samples
 from monitord.readings.sighting import Thresholds
 from monitord.store.records import Record
-from monitord.web.charts import Chart, Rule, Series, padded, points
+from monitord.web.charts import Chart, ChartSeries, Rule, padded, points
 from monitord.web.formats import span
 from monitord.web.thinning import Thinned, Window, readings
 
 NEAR_SHARE = 0.15  # of the room between the two warnings
 
 
-class _Quantity(NamedTuple):
+class _Charted(NamedTuple):
     name: str
     title: str
     unit: str
@@ -35,17 +35,17 @@ class _Quantity(NamedTuple):
 
 
 _OF_MODULES = (
-    _Quantity("temperature_c", "Temperature", "°C", 1, 4, ("high",)),
-    _Quantity("bias_ma", "Laser bias", "mA", 2, 0.5, ("high",)),
-    _Quantity("tx_power_mw", "Transmit power", "mW", 3, 0.05, ("low",)),
-    _Quantity("rx_power_mw", "Receive power", "mW", 3, 0.01, ("low",)),
-    _Quantity("vcc_v", "Supply", "V", 3, 0.1, ("high", "low")),
-    _Quantity("laser_temperature_c", "Laser temperature", "°C", 1, 4, ("high", "low")),
-    _Quantity("humidity_pct", "Air humidity", "%", 1, 10),
+    _Charted("temperature_c", "Temperature", "°C", 1, 4, ("high",)),
+    _Charted("bias_ma", "Laser bias", "mA", 2, 0.5, ("high",)),
+    _Charted("tx_power_mw", "Transmit power", "mW", 3, 0.05, ("low",)),
+    _Charted("rx_power_mw", "Receive power", "mW", 3, 0.01, ("low",)),
+    _Charted("vcc_v", "Supply", "V", 3, 0.1, ("high", "low")),
+    _Charted("laser_temperature_c", "Laser temperature", "°C", 1, 4, ("high", "low")),
+    _Charted("humidity_pct", "Air humidity", "%", 1, 10),
 )
 _OF_SENSORS = (
-    _Quantity("temperature_c", "Temperature", "°C", 1, 4, setpoint=samples.SETPOINT_C),
-    _Quantity("humidity_pct", "Humidity", "%", 1, 10, setpoint=samples.SETPOINT_PCT),
+    _Charted("temperature_c", "Temperature", "°C", 1, 4, setpoint=samples.SETPOINT_C),
+    _Charted("humidity_pct", "Humidity", "%", 1, 10, setpoint=samples.SETPOINT_PCT),
 )
 
 
@@ -70,7 +70,7 @@ def reading_charts(record: Record, window: Window, marks: Sequence[Rule] = ()) -
     return Readings(charts, f"Each point is the mean of {step}, shaded from lowest to highest.")
 
 
-def _chart(quantity: _Quantity, thinned: Thinned, limits: Thresholds | None) -> Chart | None:
+def _chart(quantity: _Charted, thinned: Thinned, limits: Thresholds | None) -> Chart | None:
     columns = quantity.columns
     means = thinned.mean[:, columns]
     if np.isnan(means).all():
@@ -79,18 +79,18 @@ def _chart(quantity: _Quantity, thinned: Thinned, limits: Thresholds | None) -> 
     high = np.fmax.reduce(thinned.high[:, columns], axis=1)
     x, series, shown = points(thinned.time_ms), [], [low, high]
     if thinned.step_ms:
-        band = Series(name="Range", x=x, y=points(high), style="band", colour="faint")
+        band = ChartSeries(name="Range", x=x, y=points(high), style="band", colour="faint")
         band.low, band.in_legend = points(low), False
         series.append(band)
     if quantity.setpoint:
         setpoint = thinned.mean[:, quantity.setpoint - samples.TEMPERATURE_C]
         if not np.isnan(setpoint).all():
             y = points(setpoint)
-            series.append(Series(name="Setpoint", x=x, y=y, style="dashed", colour="heat"))
+            series.append(ChartSeries(name="Setpoint", x=x, y=y, style="dashed", colour="heat"))
             shown.append(setpoint)
     for lane, mean in enumerate(means.T):
         name = f"Lane {lane + 1}" if quantity.name in samples.LANE_NAMES else "Measured"
-        series.append(Series(name=name, x=x, y=points(mean), style="line", colour=lane))
+        series.append(ChartSeries(name=name, x=x, y=points(mean), style="line", colour=lane))
     rules = _rules(quantity, limits, np.nanmin(low), np.nanmax(high)) if limits else []
     return Chart(
         name=quantity.name,
@@ -105,7 +105,7 @@ def _chart(quantity: _Quantity, thinned: Thinned, limits: Thresholds | None) -> 
     )
 
 
-def _rules(quantity: _Quantity, limits: Thresholds, low: float, high: float) -> list[Rule]:
+def _rules(quantity: _Charted, limits: Thresholds, low: float, high: float) -> list[Rule]:
     """The other side joins only when the readings come near it, as it would flatten them."""
     above, below = limits.high_warning - high, low - limits.low_warning
     near = NEAR_SHARE * (limits.high_warning - limits.low_warning)

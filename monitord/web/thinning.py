@@ -22,7 +22,7 @@ class Window(NamedTuple):
     end_ms: float
 
 
-class Block(NamedTuple):
+class HeldRows(NamedTuple):
     """Rows in time order. Each holds for `holds_ms`; a longer wait for the next is a gap."""
 
     time_ms: Array
@@ -61,7 +61,9 @@ def hours_in(record: Record, window: Window) -> Iterator[Array]:
             yield hours
 
 
-def thin(blocks: Iterable[Block], window: Window, width: int, least_step_ms: float = 1) -> Thinned:
+def thin(
+    blocks: Iterable[HeldRows], window: Window, width: int, least_step_ms: float = 1
+) -> Thinned:
     step_ms = max((window.end_ms - window.start_ms) / POINTS, least_step_ms)
     origin = window.start_ms // step_ms  # steps stay put as the window slides, so lines keep still
     size = POINTS + 2
@@ -97,11 +99,11 @@ def thin(blocks: Iterable[Block], window: Window, width: int, least_step_ms: flo
     )
 
 
-def hour_block(hours: Array, mean: Array, low: Array, high: Array) -> Block:
+def hour_block(hours: Array, mean: Array, low: Array, high: Array) -> HeldRows:
     counts = hours[:, hourly.SAMPLES]
     held_ms = hours[:, hourly.OFF_MS : hourly.ON_MS + 1].sum(axis=1)
     holds_ms = held_ms + samples.LONGEST_HOLD_INTERVALS * held_ms / counts
-    return Block(hours[:, hourly.START_MS], holds_ms, counts, mean, low, high)
+    return HeldRows(hours[:, hourly.START_MS], holds_ms, counts, mean, low, high)
 
 
 def _samples_serve(record: Record, window: Window) -> bool:
@@ -115,13 +117,13 @@ def _samples_serve(record: Record, window: Window) -> bool:
     return kept and hours[:, hourly.SAMPLES].sum() * min(hours_spanned, 1) <= MOST_RAW_SAMPLES
 
 
-def _of_samples(rows: Array) -> Block:
+def _of_samples(rows: Array) -> HeldRows:
     values = rows[:, samples.TEMPERATURE_C :]
     holds_ms = samples.LONGEST_HOLD_INTERVALS * rows[:, samples.INTERVAL_MS]
-    return Block(rows[:, samples.TIME_MS], holds_ms, np.ones(len(rows)), values, values, values)
+    return HeldRows(rows[:, samples.TIME_MS], holds_ms, np.ones(len(rows)), values, values, values)
 
 
-def _of_hours(hours: Array) -> Block:
+def _of_hours(hours: Array) -> HeldRows:
     mean = hours[:, hourly.MEANS :]
     low, high = mean.copy(), mean.copy()
     low[:, 0], high[:, 0] = hours[:, hourly.MIN_C], hours[:, hourly.MAX_C]

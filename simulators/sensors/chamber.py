@@ -20,7 +20,7 @@ class Air(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Profile:
+class Programme:
     """Setpoints joined by straight lines, from time 0. The last holds, unless it repeats."""
 
     times_s: tuple[float, ...]
@@ -41,15 +41,15 @@ class Profile:
         return now, slope, end_s - elapsed_s
 
 
-def soak(temperature_c: float, humidity_pct: float = ROOM_HUMIDITY_PCT) -> Profile:
-    return Profile((0,), (Air(temperature_c, humidity_pct),))
+def soak(temperature_c: float, humidity_pct: float = ROOM_HUMIDITY_PCT) -> Programme:
+    return Programme((0,), (Air(temperature_c, humidity_pct),))
 
 
 def ramp(
     start_c: float, end_c: float, duration_s: float, humidity_pct: float = ROOM_HUMIDITY_PCT
-) -> Profile:
+) -> Programme:
     """From `start_c` to `end_c`, where it stays."""
-    return Profile((0, duration_s), (Air(start_c, humidity_pct), Air(end_c, humidity_pct)))
+    return Programme((0, duration_s), (Air(start_c, humidity_pct), Air(end_c, humidity_pct)))
 
 
 def cycle(
@@ -59,12 +59,12 @@ def cycle(
     ramp_s: float,
     dwell_s: float,
     humidity_pct: float = ROOM_HUMIDITY_PCT,
-) -> Profile:
+) -> Programme:
     """Up, dwell, down, dwell, for ever."""
     low, high = Air(low_c, humidity_pct), Air(high_c, humidity_pct)
     half_s = ramp_s + dwell_s
     times_s = (0, ramp_s, half_s, half_s + ramp_s, 2 * half_s)
-    return Profile(times_s, (low, high, high, low, low), repeats=True)
+    return Programme(times_s, (low, high, high, low, low), repeats=True)
 
 
 class SimulatedChamber:
@@ -73,7 +73,7 @@ class SimulatedChamber:
     def __init__(
         self,
         clock: Clock,
-        profile: Profile,
+        profile: Programme,
         *,
         lag_s: float = 120.0,
         noise_c: float = 0.05,

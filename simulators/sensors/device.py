@@ -7,7 +7,7 @@ from monitord.simulators.sensors.chamber import SimulatedChamber
 
 
 @dataclass
-class Faults:
+class FaultSwitches:
     """Switches that may be thrown at any time."""
 
     silent: bool = False
@@ -38,7 +38,7 @@ class Panel:
     fahrenheit: bool = False
     has_humidity: bool = True
     running: bool = True
-    faults: Faults = field(default_factory=Faults)
+    faults: FaultSwitches = field(default_factory=FaultSwitches)
     commands: list[bytes] = field(default_factory=list)  # all that it was sent, other than reads
 
     def shown(self, temperature_c: float) -> float:

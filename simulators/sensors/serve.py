@@ -11,7 +11,7 @@ from monitord.drivers.sensors.settings import Register, RegisterMap, SensorSetti
 from monitord.simulators.sensors import register_tables, text_devices
 from monitord.simulators.sensors.chamber import SimulatedChamber
 from monitord.simulators.sensors.chips import KernelFolder, Sht
-from monitord.simulators.sensors.device import Cable, Faults, Panel, Responder
+from monitord.simulators.sensors.device import Cable, FaultSwitches, Panel, Responder
 from monitord.simulators.sensors.modbus import ModbusDevice
 from monitord.simulators.sensors.wire import Wire
 from monitord.simulators.transceivers.i2c import SimulatedI2C
@@ -64,7 +64,7 @@ class Served:
     wire: Cable
 
     @property
-    def faults(self) -> Faults:
+    def faults(self) -> FaultSwitches:
         return self.panel.faults
 
 

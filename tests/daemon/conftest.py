@@ -1,3 +1,4 @@
+from tests.alerts.conftest import receiver
 from tests.daemon.process import site
 
-__all__ = ["site"]
+__all__ = ["receiver", "site"]

@@ -17,7 +17,6 @@ from monitord.base.clock import SystemClock
 from monitord.daemon.notify import notify, watchdog_period_s
 from monitord.simulators.sensors.chamber import SimulatedChamber, soak
 from monitord.simulators.sensors.serve import serve
-from tests.alerts.conftest import receiver  # noqa: F401
 from tests.daemon.process import FILE_PORTS, INTERVAL_S
 from tests.servers import free_port
 

@@ -11,7 +11,7 @@ from monitord.base.errors import InputError
 from monitord.settings.configuration import load_settings
 from monitord.settings.timeseries import InfluxSettings
 from monitord.timeseries.connection import Connection
-from monitord.timeseries.writer import Tally, Writer
+from monitord.timeseries.writer import Writer, WriteTally
 from tests.forwarding.rig import Host, clock_from, module
 from tests.timeseries.standin import StandIn, error
 
@@ -19,7 +19,7 @@ LINES = [f"m v={n} {n}" for n in range(100)]
 
 
 def write(standin, lines=LINES):
-    tally = Tally()
+    tally = WriteTally()
     with Connection(standin.url) as connection:
         Writer(connection, InfluxSettings(url=standin.url)).write(lines, tally)
     return tally
@@ -41,7 +41,7 @@ def test_the_request_that_influxdb_2_and_3_document(standin, tmp_path, monkeypat
     monkeypatch.setenv("MONITORD_INFLUXDB_TOKEN", "apiv3_abc==")
     store = InfluxSettings(url=f"{standin.url}/", bucket="optics & more", org="my org")
     with Connection.to_store(store, tmp_path) as connection:
-        Writer(connection, store).write(LINES, Tally())
+        Writer(connection, store).write(LINES, WriteTally())
     (request,) = standin.writes
     assert request.path == "/api/v2/write"
     assert request.query == {"bucket": "optics & more", "org": "my org", "precision": "ms"}

@@ -60,7 +60,7 @@ def test_a_chamber_that_never_settles_does_not_switch_the_criteria_off(make_rig)
 
 def test_drift_carries_over_from_step_to_step(make_rig):
     air = [chamber.Air(c, 45) for c in (55, 55, 75, 75)]
-    profile = chamber.Profile((0, 40.2 * HOUR_S, 40.4 * HOUR_S, 80 * HOUR_S), tuple(air))
+    profile = chamber.Programme((0, 40.2 * HOUR_S, 40.4 * HOUR_S, 80 * HOUR_S), tuple(air))
     rig = make_rig("A", profile, noise=0.1, activation_ev=0, **AGEING)
     steps = [{"temperature_c": c, "hours": 40} for c in (55, 75)]
     rig.start(profile={"kind": "stepped", "step": steps})

@@ -5,12 +5,12 @@ from html.parser import HTMLParser
 import pytest
 
 from monitord.reports.csv_file import write_csv
-from monitord.reports.form import Facts, KeyFigure, Note, Report, Section, Table
+from monitord.reports.form import Facts, KeyFigure, Note, Report, ReportTable, Section
 from monitord.reports.page import render_page
 from monitord.reports.plots import (
     MOST_POINTS,
+    PlotSeries,
     Sample,
-    Series,
     interval_plot,
     line_plot,
     plotting_positions,
@@ -25,10 +25,10 @@ ODD = '_<script>"$\\frac{$&光'
 def report_of(text):
     plots = [
         probability_plot(text, [Sample(text, [10, 20, 40], [1, 1, 0])], "weibull"),
-        line_plot(text, [Series(text, [1, 2], [1, 9], [0.5, 5], [2, 20])], text, text, log="y"),
+        line_plot(text, [PlotSeries(text, [1, 2], [1, 9], [0.5, 5], [2, 20])], text, text, log="y"),
         interval_plot(text, [(text, None, 5, None), ("b", 7, 3, 90)], text, log=True),
     ]
-    blocks = [text, Table([text], [[text]], text), Facts([(text, text)]), Note(text), *plots]
+    blocks = [text, ReportTable([text], [[text]], text), Facts([(text, text)]), Note(text), *plots]
     return Report(
         title=text,
         verdict=text,

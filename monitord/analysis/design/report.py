@@ -4,7 +4,7 @@ from monitord.analysis.design.factorial import Design
 from monitord.analysis.design.screening import Screening
 from monitord.analysis.fitting.wording import interval_name
 from monitord.base.text import figure, percent
-from monitord.reports.form import Facts, Note, Report, Section, Table
+from monitord.reports.form import Facts, Note, Report, ReportTable, Section
 from monitord.reports.plots import interval_plot
 
 _MEANINGS = {
@@ -34,7 +34,9 @@ def plan_report(design: Design) -> Report:
         title="Test plan",
         verdict=f"{len(design.factors)} factors in {len(design.runs)} runs. {meaning}",
         sections=[
-            Section("Runs", [Table(headers, rows, "Standard order. Run them in a random one.")]),
+            Section(
+                "Runs", [ReportTable(headers, rows, "Standard order. Run them in a random one.")]
+            ),
             Section("Alias structure", [Facts(aliases)] if design.generators else []),
         ],
     )
@@ -73,7 +75,7 @@ def screening_report(screening: Screening, source: str = "") -> Report:
         verdict=verdict,
         notes=[Note(warning) for warning in screening.warnings],
         sections=[
-            Section("Effects on ln life", [Table(headers, rows, caption), plot]),
+            Section("Effects on ln life", [ReportTable(headers, rows, caption), plot]),
             Section(
                 "Effects that these runs cannot tell apart", [Facts(aliases)] if aliases else []
             ),

@@ -35,7 +35,7 @@ SCHEDULE_HOURS = {"severest": (2500, 200), "mildest": (5000, 500)}
 
 
 @dataclass(frozen=True)
-class Line:
+class ProbitLine:
     """ln t = ln median + σ·x through one condition's failures."""
 
     hours: Array
@@ -57,7 +57,7 @@ class Group:
     failures: int
     test_hours: float
     reading_interval_hours: float | None
-    line: Line | None
+    line: ProbitLine | None
 
 
 @dataclass(frozen=True)
@@ -103,7 +103,7 @@ def swing_warning(swing_c: float) -> str:
     )
 
 
-def lognormal_line(hours: Array, units: int) -> Line:
+def lognormal_line(hours: Array, units: int) -> ProbitLine:
     """Least squares of ln t on Φ⁻¹(n/(N+1)), where N counts the units without a trend too."""
     hours = np.sort(hours)
     x = ndtri(np.arange(1, len(hours) + 1) / (units + 1))
@@ -113,7 +113,7 @@ def lognormal_line(hours: Array, units: int) -> Line:
     # errors would be far too small. Summed from the end, that is a plain covariance.
     by_density = weights * np.exp(x * x / 2) * math.sqrt(2 * math.pi)
     tails = np.pad(by_density[:, ::-1].cumsum(axis=1), ((0, 0), (0, units + 1 - len(hours))))
-    return Line(hours, x, log_median, sigma, np.cov(tails, bias=True) / (units + 2))
+    return ProbitLine(hours, x, log_median, sigma, np.cov(tails, bias=True) / (units + 2))
 
 
 def _group(test: SteadyTest, rows: Mask, stresses: Sequence[str]) -> Group:

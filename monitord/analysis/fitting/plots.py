@@ -18,7 +18,7 @@ from monitord.analysis.lives.turnbull import plottable
 from monitord.base.units import HOURS_PER_YEAR
 from monitord.reports import plots
 from monitord.reports.form import Plot
-from monitord.reports.plots import Sample, Series
+from monitord.reports.plots import PlotSeries, Sample
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -125,7 +125,7 @@ def failure_rate_plot(fit: Fit, prediction: Prediction, confidence: float) -> Pl
     elif last >= 2 * HOURS_PER_YEAR:
         ages, x_label = ages / HOURS_PER_YEAR, "Years in service"
     caption = f"Failure rate against age, with its {interval_name(confidence)}."
-    return plots.line_plot(caption, [Series("", ages, *values)], x_label, y_label, log="y")
+    return plots.line_plot(caption, [PlotSeries("", ages, *values)], x_label, y_label, log="y")
 
 
 def iec_lines_plot(result: IecResult) -> Plot:

@@ -16,7 +16,7 @@ from monitord.analysis.fitting.wording import (
 from monitord.analysis.lives.absolute_humidity import water_g_m3
 from monitord.base.text import UNKNOWN, count, figure, percent, rate_text
 from monitord.base.units import HOURS_PER_YEAR
-from monitord.reports.form import Block, Facts, KeyFigure, Note, Report, Section, Table
+from monitord.reports.form import Block, Facts, KeyFigure, Note, Report, ReportTable, Section
 
 
 def fit_report(findings: Findings, *, in_full: bool) -> Report:
@@ -99,7 +99,7 @@ def _key_figures(findings: Findings) -> list[KeyFigure]:
     return figures
 
 
-def _parameters(findings: Findings) -> Table:
+def _parameters(findings: Findings) -> ReportTable:
     fit = findings.fit
     errors, bounds = fit.standard_errors, fit.parameter_bounds(findings.confidence)
     labels = ["intercept", *(term.text for term in fit.terms), "sigma"]
@@ -116,7 +116,7 @@ def _parameters(findings: Findings) -> Table:
     if findings.dropped:
         caption += f" Dropped, in this order: {', '.join(findings.dropped)}."
     headers = ["Parameter", "Estimate", "Standard error", interval_name(findings.confidence)]
-    return Table(headers, rows, caption)
+    return ReportTable(headers, rows, caption)
 
 
 def _use(findings: Findings) -> list[Block]:
@@ -126,7 +126,7 @@ def _use(findings: Findings) -> list[Block]:
     return [f"Life and failure rate in use take a value of each stress: {needed}."]
 
 
-def _prediction(fit: Fit, prediction: Prediction, confidence: float) -> list[Table]:
+def _prediction(fit: Fit, prediction: Prediction, confidence: float) -> list[ReportTable]:
     span, interval = _span(fit, prediction), interval_name(confidence)
     lives = [[percent(f), *bounds_cells(life, span)] for f, life in prediction.lives.items()]
     ages = [
@@ -139,8 +139,8 @@ def _prediction(fit: Fit, prediction: Prediction, confidence: float) -> list[Tab
     ]
     rate = "FIT" if fit.lives.unit == "hours" else "Per 10⁹ cycles"
     return [
-        Table(["Failed", "Age", interval], lives),
-        Table(["Age", "Failed", interval, rate, interval], ages),
+        ReportTable(["Failed", "Age", interval], lives),
+        ReportTable(["Age", "Failed", interval, rate, interval], ages),
     ]
 
 
@@ -155,7 +155,7 @@ def _checks(findings: Findings) -> list[Block]:
             for each in findings.candidates
         ]
         caption = "The least AIC is best; a gap under 2 decides nothing."
-        blocks.append(Table(["Distribution", "Log-likelihood", "AIC"], rows, caption))
+        blocks.append(ReportTable(["Distribution", "Log-likelihood", "AIC"], rows, caption))
     refusals = [f"No fit: {each.error}." for each in findings.candidates if each.error]
     return [*blocks, *(Note(refusal, "neutral") for refusal in refusals)]
 
@@ -187,10 +187,10 @@ def _iec(result: IecResult) -> list[Block]:
             "the bounds take them as exact."
         )
     headers = ["Condition", "Water\n(g/m³)", "Units", "Failure\ntimes", "Median\n(h)", "σ"]
-    return [Table(headers, rows, caption)]
+    return [ReportTable(headers, rows, caption)]
 
 
-def _units(result: IecResult) -> Table:
+def _units(result: IecResult) -> ReportTable:
     rows = [
         [
             trace.unit,
@@ -204,4 +204,4 @@ def _units(result: IecResult) -> Table:
         for trace in (result.test.traces[row] for row in group.rows)
     ]
     headers = ["Unit", "Worst path", "Condition", "Failure", "Last change (dB)", "Hours to failure"]
-    return Table(headers, rows, left=4)
+    return ReportTable(headers, rows, left=4)

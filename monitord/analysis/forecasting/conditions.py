@@ -52,7 +52,7 @@ class Season:
 
 
 @dataclass(frozen=True)
-class Service:
+class ServiceConditions:
     source: str
     history: History
     seasons: tuple[Season, ...] = ()
@@ -65,7 +65,7 @@ def read_weather(
     rise_c: float = 0,
     *,
     options: TableOptions = TableOptions(),  # noqa: B008 - it is frozen
-) -> Service:
+) -> ServiceConditions:
     """A history table of the air, which a powered part is `rise_c` warmer than."""
     notes: list[str] = []
     rows = _weather_samples(Path(path), options, notes)
@@ -88,7 +88,9 @@ def read_weather(
         )
     # The forecast repeats all of the weather, where a module's estimate repeats its last year.
     history = replace(history, recent=history.whole, unobserved_hours=0)
-    return Service(Path(path).name, history, _seasons_of(rows), tuple(notes), tuple(warnings))
+    return ServiceConditions(
+        Path(path).name, history, _seasons_of(rows), tuple(notes), tuple(warnings)
+    )
 
 
 def read_phases(
@@ -97,7 +99,7 @@ def read_phases(
     *,
     seasons: bool = False,
     options: TableOptions = TableOptions(),  # noqa: B008 - it is frozen
-) -> Service:
+) -> ServiceConditions:
     """Missions or seasons, one phase to a row. Each counts for its hours times its frequency."""
     table = read_table(Path(path), _PHASES, options)
     for name in ("temperature_c", "hours", "frequency"):
@@ -124,7 +126,7 @@ def read_phases(
     if len({*names} - {""}) < len(names):
         names = [f"{name} row {row}".strip() for name, row in zip(names, table.rows, strict=True)]
     each = _split(names, cells, cycles) if seasons else ()
-    return Service(Path(path).name, _year_of(cells, cycles), each, table.notes)
+    return ServiceConditions(Path(path).name, _year_of(cells, cycles), each, table.notes)
 
 
 def _weather_samples(path: Path, options: TableOptions, notes: list[str]) -> Array:

@@ -8,8 +8,8 @@ from monitord.analysis.fitting.model import Range
 from monitord.analysis.fitting.wording import Writer, bounds_cells, interval_name, interval_text
 from monitord.analysis.forecasting.warranty import Forecast
 from monitord.base.text import count, percent, rate_text
-from monitord.reports.form import Block, KeyFigure, Note, Report, Section, Table
-from monitord.reports.plots import Series, line_plot
+from monitord.reports.form import Block, KeyFigure, Note, Report, ReportTable, Section
+from monitord.reports.plots import PlotSeries, line_plot
 
 
 def forecast_report(forecast: Forecast, subject: str = "") -> Report:
@@ -39,7 +39,7 @@ def forecast_report(forecast: Forecast, subject: str = "") -> Report:
         sections=[
             Section("Failures", _failures(forecast)),
             Section("Spares and warranty", [_logistics(forecast)]),
-            Section("Causes", [Table(["Cause", f"Alone, by year {last.year}"], cause_rows)]),
+            Section("Causes", [ReportTable(["Cause", f"Alone, by year {last.year}"], cause_rows)]),
             Section("Seasons", _seasons(forecast)),
         ],
     )
@@ -52,7 +52,7 @@ def _key_figure(label: str, value: Range) -> KeyFigure:
 
 def _table(
     forecast: Forecast, columns: dict[str, Sequence[str] | list[Range]], caption: str
-) -> Table:
+) -> ReportTable:
     headers, cells = ["Year"], [[str(each.year) for each in forecast.years]]
     for header, values in columns.items():
         write: Writer = percent if header == "Failed" else rate_text
@@ -62,7 +62,7 @@ def _table(
         if isinstance(values[0], Range) and values[0].lower is not None:
             headers.append(interval_name(forecast.confidence))
             cells.append([pair[1] for pair in pairs])
-    return Table(headers, list(zip(*cells, strict=True)), caption)
+    return ReportTable(headers, list(zip(*cells, strict=True)), caption)
 
 
 def _failures(forecast: Forecast) -> list[Block]:
@@ -74,7 +74,7 @@ def _failures(forecast: Forecast) -> list[Block]:
     if forecast.seasons:
         averages = [each.seasonal_failed_fraction or 0 for each in forecast.years]
         columns["Failed, by\nseasons' mean"] = [percent(value) for value in averages]
-        series.append(Series("seasons' mean", years, np.array(averages) * 100))
+        series.append(PlotSeries("seasons' mean", years, np.array(averages) * 100))
     caption = "The share of the first units that has failed, and their rate, at each year's end."
     table = _table(forecast, columns, caption)
     if len(years) == 1:
@@ -86,12 +86,12 @@ def _failures(forecast: Forecast) -> list[Block]:
     ]
 
 
-def _series(label: str, years: list[int], values: list[Range], scale: float) -> Series:
+def _series(label: str, years: list[int], values: list[Range], scale: float) -> PlotSeries:
     table = np.array([(v.estimate, v.lower, v.upper) for v in values], dtype=np.float64)
-    return Series(label, years, *(table.T * scale))
+    return PlotSeries(label, years, *(table.T * scale))
 
 
-def _logistics(forecast: Forecast) -> Table:
+def _logistics(forecast: Forecast) -> ReportTable:
     columns: dict[str, Sequence[str] | list[Range]] = {
         "Replacements": [each.replacements for each in forecast.years],
         "Spares": [f"{each.spares:,}" for each in forecast.years],
@@ -112,4 +112,4 @@ def _seasons(forecast: Forecast) -> list[Block]:
         "cumulative exposure is the better figure, since every unit lives through all seasons."
     )
     header = f"Failed by year {forecast.years[-1].year}"
-    return [Table(["Season", header], rows, caption)] if rows else []
+    return [ReportTable(["Season", header], rows, caption)] if rows else []

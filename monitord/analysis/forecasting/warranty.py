@@ -8,7 +8,7 @@ from scipy.special import pdtr
 
 from monitord.analysis.fitting.iec import LARGEST_SWING_C, swing_warning
 from monitord.analysis.fitting.model import CONFIDENCE, Range, check_confidence
-from monitord.analysis.forecasting.conditions import Service
+from monitord.analysis.forecasting.conditions import ServiceConditions
 from monitord.base.errors import InputError
 from monitord.base.text import percent
 from monitord.base.units import FIT_HOURS, HOURS_PER_YEAR
@@ -62,7 +62,7 @@ class Forecast:
 
 def forecast(
     parts: Sequence[Part],
-    service: Service,
+    service: ServiceConditions,
     *,
     years: int = 20,
     units: int = 1000,
@@ -185,7 +185,7 @@ def _spares(means: Array, confidence: float) -> int:
 
 
 def _circumstances(
-    parts: Sequence[Part], service: Service, lanes: int, passive: bool
+    parts: Sequence[Part], service: ServiceConditions, lanes: int, passive: bool
 ) -> Circumstances:
     """Hours without a humidity take the mean of the others' air."""
     cells = service.history.whole.cells
@@ -206,7 +206,7 @@ def _circumstances(
     return Circumstances(air_c, 0, lanes, passive)
 
 
-def _warnings(parts: Sequence[Part], service: Service, given: Circumstances) -> list[str]:
+def _warnings(parts: Sequence[Part], service: ServiceConditions, given: Circumstances) -> list[str]:
     exposure = with_humidity(service.history.whole, given)
     cells = exposure.cells
     swing_c = max(

@@ -22,7 +22,7 @@ class LogExposure:
 
 
 @dataclass(frozen=True)
-class Exposure:
+class ExposureSteps:
     """The steps that lead up to each of some moments. Under steady stress there is one each."""
 
     log_hours: Array
@@ -46,12 +46,14 @@ class Exposure:
         return LogExposure(largest + np.log(total), mean, curvature)
 
 
-def exposure_until(lives: Lives, rows: Indices, hours: Array, covariates: Covariates) -> Exposure:
+def exposure_until(
+    lives: Lives, rows: Indices, hours: Array, covariates: Covariates
+) -> ExposureSteps:
     """The exposure of each of `rows` up to its `hours`, which are above 0."""
     steps = lives.steps
     if steps is None:
         x, known = covariates(lives.stresses, len(lives.hours))
-        return Exposure(np.log(hours) - known[rows], x.take(rows, axis=1))
+        return ExposureSteps(np.log(hours) - known[rows], x.take(rows, axis=1))
     first = np.searchsorted(steps.row, rows)
     lengths = np.searchsorted(steps.row, rows, side="right") - first
     moment = np.repeat(np.arange(len(rows)), lengths)
@@ -63,4 +65,4 @@ def exposure_until(lives: Lives, rows: Indices, hours: Array, covariates: Covari
     begun = spent > 0
     x, known = covariates(steps.stresses, len(steps.row))
     step = step[begun]
-    return Exposure(np.log(spent[begun]) - known[step], x.take(step, axis=1), moment[begun])
+    return ExposureSteps(np.log(spent[begun]) - known[step], x.take(step, axis=1), moment[begun])

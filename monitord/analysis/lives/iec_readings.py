@@ -32,7 +32,7 @@ _COLUMNS = (
 
 
 @dataclass(frozen=True)
-class Trace:
+class LossPath:
     """One unit's worst path."""
 
     unit: str
@@ -51,7 +51,7 @@ class SteadyTest:
     """The lives in a test, with one trace for each where they came from readings."""
 
     lives: Lives
-    traces: tuple[Trace, ...] = ()
+    traces: tuple[LossPath, ...] = ()
     limit_db: float = LIMIT_DB
 
 
@@ -133,7 +133,7 @@ def _rows_by_unit(table: Table) -> list[list[int]]:
     return list(rows.values())
 
 
-def _worst_path(table: Table, rows: list[int], limit_db: float) -> Trace:
+def _worst_path(table: Table, rows: list[int], limit_db: float) -> LossPath:
     by_path = defaultdict(list)
     for row in sorted(rows, key=table["hours"].__getitem__):
         by_path[str(table["path"][row]) if "path" in table else ""].append(row)
@@ -148,7 +148,7 @@ def _worst_path(table: Table, rows: list[int], limit_db: float) -> Trace:
             cause = f"{unit} has {len(own)} readings, and a trend takes {LEAST_POINTS}"
             raise table.refuse(own[0], "unit", f"{cause}; test for longer, or leave it out")
         failure = failure_hours(hours, change_db, limit_db, len(by_path))
-        traces.append(Trace(unit, path, hours, change_db, failure))
+        traces.append(LossPath(unit, path, hours, change_db, failure))
     return min(traces, key=lambda trace: trace.failure_hours or math.inf)
 
 

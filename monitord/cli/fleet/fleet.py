@@ -58,7 +58,7 @@ def command(
     Example:
       monitord fleet -c monitord.toml --spares-confidence 0.99 --report fleet.html
     """
-    from monitord.fleet.pooling import Question, pool
+    from monitord.fleet.pooling import FleetQuestion, pool
     from monitord.fleet.report import fleet_report
     from monitord.settings.configuration import find_settings
     from monitord.settings.timeseries import required_store
@@ -66,6 +66,6 @@ def command(
     setup = find_settings(config, state)
     store = required_store(setup.settings.influxdb, setup.file)
     check_outputs([page], [setup.file])
-    question = Question(confidence=confidence or setup.settings.confidence, **options)
+    question = FleetQuestion(confidence=confidence or setup.settings.confidence, **options)
     fleet = pool(store, setup.folder, question, int(time.time()))
     present(fleet_report(fleet), fleet, page, as_json)

@@ -11,7 +11,7 @@ from monitord.cli.shared.options import json_option
 from monitord.cli.shared.output import note, print_json
 
 if TYPE_CHECKING:
-    from monitord.drivers.discovery import Candidate, Findings
+    from monitord.drivers.discovery import Discovery, FoundDevice
     from monitord.drivers.ports import PortSettings
 
 
@@ -89,7 +89,7 @@ def _mux_entry(bus: str, mux: str) -> "PortSettings":
     return PortSettings(driver="i2c", bus=bus, mux=number, mux_chip=chip, channel=f"0-{last}")
 
 
-def _report(findings: "Findings") -> dict[str, object]:
+def _report(findings: "Discovery") -> dict[str, object]:
     def entries(table: str) -> list[dict[str, object]]:
         return [
             {**found.keys, "ready": found.ready, "remark": found.remark}
@@ -101,7 +101,7 @@ def _report(findings: "Findings") -> dict[str, object]:
     return {"ports": entries("port"), "sensors": entries("sensor"), "unread_buses": buses}
 
 
-def _configuration(findings: "Findings") -> str:
+def _configuration(findings: "Discovery") -> str:
     blocks = ["# Written by 'monitord discover'.\ninterval_s = 10"]
     blocks += map(_table, findings.candidates)
     if findings.unread_buses:
@@ -110,7 +110,7 @@ def _configuration(findings: "Findings") -> str:
     return "\n\n".join(blocks)
 
 
-def _table(candidate: "Candidate") -> str:
+def _table(candidate: "FoundDevice") -> str:
     import tomli_w
 
     lines = [f"[[{candidate.table}]]"]

@@ -44,7 +44,7 @@ def _setting(text: str) -> tuple[str, float]:
 
 
 @dataclass(frozen=True)
-class Request:
+class FitRequest:
     files: tuple[Path, ...]
     tests: tuple[str, ...]
     field: str | None
@@ -129,7 +129,7 @@ def command(page: Path | None, as_json: bool, **options: Any) -> None:
     from monitord.analysis.fitting.as_json import to_json
     from monitord.analysis.fitting.report import fit_report
 
-    request = Request(**options)
+    request = FitRequest(**options)
     _check(request)
     check_outputs([page, request.part_file], [*request.files, request.profile, request.config])
     findings = _findings(request)
@@ -142,7 +142,7 @@ def command(page: Path | None, as_json: bool, **options: Any) -> None:
     present(fit_report(findings, in_full=False), to_json(findings), None, as_json)
 
 
-def _check(request: Request) -> None:
+def _check(request: FitRequest) -> None:
     if sum(map(bool, (request.files, request.tests, request.field))) != 1:
         raise click.UsageError("give one kind of data: FILE, --test NAME or --field PART_NUMBER")
     if request.profile and len(request.files) != 1:
@@ -167,7 +167,7 @@ def _check(request: Request) -> None:
         )
 
 
-def _findings(request: Request) -> Findings:
+def _findings(request: FitRequest) -> Findings:
     from monitord.analysis.fitting import findings, iec
     from monitord.analysis.lives import iec_readings
 
@@ -196,7 +196,7 @@ def _age(text: str, cycles: bool) -> float:
         raise InputError(f"--at: {cause}") from None
 
 
-def _lives(request: Request) -> Lives:
+def _lives(request: FitRequest) -> Lives:
     from monitord.analysis.lives.files import join_lives, read_lives
 
     if request.files:
@@ -215,7 +215,7 @@ def _lives(request: Request) -> Lives:
     return lifetest_lives(setup.state, request.tests, cycles=request.cycles)
 
 
-def _save(fit: Fit, request: Request, path: Path) -> None:
+def _save(fit: Fit, request: FitRequest, path: Path) -> None:
     from monitord.analysis.fitting.part_file import save_part, to_part
     from monitord.analysis.fitting.terms import stresses_of
 

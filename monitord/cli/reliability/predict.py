@@ -17,7 +17,7 @@ from monitord.cli.shared.table_options import table_options
 from monitord.tables.options import TableOptions
 
 if TYPE_CHECKING:
-    from monitord.life.handbooks.prediction import Prediction
+    from monitord.life.handbooks.prediction import HandbookPrediction
 
 TEMPERATURE_C = number(-200, 300)
 CONFIDENCE = 0.9
@@ -125,7 +125,7 @@ def _flag(name: str) -> str:
     return "--" + name.replace("_", "-")
 
 
-def _predict(handbook: str, counts: dict[str, float], given: dict[str, Any]) -> Prediction:
+def _predict(handbook: str, counts: dict[str, float], given: dict[str, Any]) -> HandbookPrediction:
     from monitord.base.toml_files import load_toml
     from monitord.life.handbooks import optoelectronic, photonic, prediction
     from monitord.life.handbooks.updating import EvidenceFile
@@ -166,7 +166,7 @@ def _quality(classes: dict[str, float], given: dict[str, Any]) -> float:
     return quality_factor(classes, quality)
 
 
-def _report(handbook: str, prediction: Prediction) -> dict[str, Any]:
+def _report(handbook: str, prediction: HandbookPrediction) -> dict[str, Any]:
     from monitord.life.handbooks.photonic import uncertainty_factor
 
     fit = prediction.failure_rate_fit
@@ -186,7 +186,7 @@ def _report(handbook: str, prediction: Prediction) -> dict[str, Any]:
     }
 
 
-def _print_breakdown(prediction: Prediction) -> None:
+def _print_breakdown(prediction: HandbookPrediction) -> None:
     total = prediction.failure_rate_fit
     details = [line.terms or line.factors for line in prediction.lines]
     keys = list(dict.fromkeys(key for detail in details for key in detail))

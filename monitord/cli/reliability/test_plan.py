@@ -55,7 +55,7 @@ HOURS = Parsed("hours", _hours)
 
 
 @dataclass(frozen=True)
-class Request:
+class PlanRequest:
     mttf: float | None
     fit: float | None
     confidence: float
@@ -154,7 +154,7 @@ def command(as_json: bool, **options: Any) -> None:
     from monitord.lifetest.planning.plan import Profile, UseCondition, write_plan
     from monitord.lifetest.planning.sizing import planned_acceleration, size
 
-    request = Request(**options)
+    request = PlanRequest(**options)
     _check(request)
     tables = _known({"use": _use(request), "profile": _profile(request)})
     profile = _read(tables["profile"], Profile) if "profile" in tables else None
@@ -179,7 +179,7 @@ def command(as_json: bool, **options: Any) -> None:
         click.echo(f"Wrote {printable(str(request.out))}. 'monitord test start' runs it.")
 
 
-def _check(request: Request) -> None:
+def _check(request: PlanRequest) -> None:
     profiles = [request.temperature_c is not None, request.cycle, request.steps, request.missions]
     profile_options = "--temperature-c, --cycle, --step or --missions"
     use = [request.use_c is not None, request.activation_ev is not None]
@@ -217,7 +217,7 @@ def _read(table: dict[str, Any], kind: type[Any]) -> Any:
     return parse_toml(tomli_w.dumps(table), kind, "the plan")
 
 
-def _use(request: Request) -> dict[str, Any]:
+def _use(request: PlanRequest) -> dict[str, Any]:
     values = (
         request.use_c,
         request.activation_ev,
@@ -228,7 +228,7 @@ def _use(request: Request) -> dict[str, Any]:
     return _known(dict(zip(keys, values, strict=True)))
 
 
-def _profile(request: Request) -> dict[str, Any]:
+def _profile(request: PlanRequest) -> dict[str, Any]:
     table: dict[str, Any]
     if request.temperature_c is not None:
         table = {
@@ -262,7 +262,7 @@ def _profile(request: Request) -> dict[str, Any]:
     return _known(table | {key: getattr(request, key) for key in limits})
 
 
-def _plan(request: Request, path: Path, sizing: Sizing) -> dict[str, Any]:
+def _plan(request: PlanRequest, path: Path, sizing: Sizing) -> dict[str, Any]:
     if path.exists():
         raise InputError(f"{path} exists, and is left as it is; choose another name, or remove it")
     table = {
@@ -280,7 +280,7 @@ def _plan(request: Request, path: Path, sizing: Sizing) -> dict[str, Any]:
     return _known(table)
 
 
-def _criteria(request: Request) -> dict[str, Any]:
+def _criteria(request: PlanRequest) -> dict[str, Any]:
     changes = {
         key: getattr(request, key) or None for key in ("bias_change_pct", "tx_power_change_db")
     }

@@ -16,7 +16,7 @@ from monitord.tables.options import TableOptions
 
 if TYPE_CHECKING:
     from monitord.life.drift.forecast import ChannelForecast
-    from monitord.life.drift.table import Record
+    from monitord.life.drift.table import UnitReadings
     from monitord.tables.reader import Table
 
 
@@ -57,7 +57,7 @@ def command(file: Path, limit: float, table: TableOptions, as_json: bool) -> Non
         _print_units(units, limit)
 
 
-def _by_unit(readings: Table) -> dict[str, Record]:
+def _by_unit(readings: Table) -> dict[str, UnitReadings]:
     import numpy as np
 
     from monitord.life.drift.filter import LARGEST
@@ -81,7 +81,7 @@ def _by_unit(readings: Table) -> dict[str, Record]:
     return records
 
 
-def _report(name: str, record: Record, forecast: ChannelForecast) -> dict[str, Any]:
+def _report(name: str, record: UnitReadings, forecast: ChannelForecast) -> dict[str, Any]:
     return {
         "unit": name,
         "verdict": forecast.verdict,

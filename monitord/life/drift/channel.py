@@ -7,7 +7,7 @@ from msgspec import Struct
 from msgspec.structs import replace
 from numpy.typing import ArrayLike
 
-from monitord.life.drift.estimate import Estimate, Verdict, estimate
+from monitord.life.drift.estimate import Estimate, Trend, estimate
 from monitord.life.drift.filter import LARGEST, MEMORY, Memory, absorb, forget_pace, new_memory
 from monitord.life.drift.steps import WINDOW_ROWS, Array
 
@@ -27,7 +27,7 @@ FORECAST_STANDS = 0.5  # for this share of the hours that it rested on
 _ROW = np.dtype("<f8")
 
 
-class Step(Struct, frozen=True, array_like=True):
+class Jump(Struct, frozen=True, array_like=True):
     hours: float
     size: float
 
@@ -37,7 +37,7 @@ class DriftState(Struct, frozen=True, kw_only=True):
 
     hours: float  # of the latest mean
     estimates: tuple[Estimate | None, ...]  # by channel, as of the latest full day
-    steps: tuple[tuple[Step, ...], ...]  # by channel; the latest few
+    steps: tuple[tuple[Jump, ...], ...]  # by channel; the latest few
     earlier: tuple[Estimate | None, ...]  # by channel; what a change of pace is judged against
     has_temperature: bool
     memory: bytes
@@ -77,15 +77,15 @@ def update_drift(
 
 
 def merge_steps(
-    steps: tuple[Step, ...], hours: Array, jumps: Array, within_hours: float
-) -> tuple[Step, ...]:
+    steps: tuple[Jump, ...], hours: Array, jumps: Array, within_hours: float
+) -> tuple[Jump, ...]:
     """Adds jumps to a channel's steps. Close ones are one step, and a spike is none."""
     merged = list(steps)
     for row in np.flatnonzero(jumps):
-        step = Step(float(hours[row]), float(jumps[row]))
+        step = Jump(float(hours[row]), float(jumps[row]))
         if merged and step.hours - merged[-1].hours <= within_hours:
             earlier = merged.pop()
-            step = Step(earlier.hours, earlier.size + step.size)
+            step = Jump(earlier.hours, earlier.size + step.size)
             if abs(step.size) < abs(earlier.size) / 2:
                 continue
         merged.append(step)
@@ -154,7 +154,7 @@ def _watch_pace(
 
     Returns the estimate to judge the next days against.
     """
-    if now is None or now.verdict is Verdict.TOO_EARLY:
+    if now is None or now.verdict is Trend.TOO_EARLY:
         return None
     if then is None:
         return now
@@ -177,6 +177,6 @@ def _watch_pace(
 
 def _bridge(old: Estimate | None, new: Estimate | None) -> Estimate | None:
     """A known trend stands while a new pace is being measured, so that its alarm does not lapse."""
-    if old and new and old.verdict is Verdict.TREND and new.verdict is Verdict.TOO_EARLY:
+    if old and new and old.verdict is Trend.TREND and new.verdict is Trend.TOO_EARLY:
         return replace(old, hours=new.hours, level=old.level_after(new.hours - old.hours)[0])
     return new

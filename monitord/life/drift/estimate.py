@@ -22,7 +22,7 @@ LOG_PRIOR = np.log(RATIOS) / 2
 FLAT, PINNED = 1e-9, 1e15  # precisions of a prior that says nothing, and of one that says "zero"
 
 
-class Verdict(StrEnum):
+class Trend(StrEnum):
     TOO_EARLY = "too early"
     NEVER_MOVES = "never moves"
     NO_TREND = "no trend"
@@ -43,7 +43,7 @@ class Estimate(Struct, frozen=True, array_like=True):
     covariance: float  # of level and drift
     diffusion: float  # variance per hour
     coefficient_per_c: float
-    verdict: Verdict
+    verdict: Trend
 
     def level_after(self, hours: Any) -> tuple[Any, Any]:
         """The mean and variance of the level so much later, for a number or an array."""
@@ -99,12 +99,12 @@ def _estimate(
     return [Estimate(*row) for row in rows]
 
 
-def _verdict(early: bool, moves: bool, trends: bool) -> Verdict:
+def _verdict(early: bool, moves: bool, trends: bool) -> Trend:
     if early:
-        return Verdict.TOO_EARLY
+        return Trend.TOO_EARLY
     if not moves:
-        return Verdict.NEVER_MOVES
-    return Verdict.TREND if trends else Verdict.NO_TREND
+        return Trend.NEVER_MOVES
+    return Trend.TREND if trends else Trend.NO_TREND
 
 
 def _fit(memory: Memory, mean_c: Array, size: Array) -> _Fit:

@@ -11,8 +11,8 @@ from numpy.typing import ArrayLike
 from scipy.special import erfcx, ndtr, ndtri
 
 from monitord.base.units import HOURS_PER_YEAR
-from monitord.life.drift.channel import DriftState, Step
-from monitord.life.drift.estimate import Estimate, Verdict
+from monitord.life.drift.channel import DriftState, Jump
+from monitord.life.drift.estimate import Estimate, Trend
 from monitord.life.drift.steps import Array
 
 QUANTILES = np.array([0.05, 0.5, 0.95])
@@ -39,14 +39,14 @@ class Remaining(Struct, frozen=True):
 class ChannelForecast(Struct, frozen=True, kw_only=True):
     """Levels are at the mean temperature. Hours are transmitting hours."""
 
-    verdict: Verdict
+    verdict: Trend
     watched_hours: float = 0.0  # at the present pace: a change of pace starts this again
     start_level: float | None = None
     level: float | None = None
     drift_per_hour: float | None = None
     drift_sd_per_hour: float | None = None
     coefficient_per_c: float | None = None
-    steps: tuple[Step, ...] = ()
+    steps: tuple[Jump, ...] = ()
     limit: float | None = None  # the one that a trend is heading for
     remaining_hours: Remaining = Remaining()
 
@@ -58,7 +58,7 @@ def drift_forecast(
     forecasts = []
     for found, steps, (low, high) in zip(state.estimates, state.steps, limits, strict=True):
         limit, remaining = None, Remaining()
-        if found and found.verdict is Verdict.TREND:
+        if found and found.verdict is Trend.TREND:
             rising = found.drift_per_hour > 0
             ahead = high if rising else low
             if ahead is not None and math.isfinite(ahead):
@@ -71,11 +71,11 @@ def drift_forecast(
 
 
 def describe(
-    found: Estimate | None, steps: tuple[Step, ...], limit: float | None, remaining: Remaining
+    found: Estimate | None, steps: tuple[Jump, ...], limit: float | None, remaining: Remaining
 ) -> ChannelForecast:
     if found is None:
-        return ChannelForecast(verdict=Verdict.TOO_EARLY)
-    known = found.verdict is not Verdict.TOO_EARLY
+        return ChannelForecast(verdict=Trend.TOO_EARLY)
+    known = found.verdict is not Trend.TOO_EARLY
     return ChannelForecast(
         verdict=found.verdict,
         watched_hours=found.span_hours,
@@ -105,7 +105,7 @@ def drift_alarm(forecast: ChannelForecast, horizon_hours: float = ALARM_HORIZON_
 def forecast_band(state: DriftState, channel: int, ahead_hours: ArrayLike) -> Array | None:
     """Rows p05, p50 and p95 of the level at the mean temperature, from the latest mean on."""
     found = state.estimates[channel]
-    if found is None or found.verdict in (Verdict.TOO_EARLY, Verdict.NEVER_MOVES):
+    if found is None or found.verdict in (Trend.TOO_EARLY, Trend.NEVER_MOVES):
         return None
     level, variance = found.level_after(np.asarray(ahead_hours, float) + state.hours - found.hours)
     band: Array = level + np.multiply.outer(ndtri(QUANTILES), np.sqrt(variance))

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from monitord.life.drift.channel import SAME_STEP_ROWS, Step, merge_steps
-from monitord.life.drift.estimate import Estimate, Verdict, estimate
+from monitord.life.drift.channel import SAME_STEP_ROWS, Jump, merge_steps
+from monitord.life.drift.estimate import Estimate, Trend, estimate
 from monitord.life.drift.filter import absorb, new_memory
 from monitord.life.drift.forecast import ChannelForecast, Remaining, describe, remaining_hours
 from monitord.life.drift.steps import Array
@@ -18,7 +18,7 @@ SIGNIFICANCE = 0.05  # looser than the daemon's, because a table is looked at on
 
 
 @dataclass(frozen=True)
-class Record:
+class UnitReadings:
     """One unit's readings, in rising order of hours, none of them missing."""
 
     hours: Array
@@ -26,7 +26,7 @@ class Record:
     temperature_c: Array
 
 
-def make_record(hours: Array, values: Array, temperature_c: Array | None = None) -> Record:
+def make_record(hours: Array, values: Array, temperature_c: Array | None = None) -> UnitReadings:
     """Sorts readings, and averages those taken at the same time.
 
     Where temperature varies, a reading without one cannot be used and is left out.
@@ -36,10 +36,10 @@ def make_record(hours: Array, values: Array, temperature_c: Array | None = None)
     usable = ~np.isnan(temperature_c)
     times, index, repeats = np.unique(hours[usable], return_inverse=True, return_counts=True)
     means = (np.bincount(index, column[usable]) / repeats for column in (values, temperature_c))
-    return Record(times, *means)
+    return UnitReadings(times, *means)
 
 
-def table_forecast(records: Sequence[Record], limit: float) -> list[ChannelForecast]:
+def table_forecast(records: Sequence[UnitReadings], limit: float) -> list[ChannelForecast]:
     """Each unit's hours from its last reading to `limit`, which lies above or below its start."""
     by_length = defaultdict(list)
     for index, record in enumerate(records):
@@ -53,8 +53,8 @@ def table_forecast(records: Sequence[Record], limit: float) -> list[ChannelForec
 
 
 def _fit_together(
-    records: Sequence[Record], block_rows: int
-) -> list[tuple[Estimate | None, tuple[Step, ...]]]:
+    records: Sequence[UnitReadings], block_rows: int
+) -> list[tuple[Estimate | None, tuple[Jump, ...]]]:
     gaps = np.concatenate([np.diff(record.hours) for record in records])
     row_hours = float(np.median(gaps)) if len(gaps) else 1.0
     block_hours = block_rows * row_hours
@@ -79,7 +79,7 @@ def _fit_together(
     return list(zip(estimates, steps, strict=True))
 
 
-def _side_by_side(records: Sequence[Record]) -> Array:
+def _side_by_side(records: Sequence[UnitReadings]) -> Array:
     readings = np.full((3, len(records), max(len(record.hours) for record in records)), np.nan)
     for unit, record in enumerate(records):
         columns = record.hours - record.hours[0], record.temperature_c, record.values
@@ -93,8 +93,8 @@ def _remaining(found: Estimate | None, limit: float) -> Remaining:
     rising = limit > found.start_level
     if (found.level >= limit) if rising else (found.level <= limit):
         return Remaining(0.0, 0.0, 0.0)
-    if found.verdict in (Verdict.TOO_EARLY, Verdict.NEVER_MOVES):
+    if found.verdict in (Trend.TOO_EARLY, Trend.NEVER_MOVES):
         return Remaining()
     remaining = remaining_hours(found, limit, rising)
     # Without a trend there is no date to expect, but there is still an earliest one.
-    return remaining if found.verdict is Verdict.TREND else Remaining(p05=remaining.p05)
+    return remaining if found.verdict is Trend.TREND else Remaining(p05=remaining.p05)

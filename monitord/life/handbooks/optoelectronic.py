@@ -15,7 +15,7 @@ VALID_JUNCTION_C = (0, 115)
 DEFAULT_ENVIRONMENT = "gb"
 
 
-class Tables(Struct, frozen=True):
+class OptoelectronicTables(Struct, frozen=True):
     environments: dict[str, float]
     quality: dict[str, float]
     devices: dict[str, tuple[float, float]]  # λ_b, and the junction's default rise in °C
@@ -23,8 +23,8 @@ class Tables(Struct, frozen=True):
 
 
 @cache
-def tables() -> Tables:
-    return load_tables("optoelectronic", Tables)
+def tables() -> OptoelectronicTables:
+    return load_tables("optoelectronic", OptoelectronicTables)
 
 
 def component_names() -> list[str]:

@@ -48,7 +48,7 @@ class Component(Struct, frozen=True):
     base: dict[str, float]  # by cause
 
 
-class Tables(Struct, frozen=True):
+class PhotonicTables(Struct, frozen=True):
     quality: dict[str, float]
     components: dict[str, Component]
     environments: dict[str, tuple[float, float, float, float]]
@@ -67,8 +67,8 @@ class Conditions:
 
 
 @cache
-def tables() -> Tables:
-    return load_tables("photonic", Tables)
+def tables() -> PhotonicTables:
+    return load_tables("photonic", PhotonicTables)
 
 
 def component_names() -> list[str]:

@@ -14,7 +14,7 @@ from monitord.life.handbooks.tables import load_tables
 BASE_ENVIRONMENT, BASE_PROFILE = "ground-stationary-indoors", "consumer"
 
 
-class Tables(Struct, frozen=True):
+class Photonic217Tables(Struct, frozen=True):
     components: list[str]
     base: list[float]
     environments: dict[str, list[float]]
@@ -28,8 +28,8 @@ class Factors(NamedTuple):
 
 
 @cache
-def tables() -> Tables:
-    return load_tables("photonic-217", Tables)
+def tables() -> Photonic217Tables:
+    return load_tables("photonic-217", Photonic217Tables)
 
 
 def factors(name: str, environment: str, profile: str) -> Factors:

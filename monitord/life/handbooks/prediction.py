@@ -12,7 +12,7 @@ TO_FIT = FIT_HOURS / MILLION_HOURS
 
 
 @dataclass(frozen=True)
-class Line:
+class ComponentRate:
     """`count` of one component. Its rate and terms are those of all of them."""
 
     component: str
@@ -25,10 +25,10 @@ class Line:
 
 
 @dataclass(frozen=True)
-class Prediction:
+class HandbookPrediction:
     hours: str  # what the rate is per: calendar or operating
     conditions: dict[str, str | float | None]
-    lines: list[Line]
+    lines: list[ComponentRate]
     warnings: list[str]
 
     @property
@@ -48,16 +48,18 @@ def predict_photonic(
     at: photonic.Conditions,
     pi_q: float = 1.0,
     tests: Sequence[Evidence] = (),
-) -> Prediction:
+) -> HandbookPrediction:
     lines = []
     for name, base in base_rates(counts, pi_q, tests).items():
         scale = counts[name] * pi_q * TO_FIT
         terms = {cause: rate * scale for cause, rate in photonic.terms(name, at, base).items()}
-        lines.append(Line(name, counts[name], sum(terms.values()), terms))
+        lines.append(ComponentRate(name, counts[name], sum(terms.values()), terms))
     rise_c = max(photonic.component(name).rise_c for name in counts)
     temperatures_c = at.dormant_c, at.operating_c + (rise_c if at.rise_c is None else at.rise_c)
     warnings = _given(photonic.range_warning(min(temperatures_c), max(temperatures_c)))
-    prediction = Prediction("calendar", {**asdict(at), "quality_factor": pi_q}, lines, warnings)
+    prediction = HandbookPrediction(
+        "calendar", {**asdict(at), "quality_factor": pi_q}, lines, warnings
+    )
     if prediction.terms["environmental"] > prediction.failure_rate_fit / 2:
         warnings.append(f"Most of the rate comes from time spent off. {photonic.DORMANT_CAVEAT}")
     return prediction
@@ -65,17 +67,19 @@ def predict_photonic(
 
 def predict_217(
     counts: Mapping[str, float], environment: str, profile: str, pi_q: float = 1.0
-) -> Prediction:
+) -> HandbookPrediction:
     environment = known_name(photonic.tables().environments, environment, "environment")
     profile = known_name(photonic.tables().profiles, profile, "profile")
     lines = []
     for name, count in counts.items():
         base, pi_e, pi_op = photonic_217.factors(name, environment, profile)
         factors = {"base_fit": base * TO_FIT, "pi_e": pi_e, "pi_op": pi_op}
-        lines.append(Line(name, count, count * base * TO_FIT * pi_e * pi_op * pi_q, {}, factors))
+        lines.append(
+            ComponentRate(name, count, count * base * TO_FIT * pi_e * pi_op * pi_q, {}, factors)
+        )
     conditions: dict[str, str | float | None]
     conditions = {"environment": environment, "profile": profile, "quality_factor": pi_q}
-    return Prediction("operating", conditions, lines, [])
+    return HandbookPrediction("operating", conditions, lines, [])
 
 
 def predict_optoelectronic(
@@ -84,7 +88,7 @@ def predict_optoelectronic(
     rise_c: float | None,
     environment: str,
     pi_q: float = 1.0,
-) -> Prediction:
+) -> HandbookPrediction:
     """Each junction is `rise_c` above `temperature_c`, or by default the report's figure for it."""
     environment = known_name(optoelectronic.tables().environments, environment, "environment")
     pi_e = optoelectronic.pi_environment(environment)
@@ -100,12 +104,12 @@ def predict_optoelectronic(
                 "pi_t": float(optoelectronic.pi_temperature(junctions_c[-1])),
                 "pi_e": pi_e,
             }
-        lines.append(Line(name, count, count * rate, {}, factors))
+        lines.append(ComponentRate(name, count, count * rate, {}, factors))
     warning = (
         optoelectronic.range_warning(min(junctions_c), max(junctions_c)) if junctions_c else None
     )
     conditions: dict[str, str | float | None] = {"environment": environment, "quality_factor": pi_q}
-    return Prediction("operating", conditions, lines, _given(warning))
+    return HandbookPrediction("operating", conditions, lines, _given(warning))
 
 
 def _given(warning: str | None) -> list[str]:

@@ -10,18 +10,18 @@ from monitord.base.units import FIT_HOURS, MS_PER_HOUR
 from monitord.life.mttf import constant_rate_test, mttf_bounds
 from monitord.lifetest.evaluation import spans
 from monitord.lifetest.evaluation.chamber import Departure
-from monitord.lifetest.evaluation.extrapolation import Drift, drift_of
+from monitord.lifetest.evaluation.extrapolation import UnitDrift, drift_of
 from monitord.lifetest.evaluation.following import Following
 from monitord.lifetest.evaluation.outcomes import Outcomes
 from monitord.lifetest.evaluation.remarks import conversion, remarks
 from monitord.lifetest.evaluation.spans import Spans
 from monitord.lifetest.evaluation.target import with_verdict
-from monitord.lifetest.evaluation.traces import Conditions
+from monitord.lifetest.evaluation.traces import MeanConditions
 from monitord.lifetest.evaluation.unit_progress import to_second, unit_progress
 from monitord.lifetest.planning.sizing import planned_acceleration
 from monitord.lifetest.register import LifeTest, entries
 from monitord.readings.samples import LONGEST_HOLD_INTERVALS
-from monitord.status.life_tests import Bounds, Excursion, Gap, Ramps, TestProgress
+from monitord.status.life_tests import Excursion, Gap, LifeTestBounds, Ramps, TestProgress
 from monitord.status.modules import LONGEST_UNSTORED_MS
 from monitord.store.database import Database
 from monitord.store.records import EVER
@@ -45,12 +45,12 @@ class Evaluation:
         return Outcomes(self.following)
 
     @cached_property
-    def conditions(self) -> dict[int, Conditions]:
+    def conditions(self) -> dict[int, MeanConditions]:
         ends = {unit.subject.id: unit.until_ms for unit in self.outcomes.units}
         return {unit: self.following.conditions(unit, end_ms) for unit, end_ms in ends.items()}
 
     @cached_property
-    def drifts(self) -> dict[int, Drift]:
+    def drifts(self) -> dict[int, UnitDrift]:
         """Each unit's, up to the reading that showed its failure."""
         drifts = {}
         for unit in self.outcomes.units:
@@ -194,9 +194,9 @@ def _ramps(rates: list[float]) -> Ramps | None:
     )
 
 
-def _bounds(hours: float, failures: int, confidence: float) -> Bounds:
+def _bounds(hours: float, failures: int, confidence: float) -> LifeTestBounds:
     found = mttf_bounds(hours, failures, confidence)
-    return Bounds(
+    return LifeTestBounds(
         hours=hours,
         mttf_hours=found.mttf_hours,
         mttf_lower_hours=found.mttf_lower_hours,

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from monitord.life.criteria import Criteria
-from monitord.life.drift.table import Record, make_record, table_forecast
+from monitord.life.drift.table import UnitReadings, make_record, table_forecast
 from monitord.lifetest.evaluation.traces import Trace
 from monitord.readings.samples import Array
 
@@ -20,7 +20,7 @@ TREND_SDS = 4  # strict, because every lane is tested at every look
 
 
 @dataclass(frozen=True)
-class Drift:
+class UnitDrift:
     """One row for each time, and one column for each lane."""
 
     hours: Array
@@ -47,17 +47,17 @@ class Extrapolation(NamedTuple):
 
 class _Path(NamedTuple):
     unit: int
-    record: Record  # its values are the share of the way to its limit
+    record: UnitReadings  # its values are the share of the way to its limit
 
 
-def drift_of(trace: Trace, until_hours: float) -> Drift:
+def drift_of(trace: Trace, until_hours: float) -> UnitDrift:
     hours, ratios = trace.series.means(until_hours)
     bias, power = np.hsplit(ratios, 2)
-    return Drift(hours, (bias - 1) * 100, 10 * np.log10(power))
+    return UnitDrift(hours, (bias - 1) * 100, 10 * np.log10(power))
 
 
 def extrapolate(
-    units: Mapping[int, tuple[Trace, Drift]], criteria: Criteria
+    units: Mapping[int, tuple[Trace, UnitDrift]], criteria: Criteria
 ) -> dict[int, Extrapolation]:
     """Only units with a trend toward a limit have an entry."""
     found: dict[int, Extrapolation] = {}
@@ -79,7 +79,9 @@ def extrapolate(
     return found
 
 
-def _paths(trace: Trace, drift: Drift, quantity: str, criteria: Criteria) -> Iterator[Record]:
+def _paths(
+    trace: Trace, drift: UnitDrift, quantity: str, criteria: Criteria
+) -> Iterator[UnitReadings]:
     for lane, changes in enumerate(getattr(drift, quantity).T):
         known = ~np.isnan(changes)
         hours, changes = drift.hours[known], changes[known]

@@ -17,7 +17,7 @@ from monitord.life.criteria import Scan
 from monitord.lifetest.evaluation import spans
 from monitord.lifetest.evaluation.chamber import MS_PER_MINUTE, WARM_UP_MS, ChamberLog, Follower
 from monitord.lifetest.evaluation.spans import Spans
-from monitord.lifetest.evaluation.traces import Conditions, Tally, Trace, follow_unit
+from monitord.lifetest.evaluation.traces import ConditionSums, MeanConditions, Trace, follow_unit
 from monitord.lifetest.planning.plan import Plan
 from monitord.lifetest.register import LifeTest
 from monitord.readings import samples
@@ -40,7 +40,7 @@ class Checkpoint(Struct):
     time_ms: int
     chamber: ChamberLog
     traces: dict[int, Trace] = {}
-    tallies: list[tuple[int, Tally]] = []  # each with its subject's id
+    tallies: list[tuple[int, ConditionSums]] = []  # each with its subject's id
 
 
 class Following:
@@ -54,7 +54,7 @@ class Following:
         self._before_ms = test.started_ms - 1
         self._state = self._resumed(database)
         self._worth_storing = end_ms - self._state.time_ms > CHECKPOINT_MS
-        self._tallies: dict[tuple[int, int], Tally] = {}
+        self._tallies: dict[tuple[int, int], ConditionSums] = {}
 
     @cached_property
     def chamber(self) -> ChamberLog:
@@ -74,7 +74,7 @@ class Following:
             if unit in test.baselines and not trace.changes:
                 trace.changes[UNSETTLED] = Scan(structs.replace(test.baselines[unit]))
             # From the first sample, this also spares `conditions` a second reading.
-            tally = Tally(self._before_ms) if trace.last_ms == self._before_ms else None
+            tally = ConditionSums(self._before_ms) if trace.last_ms == self._before_ms else None
             for rows in later_samples(self.records[unit], trace.last_ms, self.end_ms):
                 follow_unit(trace, rows, test.plan, test.started_ms, settled)
                 if tally:
@@ -82,14 +82,17 @@ class Following:
             self._state.tallies += [(unit, tally)] if tally else []
         return self._state.traces
 
-    def conditions(self, unit: int, until_ms: int | None) -> Conditions:
+    def conditions(self, unit: int, until_ms: int | None) -> MeanConditions:
         """A unit's means up to a moment. In storage, they are the chamber's."""
         plan = self.test.plan
         source = unit if plan.powered else self.test.chamber or unit
         end_ms = min(until_ms or EVER, self.end_ms)
         if (source, end_ms) not in self._tallies:
             kept = (each for subject, each in self._state.tallies if subject == source)
-            usable = [Tally(self._before_ms), *(each for each in kept if each.last_ms <= end_ms)]
+            usable = [
+                ConditionSums(self._before_ms),
+                *(each for each in kept if each.last_ms <= end_ms),
+            ]
             tally = structs.replace(max(usable, key=lambda each: each.last_ms))
             from_ms = tally.last_ms
             for rows in later_samples(self.records[source], from_ms, end_ms):

@@ -8,7 +8,7 @@ import msgspec
 from monitord.base.units import iso_time
 from monitord.lifetest.evaluation.evaluate import Evaluation
 from monitord.lifetest.evaluation.following import CHECKPOINT
-from monitord.lifetest.evaluation.outcomes import Outcome
+from monitord.lifetest.evaluation.outcomes import UnitOutcome
 from monitord.lifetest.register import LOG, find_test
 from monitord.status.failure import EXCLUDE, FAIL, TESTED, UNDO, Tested, tests_of
 from monitord.status.life_tests import PROGRESS, TestProgress
@@ -46,7 +46,7 @@ def _latest_statement(database: Database) -> int | None:
     return sequence
 
 
-def _record_finding(database: Database, evaluation: Evaluation, unit: Outcome) -> None:
+def _record_finding(database: Database, evaluation: Evaluation, unit: UnitOutcome) -> None:
     """Each change is an event, so the unit's own status agrees, and its past stays on record."""
     test, found = evaluation.test, unit.finding()
     tested = Tested(test=test.name, start_ms=test.started_ms, end_ms=test.stopped_ms, found=found)

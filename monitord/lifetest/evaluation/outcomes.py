@@ -13,7 +13,14 @@ from monitord.lifetest.evaluation.following import Following
 from monitord.lifetest.evaluation.spans import Span, Spans
 from monitord.lifetest.evaluation.traces import Trace
 from monitord.readings.samples import LONGEST_HOLD_INTERVALS
-from monitord.status.failure import EXCLUDE, NOTHING_RECORDED, Verdict, as_verdict, decide, standing
+from monitord.status.failure import (
+    EXCLUDE,
+    NOTHING_RECORDED,
+    FailureState,
+    as_verdict,
+    decide,
+    standing,
+)
 from monitord.store.events import Event, events_of
 from monitord.store.records import EVER
 from monitord.store.subjects import Subject
@@ -23,13 +30,13 @@ SILENT = "fell silent"
 
 
 @dataclass
-class Outcome:
+class UnitOutcome:
     subject: Subject
     trace: Trace
     events: list[Event]
     seen: Spans  # the time that it can be credited with, but for a failure
-    found: list[Verdict]
-    verdict: Verdict | None = None
+    found: list[FailureState]
+    verdict: FailureState | None = None
     missing_ms: int | None = None  # since when it has been gone, with all the others
 
     @property
@@ -38,7 +45,7 @@ class Outcome:
         stopped = self.verdict and self.verdict.stops_hours
         return self.verdict.time_ms if self.verdict and stopped else self.missing_ms
 
-    def finding(self) -> Verdict | None:
+    def finding(self) -> FailureState | None:
         """The one that decides, or that would if nobody had stated a failure."""
         exclusions = [event for event in standing(self.events) if event.kind == EXCLUDE]
         verdict = decide(self.found, exclusions)
@@ -64,19 +71,19 @@ class Outcomes:
         for unit in self.units:
             self._decide(unit)
 
-    def removed_within(self, span: Span, units: Sequence[Outcome]) -> bool:
+    def removed_within(self, span: Span, units: Sequence[UnitOutcome]) -> bool:
         """Whether the daemon saw a cage go empty as this span began."""
         start_ms, end_ms = span[0], min(span[1], span[0] + self.hold_ms)
         removals = (each for unit in units for each in unit.events if each.kind == "removed")
         return any(start_ms <= each.time_ms <= end_ms for each in removals)
 
-    def _by_criteria(self, unit: int) -> Outcome:
+    def _by_criteria(self, unit: int) -> UnitOutcome:
         record, trace = self._following.records[unit], self._following.traces[unit]
         seen = trace.seen if self._test.plan.powered else self._following.chamber.seen
         found = [self._timed(each, trace) for each in trace.episodes(self._test.criteria)]
-        return Outcome(record.subject, trace, events_of(record.database, unit), seen, found)
+        return UnitOutcome(record.subject, trace, events_of(record.database, unit), seen, found)
 
-    def _timed(self, episode: Episode, trace: Trace) -> Verdict:
+    def _timed(self, episode: Episode, trace: Trace) -> FailureState:
         """One that is there when the unit is read again arose some time since it was last read."""
         verdict = replace(as_verdict(episode, self._test.criteria), shown_ms=episode.start_ms)
         earlier = [(0, self._test.started_ms), *spans.clip(trace.seen, 0, episode.start_ms)]
@@ -87,7 +94,7 @@ class Outcomes:
             return replace(verdict, between_ms=(last_read_ms, episode.start_ms))
         return verdict
 
-    def _decide(self, unit: Outcome) -> None:
+    def _decide(self, unit: UnitOutcome) -> None:
         said: list[Event] = []
         for event in standing(unit.events):
             if event.kind == EXCLUDE:
@@ -120,17 +127,17 @@ class Outcomes:
             elif not dark:
                 resumed_ms = self._resumed_ms(since_ms)
                 between = (since_ms, resumed_ms) if resumed_ms else None
-                silent = Verdict(
+                silent = FailureState(
                     "suspected", since_ms, SILENT, between_ms=between, shown_ms=since_ms
                 )
                 unit.found.append(silent)
 
-    def _working(self, unit: Outcome) -> Spans:
+    def _working(self, unit: UnitOutcome) -> Spans:
         dark = unit.trace.limits.runs.get("dark")  # even if it has not yet lasted
         end_ms = min(unit.until_ms or EVER, dark.start_ms if dark else EVER)
         return spans.clip(unit.seen, 0, end_ms)
 
-    def _is_silent(self, unit: Outcome, since_ms: int) -> bool:
+    def _is_silent(self, unit: UnitOutcome, since_ms: int) -> bool:
         """Only while the daemon was at work, or its own downtime would look like silence."""
         criteria, end_ms = self._test.criteria, self._following.end_ms
         needed_ms = max(
@@ -166,7 +173,7 @@ class Outcomes:
 
     def _interpolate(self) -> None:
         """Failures that one gap hid are spread over it, like those of an inspection."""
-        hidden: dict[tuple[int, ...], list[Outcome]] = defaultdict(list)
+        hidden: dict[tuple[int, ...], list[UnitOutcome]] = defaultdict(list)
         for unit in self.units:
             if (finding := unit.finding()) and finding.between_ms:
                 hidden[tuple(ms // MS_PER_HOUR for ms in finding.between_ms)].append(unit)
@@ -175,7 +182,7 @@ class Outcomes:
                 unit.found = [_placed(each, index, len(units)) for each in unit.found]
 
 
-def _placed(verdict: Verdict, index: int, failures: int) -> Verdict:
+def _placed(verdict: FailureState, index: int, failures: int) -> FailureState:
     if verdict.between_ms is None:
         return verdict
     return replace(verdict, time_ms=int(inspection_times(*verdict.between_ms, failures)[index]))

@@ -27,7 +27,7 @@ FEWEST_BASELINE_POLLS = 5
 MOST_BUCKETS = 200
 
 
-class Series(Struct):
+class DriftBuckets(Struct):
     """Readings over their baselines, averaged in buckets that widen as the test goes on.
 
     Channels are the lanes' bias, then their transmit power.
@@ -67,7 +67,7 @@ class Trace(Struct):
     seen: Spans = []  # while powered
     limits: Scan = field(default_factory=Scan)
     changes: dict[float, Scan] = {}  # each has the baseline of one chamber temperature
-    series: Series = field(default_factory=Series)
+    series: DriftBuckets = field(default_factory=DriftBuckets)
     compared_ms: int | None = None  # when it was last at a baseline's temperature
 
     def episodes(self, criteria: Criteria) -> list[Episode]:
@@ -158,7 +158,7 @@ def _compare(trace: Trace, baseline: Baseline, rows: Array, started_ms: int) -> 
         trace.compared_ms = max(int(time_ms[-1]), trace.compared_ms or 0)
 
 
-class Conditions(Struct, frozen=True):
+class MeanConditions(Struct, frozen=True):
     """A unit's means over time. Unknown is NaN."""
 
     temperature_c: float
@@ -168,8 +168,8 @@ class Conditions(Struct, frozen=True):
     acceleration: float
 
 
-class Tally(Struct):
-    """The sums behind `Conditions`. Each sample weighs as much as it holds."""
+class ConditionSums(Struct):
+    """The sums behind `MeanConditions`. Each sample weighs as much as it holds."""
 
     last_ms: int
     last_row: list[float] = []
@@ -199,7 +199,7 @@ class Tally(Struct):
         self.weights = (~np.isnan(values) @ held_ms + (self.weights or 0)).tolist()
         self.sums = (np.nan_to_num(values) @ held_ms + (self.sums or 0)).tolist()
 
-    def conditions(self) -> Conditions:
+    def conditions(self) -> MeanConditions:
         with np.errstate(invalid="ignore"):
             means = np.divide(self.sums, self.weights).tolist()
-        return Conditions(*(means or [np.nan] * len(Conditions.__struct_fields__)))
+        return MeanConditions(*(means or [np.nan] * len(MeanConditions.__struct_fields__)))

@@ -9,7 +9,7 @@ import numpy as np
 from monitord.base.units import MS_PER_HOUR, iso_time
 from monitord.lifetest.evaluation import spans
 from monitord.lifetest.evaluation.extrapolation import Extrapolation, extrapolate
-from monitord.lifetest.evaluation.outcomes import Outcome
+from monitord.lifetest.evaluation.outcomes import UnitOutcome
 from monitord.lifetest.planning.plan import LONGEST_HOURS
 from monitord.lifetest.register import MECHANICAL
 from monitord.status.life_tests import UnitProgress, UnitStatus
@@ -33,7 +33,7 @@ def to_second(time_ms: float) -> str:
     return iso_time(time_ms // 1000 * 1000)
 
 
-def _unit(evaluation: "Evaluation", unit: Outcome, trend: Extrapolation | None) -> UnitProgress:
+def _unit(evaluation: "Evaluation", unit: UnitOutcome, trend: Extrapolation | None) -> UnitProgress:
     subject, verdict, start_ms = unit.subject, unit.verdict, evaluation.test.started_ms
     conditions, drift = evaluation.conditions[subject.id], evaluation.drifts[subject.id]
     end_ms = min(unit.until_ms or EVER, evaluation.end_ms)
@@ -83,7 +83,7 @@ def _unit(evaluation: "Evaluation", unit: Outcome, trend: Extrapolation | None) 
     )
 
 
-def _status(unit: Outcome, running: bool) -> UnitStatus:
+def _status(unit: UnitOutcome, running: bool) -> UnitStatus:
     if unit.verdict:
         return unit.verdict.status
     return "missing" if unit.missing_ms else "running" if running else "survived"

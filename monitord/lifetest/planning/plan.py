@@ -34,11 +34,11 @@ _PROFILE_KEYS = {
 }
 
 
-class _Table(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
+class _PlanTable(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
     pass
 
 
-class Step(_Table, frozen=True, kw_only=True):
+class Step(_PlanTable, frozen=True, kw_only=True):
     temperature_c: Celsius
     humidity_pct: Percent | None = None
     hours: Hours
@@ -49,7 +49,7 @@ class Step(_Table, frozen=True, kw_only=True):
         return f"{self.temperature_c:g} °C{humidity}"
 
 
-class Profile(_Table, frozen=True, kw_only=True):
+class Profile(_PlanTable, frozen=True, kw_only=True):
     """What the chamber's air is to do."""
 
     kind: Literal["steady", "cycling", "stepped"]
@@ -127,7 +127,7 @@ class Profile(_Table, frozen=True, kw_only=True):
         )
 
 
-class UseCondition(_Table, frozen=True, kw_only=True):
+class UseCondition(_PlanTable, frozen=True, kw_only=True):
     """The unit's own condition in service, and how life changes on the way there."""
 
     temperature_c: Celsius
@@ -153,7 +153,7 @@ class UseCondition(_Table, frozen=True, kw_only=True):
         ).condition
 
 
-class Plan(_Table, frozen=True, kw_only=True):
+class Plan(_PlanTable, frozen=True, kw_only=True):
     """Without `use` or `acceleration`, and without `failure`, the part file's apply."""
 
     name: str

@@ -16,7 +16,7 @@ from monitord.lifetest.planning.plan import criteria_in_words
 from monitord.lifetest.register import MECHANICAL
 from monitord.lifetest.report import life_table, tables
 from monitord.lifetest.report.plots import chamber_plots, drift_plots, probability_plots
-from monitord.reports.form import Block, Facts, KeyFigure, Note, Report, Section, Table, Tone
+from monitord.reports.form import Block, Facts, KeyFigure, Note, Report, ReportTable, Section, Tone
 from monitord.reports.page import write_page
 from monitord.status.failure import EXCLUDE, FAIL, PLACED, TESTED, UNDO
 from monitord.status.life_tests import TestProgress
@@ -44,7 +44,7 @@ _METHOD = (
 )
 
 
-class Entry(Struct, frozen=True):
+class RecordLine(Struct, frozen=True):
     """A line of the record: what a person said or did, or what the test found."""
 
     recorded: str
@@ -84,7 +84,7 @@ def write_report(
     return progress, result
 
 
-def _report(evaluation: Evaluation, record: list[Entry]) -> Report:
+def _report(evaluation: Evaluation, record: list[RecordLine]) -> Report:
     progress = evaluation.progress
     notes = [Note("Simulated data: no real module was tested.", "neutral")] * progress.simulated
     if progress.running:
@@ -164,7 +164,7 @@ def _constant_rate(progress: TestProgress) -> str:
     )
 
 
-def _deviations(progress: TestProgress, record: list[Entry]) -> Iterator[Block]:
+def _deviations(progress: TestProgress, record: list[RecordLine]) -> Iterator[Block]:
     gaps, excursions = tables.gaps_table(progress), tables.excursions_table(progress)
     yield gaps if gaps.rows else "No time went unobserved."
     if progress.hours_in_tolerance is not None:
@@ -175,16 +175,18 @@ def _deviations(progress: TestProgress, record: list[Entry]) -> Iterator[Block]:
         for recorded, time in [map(tables.minute, (e.recorded, e.time))]
     ]
     caption = "All that was found, stated, corrected or logged, in order. Nothing is erased."
-    yield Table(["Recorded (UTC)", "For the time", "What", "Unit", "Reason"], rows, caption, left=5)
+    yield ReportTable(
+        ["Recorded (UTC)", "For the time", "What", "Unit", "Reason"], rows, caption, left=5
+    )
 
 
-def _record(evaluation: Evaluation) -> Iterator[Entry]:
+def _record(evaluation: Evaluation) -> Iterator[RecordLine]:
     names = {unit.id: unit.name for unit in evaluation.progress.units}
     for event in evaluation.entries:
         what, times = event.detail["what"], event.detail.get("count", 1)
         units = ", ".join(names[unit] for unit in event.detail.get("units", ()))
         what = count(times, MECHANICAL[what]) if what in MECHANICAL else what
-        yield Entry(
+        yield RecordLine(
             iso_time(event.recorded_ms), iso_time(event.time_ms), what, units or None, event.text
         )
     prefix = f"life test {evaluation.test.name}: "
@@ -202,7 +204,7 @@ def _record(evaluation: Evaluation) -> Iterator[Entry]:
             )
             if found or stated:
                 times = iso_time(event.recorded_ms), iso_time(event.time_ms)
-                yield Entry(*times, "found" if found else what, names[unit.subject.id], text)
+                yield RecordLine(*times, "found" if found else what, names[unit.subject.id], text)
 
 
 def _plan_facts(evaluation: Evaluation) -> Facts:

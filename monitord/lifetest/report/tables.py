@@ -5,8 +5,8 @@ from collections.abc import Callable, Sequence
 from monitord.base.text import UNKNOWN, count, figure, lifetime
 from monitord.lifetest.evaluation.target import at_least, hours_text, level
 from monitord.lifetest.register import MECHANICAL
-from monitord.reports.form import Facts, Table
-from monitord.status.life_tests import Bounds, Ramps, TestProgress, UnitProgress
+from monitord.reports.form import Facts, ReportTable
+from monitord.status.life_tests import LifeTestBounds, Ramps, TestProgress, UnitProgress
 
 MOST_ROWS = 50
 _GAP_CAUSES = {
@@ -52,8 +52,8 @@ def _ramps(ramps: Ramps | None) -> str | None:
     )
 
 
-def bounds_table(progress: TestProgress) -> Table:
-    def row(name: str, bounds: Bounds) -> list[str]:
+def bounds_table(progress: TestProgress) -> ReportTable:
+    def row(name: str, bounds: LifeTestBounds) -> list[str]:
         mttf = figure(bounds.mttf_hours, 4), at_least(bounds.mttf_lower_hours)
         rates = (
             bounds.failure_rate_fit,
@@ -71,7 +71,7 @@ def bounds_table(progress: TestProgress) -> Table:
         f"From {count(progress.failures, 'failure')}. Each bound is one-sided, at "
         f"{level(progress.confidence)}. {progress.conversion}"
     )
-    return Table([*headers, "lower", "upper"], rows, caption)
+    return ReportTable([*headers, "lower", "upper"], rows, caption)
 
 
 def worst_first(units: Sequence[UnitProgress]) -> list[UnitProgress]:
@@ -82,7 +82,7 @@ def worst_first(units: Sequence[UnitProgress]) -> list[UnitProgress]:
     return sorted(units, key=key)
 
 
-def units_table(units: Sequence[UnitProgress], *, in_full: bool) -> Table:
+def units_table(units: Sequence[UnitProgress], *, in_full: bool) -> ReportTable:
     """Without the columns that are blank throughout."""
     columns: dict[str, Callable[[UnitProgress], str | None]] = {
         "Unit": lambda unit: unit.name or UNKNOWN,
@@ -104,7 +104,7 @@ def units_table(units: Sequence[UnitProgress], *, in_full: bool) -> Table:
         "A trend's hours count from the start, and their 90 % interval holds if it keeps its pace. "
         "A trend counts as no failure."
     )
-    return Table(list(kept), rows, caption if "Bias\n(%)" in kept else "", left=3)
+    return ReportTable(list(kept), rows, caption if "Bias\n(%)" in kept else "", left=3)
 
 
 def _fixed(value: float | None, form: str) -> str | None:
@@ -119,7 +119,7 @@ def _extrapolated(unit: UnitProgress) -> str | None:
     return f"{figure(unit.extrapolated_hours)} ({interval})"
 
 
-def failures_table(units: Sequence[UnitProgress]) -> Table:
+def failures_table(units: Sequence[UnitProgress]) -> ReportTable:
     rows = []
     for unit in (unit for unit in worst_first(units) if unit.failed_at):
         cause = unit.cause or ""
@@ -128,10 +128,10 @@ def failures_table(units: Sequence[UnitProgress]) -> Table:
         if unit.excluded_because:
             cause += f"; excluded: {unit.excluded_because}"
         rows.append([unit.name, unit.status, minute(unit.failed_at), cause, hours_text(unit.hours)])
-    return Table(["Unit", "Status", "Time (UTC)", "Cause", "Hours"], rows, left=4)
+    return ReportTable(["Unit", "Status", "Time (UTC)", "Cause", "Hours"], rows, left=4)
 
 
-def excursions_table(progress: TestProgress, most: int = MOST_ROWS) -> Table:
+def excursions_table(progress: TestProgress, most: int = MOST_ROWS) -> ReportTable:
     longest = sorted(progress.excursions, key=lambda each: (each.end is not None, -each.hours))
     rows = [
         [
@@ -145,24 +145,24 @@ def excursions_table(progress: TestProgress, most: int = MOST_ROWS) -> Table:
         for each in sorted(longest[:most], key=lambda each: each.start)
     ]
     headers = ["Excursion from", "to", "Cause", "Lasted", "°C", "% RH"]
-    return Table(headers, rows, _the_longest(most, len(longest)), left=3)
+    return ReportTable(headers, rows, _the_longest(most, len(longest)), left=3)
 
 
-def gaps_table(progress: TestProgress, most: int = MOST_ROWS) -> Table:
+def gaps_table(progress: TestProgress, most: int = MOST_ROWS) -> ReportTable:
     longest = sorted(progress.gaps, key=lambda each: (each.end is not None, -each.hours))
     rows = [
         [minute(each.start), minute(each.end, "now"), _GAP_CAUSES[each.cause], lifetime(each.hours)]
         for each in sorted(longest[:most], key=lambda each: each.start)
     ]
     headers = ["Unobserved from", "to", "Cause", "Lasted"]
-    return Table(headers, rows, _the_longest(most, len(longest)), left=3)
+    return ReportTable(headers, rows, _the_longest(most, len(longest)), left=3)
 
 
 def _the_longest(shown: int, total: int) -> str:
     return f"The {shown} longest of {total:,}; the JSON has them all." if total > shown else ""
 
 
-def logged_tables(units: Sequence[UnitProgress]) -> list[Table]:
+def logged_tables(units: Sequence[UnitProgress]) -> list[ReportTable]:
     """One, or none if no mechanical stress was logged."""
     alike: dict[str, list[str]] = {}
     for unit in (unit for unit in units if unit.logged):
@@ -172,4 +172,4 @@ def logged_tables(units: Sequence[UnitProgress]) -> list[Table]:
         [words, "all" if len(names) == len(units) else ", ".join(names)]
         for words, names in alike.items()
     ]
-    return [Table(["Mechanical stress", "Units"], rows, left=2)] if rows else []
+    return [ReportTable(["Mechanical stress", "Units"], rows, left=2)] if rows else []

@@ -12,7 +12,7 @@ from monitord.base.clock import ManualClock
 from monitord.base.errors import BusError, DeviceError
 from monitord.drivers.sensors.catalog import DRIVERS
 from monitord.drivers.sensors.registry import open_sensors
-from monitord.simulators.sensors.device import Faults, Panel
+from monitord.simulators.sensors.device import FaultSwitches, Panel
 from monitord.simulators.sensors.modbus import with_crc
 from monitord.simulators.sensors.serve import responder, serve
 from monitord.simulators.transceivers.i2c import SimulatedI2C
@@ -101,11 +101,11 @@ def test_local_echo_needs_no_setting(driver):
 @pytest.mark.parametrize(
     ("faults", "cause"),
     [
-        (Faults(silent=True), "no reply"),
-        (Faults(silent=True, echo=True), "no reply|not Modbus TCP"),
-        (Faults(corrupt=True), "bad CRC|unexpected reply"),
-        (Faults(noise=True), "bad CRC|unexpected reply|not Modbus TCP"),
-        (Faults(truncate=True), "incomplete reply|or part of one"),
+        (FaultSwitches(silent=True), "no reply"),
+        (FaultSwitches(silent=True, echo=True), "no reply|not Modbus TCP"),
+        (FaultSwitches(corrupt=True), "bad CRC|unexpected reply"),
+        (FaultSwitches(noise=True), "bad CRC|unexpected reply|not Modbus TCP"),
+        (FaultSwitches(truncate=True), "incomplete reply|or part of one"),
     ],
 )
 def test_a_bad_line_is_named_and_then_forgotten(faults, cause):
@@ -114,7 +114,7 @@ def test_a_bad_line_is_named_and_then_forgotten(faults, cause):
             served.panel.faults = faults
             with pytest.raises(DeviceError, match=cause):
                 sensor.read()
-            served.panel.faults = Faults()
+            served.panel.faults = FaultSwitches()
             assert_right(driver, next_reading(sensor))
 
     # Modbus TCP leaves damaged bytes to TCP's own checksum.
@@ -136,7 +136,7 @@ def test_a_printer_on_a_bad_line(driver, fault, cause):
         setattr(served.faults, fault, True)
         time.sleep(0.05)
         assert any(named() for _ in range(100))
-        served.panel.faults = Faults()
+        served.panel.faults = FaultSwitches()
         assert_right(driver, next_reading(sensor))
 
 
@@ -275,10 +275,10 @@ def test_no_driver_sends_anything_but_reads():
         with simulated(driver, over, timeout_s=IMPATIENT_S) as (served, sensor):
             next_reading(sensor)
             for switch in ("open_sensor", "corrupt", "truncate", "silent"):
-                served.panel.faults = Faults(**{switch: True})
+                served.panel.faults = FaultSwitches(**{switch: True})
                 with suppress(DeviceError):
                     sensor.read()
-            served.panel.faults = Faults()
+            served.panel.faults = FaultSwitches()
             served.panel.running = served.panel.has_humidity = False
             next_reading(sensor)
         modbus = rb".{7}[\x03\x04].{4}" if over == "modbus-tcp" else rb".[\x03\x04].{6}"

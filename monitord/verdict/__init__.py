@@ -1,0 +1,1 @@
+"""From evidence to one verdict on a module. No I/O."""
