@@ -6,7 +6,9 @@ import pytest
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
-from tests.drivers.transceivers.rig import STANDARDS, dump, module, patched
+from tests.drivers.transceivers import images
+from tests.drivers.transceivers.images import patched
+from tests.drivers.transceivers.rig import STANDARDS, module
 
 
 @pytest.fixture
@@ -73,7 +75,7 @@ def test_published_listings_equal_their_binaries(decode, shared):
     listings = list((shared / "data/eeprom/text").glob("*.txt"))
     assert listings
     for path in listings:
-        binary = decode(dump(shared, path.stem), "--json").json
+        binary = decode((path.parents[1] / f"{path.stem}.bin").read_bytes(), "--json").json
         assert decode(path.read_bytes(), "--json").json == binary
 
 
@@ -99,6 +101,31 @@ def test_pages_go_where_their_headings_say(decode, heading):
     text = ethtool(image[:256])
     for page in (1, 2, 0x10, 0x11):
         text += heading.format(page) + "\n" + ethtool(image[128 * page + 128 :][:128], 128)
+    assert decode(text, "--json").json == decode(image, "--json").json
+
+
+def sfputil(section):
+    return "".join(
+        f"        {at:08x} {row[:8].hex(' ')}  {row[8:].hex(' ')} |{gutter(row)}|\n"
+        for at, row in section
+    )
+
+
+@pytest.mark.parametrize(
+    ("image", "sections"),
+    [
+        (images.SFP, {"A0h dump": (0, 0), "A2h dump (lower 128 bytes)": (256, 0)}),
+        (
+            images.QSFP,
+            {"Lower page 0h": (0, 0), "Upper page 0h": (128, 128), "Upper page 3h": (512, 128)},
+        ),
+    ],
+    ids=["sfp", "qsfp"],
+)
+def test_the_sections_of_sfputil_make_one_module(decode, image, sections):
+    text = "EEPROM hexdump for port Ethernet0\n"
+    for heading, (place, first) in sections.items():
+        text += f"        {heading}\n{sfputil(rows(image[place : place + 128], first))}\n"
     assert decode(text, "--json").json == decode(image, "--json").json
 
 
@@ -142,8 +169,8 @@ def test_a_wrong_dump_is_refused_with_its_place_and_cause(decode, content, messa
     assert "dump: " in outcome.err and message in outcome.err
 
 
-def test_a_dark_input_is_zero_and_not_unknown(decode, shared):
-    image = dump(shared, "sfp_finisar_sr")
+def test_a_dark_input_is_zero_and_not_unknown(decode):
+    image = patched(images.SFP, {images.A2H + 104: bytes(2)})
     assert decode(image, "--json").json["lanes"][0]["rx_power_mw"] == 0
     line = next(line for line in decode(image).out.splitlines() if line.startswith("Rx power"))
     assert line.split()[3:5] == ["0.0000", "dark"] and line.endswith("low alarm")

@@ -7,6 +7,7 @@ from monitord.drivers.transceivers.standards import identify
 from monitord.drivers.transport.memory import read_image
 from monitord.simulators.transceivers.i2c import SimulatedI2C
 from monitord.simulators.transceivers.module import SimulatedModule
+from tests.drivers.transceivers.images import patched
 
 STANDARDS = ["SFF-8472", "SFF-8636", "CMIS", "INF-8077i"]
 BUS = 901
@@ -15,19 +16,6 @@ BUS = 901
 def module(standard, clock=None, **options):
     """A module at 37 °C, without noise."""
     return SimulatedModule(standard, clock=clock or ManualClock(), **{"noise": 0, **options})
-
-
-def dump(shared, name):
-    return (shared / "data/eeprom" / f"{name}.bin").read_bytes()
-
-
-def patched(image, changes):
-    """`changes` maps a place in the flat layout to a byte or to bytes."""
-    image = bytearray(image)
-    for at, value in changes.items():
-        value = bytes([value]) if isinstance(value, int) else value
-        image[at : at + len(value)] = value
-    return bytes(image)
 
 
 def decode(image, changes=None, read_flags=False):

@@ -9,7 +9,9 @@ import pytest
 from monitord.base.errors import DeviceError, UntrustedReadError
 from monitord.readings.sighting import State
 from monitord.simulators.transceivers.eeprom import Eeprom
-from tests.drivers.transceivers.rig import STANDARDS, Rig, decode, dump, module, patched
+from tests.drivers.transceivers import images
+from tests.drivers.transceivers.images import patched
+from tests.drivers.transceivers.rig import STANDARDS, Rig, decode, module
 
 each_standard = pytest.mark.parametrize("standard", STANDARDS)
 
@@ -30,15 +32,23 @@ def sightings(rig, polls):
     return [(one.identity.serial, one.reading.temperature_c) for one in seen if one]
 
 
-def test_every_dump_reads_the_same_over_the_bus_as_from_its_file(shared):
+@pytest.mark.parametrize("name", ["SFP", "SFP_EXTERNAL", "QSFP", "QSFP_PLUS", "CMIS", "XFP"])
+def test_an_image_reads_the_same_over_the_bus_as_from_its_file(name):
+    check_over_the_bus(getattr(images, name), name)
+
+
+def test_every_real_dump_reads_the_same_over_the_bus_as_from_its_file(shared):
     expected = json.loads((shared / "data/eeprom/expected.json").read_text())
     for name in (name for name in expected if "reject" not in expected[name]):
-        image = dump(shared, name.removesuffix(".bin"))
-        with Rig() as rig:
-            rig.bus.module = served = Eeprom(image)
-            sighting = rig.poll()
-        assert repr((sighting.identity, sighting.reading)) == repr(decode(image)), name
-        assert (served.stray_writes, served.latched_reads) == ([], 0), name
+        check_over_the_bus((shared / "data/eeprom" / name).read_bytes(), name)
+
+
+def check_over_the_bus(image, name):
+    with Rig() as rig:
+        rig.bus.module = served = Eeprom(image)
+        sighting = rig.poll()
+    assert repr((sighting.identity, sighting.reading)) == repr(decode(image)), name
+    assert (served.stray_writes, served.latched_reads) == ([], 0), name
 
 
 @each_standard
@@ -175,8 +185,8 @@ def test_a_cmis_module_that_never_paged_gives_its_temperature_until_it_does(rig)
     assert rig.poll().reading.bias_ma[0] == pytest.approx(7, rel=0.1)
 
 
-def test_calibration_is_read_again_after_an_absence(rig, shared):
-    image = dump(shared, "sfp_synthetic_extcal")
+def test_calibration_is_read_again_after_an_absence(rig):
+    image = images.SFP_EXTERNAL
     rig.bus.module = Eeprom(image)
     assert rig.poll().reading.temperature_c == 34.125
     rig.bus.module = None
@@ -230,8 +240,8 @@ def test_a_jump_that_a_second_read_denies_is_dropped_and_a_real_one_is_kept(rig,
         rig.poll()
 
 
-def test_a_wrong_checksum_is_believed_only_if_it_reads_the_same_twice(rig, shared):
-    rig.bus.module = served = Eeprom(dump(shared, "sfp_oem_bad_checksum"))
+def test_a_wrong_checksum_is_believed_only_if_it_reads_the_same_twice(rig):
+    rig.bus.module = served = Eeprom(patched(images.SFP, {63: images.SFP[63] ^ 1}))
 
     def flicker(transaction):
         served.memory[70] ^= transaction.read_length == 1
@@ -243,20 +253,20 @@ def test_a_wrong_checksum_is_believed_only_if_it_reads_the_same_twice(rig, share
     assert "checksum" in rig.poll().identity.warnings[0]
 
 
-def test_a_qsfp_whose_monitors_start_late_gains_them(rig, shared):
-    image = dump(shared, "qsfp28_fs_ir4")
+def test_a_qsfp_whose_monitors_start_late_gains_them(rig):
+    image = images.QSFP
     rig.bus.module = served = Eeprom(patched(image, {22: bytes(36)}))
     assert rig.poll().reading is None
     served.memory[:] = image
-    assert rig.poll().reading.temperature_c == 28.58984375
+    assert rig.poll().reading.temperature_c == 28.5
 
 
-def test_an_sfp_whose_second_address_comes_and_goes(rig, shared):
-    image = dump(shared, "sfp_finisar_sr")
+def test_an_sfp_whose_second_address_comes_and_goes(rig):
+    image = images.SFP
     rig.bus.module = served = Eeprom(image[:256])
     assert rig.poll().reading is None
     served.memory[:] = image
-    assert rig.poll().reading.temperature_c == 10.1015625
+    assert rig.poll().reading.temperature_c == 35.25
     served.memory[:] = image[:256]
     with pytest.raises(UntrustedReadError):
         rig.poll()
