@@ -22,10 +22,10 @@ MEASURED_S = 600
 YEAR_S, YEAR_SPEED = 365 * DAY_S, 25 * 3600
 FAST_DAEMON = """
 import sys, pathlib
-import monitord.cli.main, monitord.cli.run  # unused, but `monitord run` has them in memory
-from monitord.clock import FastClock
-from monitord.service.daemon import Daemon
-from monitord.settings import load_settings
+import monitord.cli.main, monitord.cli.monitor.run  # as `monitord run` has them in memory
+from monitord.base.clock import FastClock
+from monitord.daemon.process import Daemon
+from monitord.settings.configuration import load_settings
 start, speed = map(float, sys.argv[2:])
 Daemon(lambda: load_settings(pathlib.Path(sys.argv[1])), FastClock(start, speed), speed).run()
 """

@@ -24,7 +24,7 @@ from tests.servers import free_port
 ON_SIMULATED_BUSES = """
 import os, signal
 from monitord.cli.main import main
-from monitord.clock import SystemClock
+from monitord.base.clock import SystemClock
 from monitord.simulators.transceivers.i2c import SimulatedI2C
 from monitord.simulators.transceivers.module import SimulatedModule
 
@@ -38,7 +38,7 @@ main()
 """
 SELDOM_COMMITTING = """
 from monitord.cli.main import main
-from monitord.service import monitor
+from monitord.runtime import monitor
 
 monitor.POLLS_PER_COMMIT = 1000
 main()
@@ -187,8 +187,8 @@ def test_systemd_hears_ready_after_the_first_poll_and_then_the_watchdog(site):
 
 def test_the_watchdog_starves_when_the_schedule_has_died(site):
     program = (
-        "from monitord.cli.main import main\nfrom monitord.service import daemon\n"
-        "daemon.DEAD_HEARTBEAT_S = 0\nmain()"
+        "from monitord.cli.main import main\nfrom monitord.daemon import process\n"
+        "process.DEAD_HEARTBEAT_S = 0\nmain()"
     )
     daemon = site.start(program=("-c", program), WATCHDOG_USEC="600000")
     site.wait_for_polls(5)

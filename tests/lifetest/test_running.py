@@ -160,10 +160,10 @@ def test_the_daemon_keeps_progress_current_and_sees_an_excursion_between_refresh
 
 
 def test_a_daemon_without_tests_loads_little():
-    code = "import sys, monitord.lifetest.service; print(*sys.modules)"
+    code = "import sys, monitord.daemon.life_tests; print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
     assert not {"monitord.lifetest.evaluation.evaluate", "matplotlib"} & set(loaded)
-    code = code.replace("service", "keeping")
+    code = code.replace("daemon.life_tests", "lifetest.evaluation.keeping")
     loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
     assert not {"scipy.stats", "scipy.optimize", "matplotlib"} & set(loaded)
 
