@@ -2,6 +2,7 @@
 
 import base64
 import gzip
+import logging
 import os
 import re
 import ssl
@@ -12,6 +13,8 @@ from typing import Any, Self
 from urllib.parse import urlencode
 
 import msgspec
+from influxdb_client.client.influxdb_client import InfluxDBClient
+from influxdb_client.rest import ApiException
 from urllib3.exceptions import HTTPError, NewConnectionError
 from urllib3.exceptions import TimeoutError as Timeout
 from urllib3.util.connection import is_connection_dropped
@@ -19,11 +22,22 @@ from urllib3.util.connection import is_connection_dropped
 from monitord.base.errors import InputError, MonitordError
 from monitord.base.secrets import read_secret
 from monitord.settings.timeseries import InfluxSettings
-from monitord.timeseries.client import ApiException, Configuration, RESTClientObject
 
 TOKEN_VARIABLE = "MONITORD_INFLUXDB_TOKEN"
 CONNECT_S = 5.0
 LONGEST_QUOTE = 200
+
+
+def _has_no_handler(record: logging.LogRecord) -> bool:
+    return not logging.getLogger(record.name.partition(".")[0]).handlers
+
+
+# On an error that is no JSON the client calls logging.debug(), which sets up a bare root logger:
+# each of our lines would show twice. This handler forestalls that, and prints what Python would.
+_last_resort = logging.StreamHandler()
+_last_resort.setLevel(logging.WARNING)
+_last_resort.addFilter(_has_no_handler)
+logging.basicConfig(handlers=[_last_resort], format="%(message)s")
 
 
 class UnreachableError(MonitordError):
@@ -61,9 +75,9 @@ class Connection:
         self.timeout_s = 30.0
         self._token = token or ""
         self._login = _login(self._token, scheme)
-        configuration = Configuration()
-        configuration.ssl_ca_cert = _checked_certificates(ca_file) if ca_file else None
-        self._client = RESTClientObject(configuration, maxsize=8)
+        authority = _checked_certificates(ca_file) if ca_file else None
+        self._client = InfluxDBClient(self.url, ssl_ca_cert=authority, connection_pool_maxsize=8)
+        self._http = self._client.api_client  # the other APIs know only InfluxDB 2's routes
         self._kept: Any = None  # the connection that the last answer came on
 
     @classmethod
@@ -79,7 +93,7 @@ class Connection:
         self.close()
 
     def close(self) -> None:
-        self._client.pool_manager.clear()
+        self._client.close()
         if self._kept:
             self._kept.close()
 
@@ -126,7 +140,7 @@ class Connection:
         body: bytes | None,
     ) -> Answer:
         try:
-            response = self._client.request(
+            response = self._http.request(
                 method,
                 self.url + path,
                 query_params=list(query.items()),

@@ -189,17 +189,20 @@ def test_a_wrong_url_is_refused(tmp_path, url, cause):
     assert "s3cret" not in str(refusal.value)
 
 
-def test_only_the_client_s_http_layer_is_loaded_and_it_leaves_logging_alone(standin):
+def test_an_error_that_is_no_json_does_not_double_the_log(standin):
     standin.answer = lambda request: (500, "not JSON", {})
     program = f"""
-import logging, sys
-from monitord.fleet import forwarder
-assert forwarder.Connection({standin.url!r}).get("/").status == 500
-assert not [name for name in sys.modules if name.startswith(("influxdb_client", "reactivex"))]
-assert not logging.root.handlers
-from influxdb_client import InfluxDBClient, Point
+import logging
+from monitord.cli.shared.logs import start_logging
+from monitord.timeseries.connection import Connection
+start_logging()
+assert Connection({standin.url!r}).get("/").status == 500
+logging.getLogger("monitord.forwarding").warning("ours")
+logging.getLogger("library").warning("theirs")
 """
-    subprocess.run([sys.executable, "-c", program], check=True, timeout=120)
+    command = [sys.executable, "-c", program]
+    log = subprocess.run(command, check=True, timeout=120, capture_output=True, text=True).stderr
+    assert (log.count("ours"), log.count("theirs")) == (1, 1)
 
 
 def test_a_store_that_never_answers_holds_up_neither_polls_nor_the_exit(standin, tmp_path, cli):
