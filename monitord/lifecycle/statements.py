@@ -9,6 +9,7 @@ from monitord.base.errors import InputError
 from monitord.base.units import iso_time
 from monitord.life.estimate import PriorLife
 from monitord.life.mttf import inspection_times
+from monitord.lifetest.logbook import inspection_interval
 from monitord.settings.configuration import Setup
 from monitord.status.failure import (
     CLOCK_SLACK_MS,
@@ -32,7 +33,7 @@ UNSTORED_MS = 120_000  # the daemon may have polled this much later than it has 
 class Statements:
     def __init__(self, database: Database, setup: Setup, name: str, now_ms: int) -> None:
         self.subject = find_module(database, name)
-        self.database, self.now_ms = database, now_ms
+        self.database, self.name, self.now_ms = database, name, now_ms
         with assessing(database, setup, self.subject) as assessment:
             history = assessment.history
             self.verdict, self.enrolments = assessment.verdict, assessment.enrolments
@@ -46,9 +47,22 @@ class Statements:
             found = self.verdict and self.verdict.cause != NOTHING_RECORDED
             time_ms = self.verdict.time_ms if self.verdict and found else self._last_ms
             if self.verdict and self.verdict.between_ms:
-                return self._record(FAIL, time_ms, cause, {"between_ms": self.verdict.between_ms})
+                return self._record_failure(time_ms, cause, {"between_ms": self.verdict.between_ms})
         self._check_time(time_ms)
-        return self._record(FAIL, time_ms, cause, {})
+        return self._record_failure(time_ms, cause, {})
+
+    def inspection_span(self, since_ms: int | None, at_ms: int | None) -> tuple[int, int]:
+        """When it was last sound and when found failed, by its life test's log if not given."""
+        found_ms = self.now_ms if at_ms is None else at_ms
+        tests = [each for each in self.enrolments if each.start_ms < found_ms]
+        if tests and (since_ms is None or since_ms < (tests[-1].end_ms or found_ms)):
+            last_ms, found_ms = inspection_interval(self.database, tests[-1], self.now_ms, at_ms)
+            return last_ms if since_ms is None else since_ms, found_ms
+        if since_ms is None:
+            raise InputError(
+                f"{self.name} was in no life test then; say with --since when it was last sound"
+            )
+        return since_ms, found_ms
 
     def fail_at_inspection(self, since_ms: int, found_ms: int, cause: str) -> Event:
         """It was sound at one time, and found failed at another.
@@ -69,7 +83,7 @@ class Statements:
                 found_ms = min(found_ms, each.end_ms or found_ms)
                 break
         detail = {"between_ms": [since_ms, found_ms], "inspection": group}
-        return self._record(FAIL, (since_ms + found_ms) // 2, cause, detail)
+        return self._record_failure((since_ms + found_ms) // 2, cause, detail)
 
     def exclude(self, cause: str) -> Event:
         if not cause.strip():
@@ -89,6 +103,11 @@ class Statements:
         """The statement that stands, with any interpolation since."""
         return standing(events_of(self.database, self.subject.id))[-1]
 
+    def standing_failure(self) -> Event | None:
+        """The statement that stands, if it is a failure."""
+        said = standing(events_of(self.database, self.subject.id))
+        return said[-1] if said and said[-1].kind == FAIL else None
+
     def prior(self, life: PriorLife, text: str) -> Event:
         return self._record(PRIOR, self.now_ms, text, msgspec.to_builtins(life))
 
@@ -102,6 +121,11 @@ class Statements:
             raise InputError(
                 f"{iso_time(time_ms)} is in the future. Times are UTC unless they carry an offset."
             )
+
+    def _record_failure(self, time_ms: int, cause: str, detail: dict[str, Any]) -> Event:
+        """With no cause, it keeps the one that was stated before."""
+        earlier = self.verdict.statement if self.verdict else None
+        return self._record(FAIL, time_ms, cause or (earlier.text if earlier else ""), detail)
 
     def _record(self, kind: str, time_ms: int, text: str, detail: dict[str, Any]) -> Event:
         event = Event(

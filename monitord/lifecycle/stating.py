@@ -12,12 +12,6 @@ from monitord.store.database import Database
 
 
 @contextmanager
-def statements_about(serial: str, config: Path | None, state: Path | None) -> Iterator[Statements]:
-    with statements_about_each([serial], config, state) as (statements,):
-        yield statements
-
-
-@contextmanager
 def statements_about_each(
     serials: Sequence[str], config: Path | None, state: Path | None
 ) -> Iterator[list[Statements]]:

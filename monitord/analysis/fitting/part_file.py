@@ -202,3 +202,20 @@ def _source(fit: Fit, fixed: Condition) -> str:
         *(f"{t.text} assumed to be {t.assumed:g}" for t in fit.terms if t.assumed is not None),
     ]
     return printable("; ".join(clauses))
+
+
+def saved_remarks(fit: Fit, part: Part, path: Path, *, matched: bool) -> list[str]:
+    """What a saved part covers, and what it lacks. `matched` is whether a user chose its scope."""
+    scope = ", ".join(part.match)
+    if part.match == ("*",) and not matched:
+        scope = "every part number; narrow that with --match"
+    remarks = [
+        f"Saved {path}, for {scope}.",
+        "It holds this one mechanism, and no random failure rate; add any others by hand.",
+    ]
+    if part.wearout and "temperature_c" not in stresses_of(fit.terms):
+        remarks.append(
+            "It has no term in temperature_c, so it gives this life at every temperature. Fit one "
+            "with --stress temperature_c:arrhenius, or state it, as in temperature_c:arrhenius=0.7."
+        )
+    return remarks

@@ -8,6 +8,10 @@ import click
 
 from monitord.cli.shared.analysis_options import check_outputs, present, report_option
 from monitord.cli.shared.options import DURATION_S, json_option, number, store_options
+from monitord.fleet.pooling import FleetQuestion, pool
+from monitord.fleet.report import fleet_report
+from monitord.settings.configuration import find_settings
+from monitord.settings.timeseries import required_store
 
 _CONFIDENCE = number(0.5, 0.9999)
 
@@ -58,11 +62,6 @@ def command(
     Example:
       monitord fleet -c monitord.toml --spares-confidence 0.99 --report fleet.html
     """
-    from monitord.fleet.pooling import FleetQuestion, pool
-    from monitord.fleet.report import fleet_report
-    from monitord.settings.configuration import find_settings
-    from monitord.settings.timeseries import required_store
-
     setup = find_settings(config, state)
     store = required_store(setup.settings.influxdb, setup.file)
     check_outputs([page], [setup.file])

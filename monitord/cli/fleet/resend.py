@@ -9,6 +9,10 @@ from monitord.base.text import count
 from monitord.cli.shared.options import TIME_MS, json_option, store_options
 from monitord.cli.shared.output import note, print_json
 from monitord.cli.shared.progress import progress
+from monitord.forwarding.resending import resend
+from monitord.settings.configuration import find_settings
+from monitord.settings.timeseries import required_store
+from monitord.store.records import EVER
 
 
 @click.command("resend")
@@ -33,11 +37,6 @@ def command(
     Example:
       monitord resend -c monitord.toml --from 2026-03-01 --to 2026-03-08
     """
-    from monitord.forwarding.resending import resend
-    from monitord.settings.configuration import find_settings
-    from monitord.settings.timeseries import required_store
-    from monitord.store.records import EVER
-
     span_ms = -EVER if start_ms is None else start_ms, EVER if end_ms is None else end_ms
     if span_ms[0] > span_ms[1]:
         raise click.UsageError("--from is later than --to.")
@@ -48,7 +47,6 @@ def command(
     if as_json:
         print_json(resent)
         return
-    for warning in resent.warnings:
-        note(warning)
+    note(*resent.warnings)
     sent = f"{count(resent.readings, 'reading')}, {count(resent.events, 'event')}"
     click.echo(f"Sent {sent} and the present totals to {store.url}.")

@@ -5,6 +5,9 @@ import click
 from monitord.base.errors import InputError
 from monitord.base.text import figure, printable
 from monitord.cli.shared.options import store_options
+from monitord.settings.configuration import find_settings
+from monitord.store.backup import back_up
+from monitord.store.database import Database
 
 
 @click.command("backup")
@@ -20,10 +23,6 @@ def command(target: str, force: bool, config: Path | None, state: Path | None) -
     Example:
       monitord backup /mnt/backup/rack-07.sqlite --state state
     """
-    from monitord.settings.configuration import find_settings
-    from monitord.store.backup import back_up
-    from monitord.store.database import Database
-
     if target.endswith("/") and not Path(target).is_dir():  # Path would drop the slash
         raise InputError(f"there is no folder {target}; make it first")
     with Database(find_settings(config, state).state) as database:

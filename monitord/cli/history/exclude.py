@@ -5,6 +5,7 @@ import click
 from monitord.base.text import printable
 from monitord.cli.shared.options import store_options
 from monitord.cli.shared.output import note
+from monitord.lifecycle.stating import statements_about_each
 
 
 @click.command("exclude")
@@ -25,8 +26,6 @@ def command(
     """
     if cause is None and not undo:
         raise click.UsageError("Give --cause: why the failure is not the module's own.")
-
-    from monitord.lifecycle.stating import statements_about_each
 
     with statements_about_each(serials, config, state) as modules:
         for statements in modules:

@@ -4,6 +4,8 @@ import click
 
 from monitord.base.text import lifetime, percent, printable
 from monitord.cli.shared.options import DURATION_S, number, store_options
+from monitord.life.estimate import PriorLife
+from monitord.lifecycle.stating import statements_about_each
 
 
 @click.command("prior")
@@ -37,9 +39,6 @@ def command(
     if served_s is None and temperature_c is not None:
         raise click.UsageError("--temperature-c goes with --served.")
 
-    from monitord.life.estimate import PriorLife
-    from monitord.lifecycle.stating import statements_about
-
     if served_s is None:
         life = PriorLife(consumed_life=(consumed_pct or 0) / 100)
         text = f"used {percent(life.consumed_life)} of its life before monitoring"
@@ -47,6 +46,6 @@ def command(
         life = PriorLife(hours=served_s / 3600, temperature_c=temperature_c)
         at = "" if temperature_c is None else f" at {temperature_c:g} °C"
         text = f"served {lifetime(life.hours)}{at} before monitoring"
-    with statements_about(serial, config, state) as statements:
+    with statements_about_each([serial], config, state) as (statements,):
         statements.prior(life, text)
     click.echo(f"{printable(serial)}: {text}.")

@@ -37,7 +37,7 @@ def command(for_s: float | None, state: Path | None, listen: str | None) -> None
     started_s = time.monotonic()
     from monitord.cli.monitor.demo_view import Narrator
     from monitord.daemon.process import Daemon
-    from monitord.demo import rack as demo
+    from monitord.demo import rack
     from monitord.runtime.monitor import Monitor
 
     if for_s is None:
@@ -45,16 +45,16 @@ def command(for_s: float | None, state: Path | None, listen: str | None) -> None
     start_logging(logging.ERROR)
     with ExitStack() as stack:
         state = state or Path(stack.enter_context(TemporaryDirectory(prefix="monitord-demo-")))
-        stage = stack.enter_context(demo.demo_setup(state, listen))
+        stage = stack.enter_context(rack.demo_setup(state, listen))
         narrator = Narrator(state)
-        for status in demo.build_past(stage):
+        for status in rack.build_past(stage):
             narrator.tell(status)
 
         def tick(monitor: Monitor) -> None:
-            stage.clock.run(demo.SPEED)
+            stage.clock.run(rack.SPEED)
             narrator.follow(monitor)
 
         left_s = max(for_s - (time.monotonic() - started_s), 0.5)
-        monitor = Daemon(lambda: stage.setup, stage.clock, demo.SPEED).run(for_s=left_s, tick=tick)
+        monitor = Daemon(lambda: stage.setup, stage.clock, rack.SPEED).run(for_s=left_s, tick=tick)
         if monitor.latest:
             narrator.show(monitor.latest.status)

@@ -9,6 +9,8 @@ from monitord.base.clock import SystemClock
 from monitord.base.errors import InputError
 from monitord.cli.shared.logs import start_logging
 from monitord.cli.shared.options import DURATION_S, store_options
+from monitord.daemon.process import Daemon
+from monitord.settings.configuration import Setup, find_settings
 
 
 @click.command("run")
@@ -22,8 +24,6 @@ def command(config: Path | None, state: Path | None, once: bool, for_s: float | 
     Example:
       monitord run -c monitord.toml
     """
-    from monitord.daemon.process import Daemon
-    from monitord.settings.configuration import Setup, find_settings
 
     def load() -> Setup:
         setup = find_settings(config, state)

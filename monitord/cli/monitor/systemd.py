@@ -6,6 +6,8 @@ import click
 from monitord.base.errors import InputError
 from monitord.cli.shared.options import store_options
 from monitord.cli.shared.output import note
+from monitord.daemon.installation import systemd_unit, udev_rules
+from monitord.settings.configuration import find_settings
 
 
 @click.command("systemd")
@@ -20,9 +22,6 @@ def command(config: Path | None, state: Path | None, user: str, udev: bool) -> N
       monitord systemd | sudo tee /etc/systemd/system/monitord.service
       monitord systemd --udev | sudo tee /etc/udev/rules.d/99-monitord.rules
     """
-    from monitord.daemon.installation import systemd_unit, udev_rules
-    from monitord.settings.configuration import find_settings
-
     if not re.fullmatch(r"[A-Za-z_][\w-]{0,30}", user, re.ASCII):
         raise InputError(f"--user {user!r} is not a user name that systemd takes")
     setup = find_settings(config, state)
@@ -33,5 +32,4 @@ def command(config: Path | None, state: Path | None, user: str, udev: bool) -> N
     else:
         printout = systemd_unit(setup, user, state_given=state is not None)
     click.echo(printout.text)
-    for text in printout.notes:
-        note(text)
+    note(*printout.notes)

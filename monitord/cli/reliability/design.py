@@ -4,6 +4,10 @@ from pathlib import Path
 
 import click
 
+from monitord.analysis.design.factorial import fractional_factorial
+from monitord.analysis.design.report import plan_report, screening_report
+from monitord.analysis.design.screening import screen_effects
+from monitord.analysis.lives.files import read_lives
 from monitord.cli.shared.analysis_options import (
     check_outputs,
     confidence_option,
@@ -13,6 +17,7 @@ from monitord.cli.shared.analysis_options import (
 from monitord.cli.shared.options import INPUT_FILE, OUTPUT_FILE, Parsed, json_option, number
 from monitord.cli.shared.output import note
 from monitord.cli.shared.table_options import table_options
+from monitord.reports.csv_file import write_csv
 from monitord.tables.options import TableOptions
 
 Factor = tuple[str, tuple[float, float]]
@@ -73,10 +78,6 @@ def plan(
       monitord design plan --factor temperature_c=70,90 --factor humidity_pct=70,90 \\
           --factor range_c=105,135 --generator C=AB
     """
-    from monitord.analysis.design.factorial import fractional_factorial
-    from monitord.analysis.design.report import plan_report
-    from monitord.reports.csv_file import write_csv
-
     levels = dict(factors)
     if len(levels) < len(factors):
         raise click.UsageError("--factor names a factor twice")
@@ -118,13 +119,8 @@ def screen(
     Example:
       monitord design screen results.csv --report effects.html
     """
-    from monitord.analysis.design.report import screening_report
-    from monitord.analysis.design.screening import screen_effects
-    from monitord.analysis.lives.files import read_lives
-
     check_outputs([page], [file])
     lives = read_lives(file, options=table)
-    for remark in lives.notes:
-        note(remark)
+    note(*lives.notes)
     screening = screen_effects(lives, factors, confidence)
     present(screening_report(screening, file.name), screening, page, as_json)

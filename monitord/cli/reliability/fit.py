@@ -1,14 +1,21 @@
 """monitord fit: a life model from test or field data."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import click
 
+from monitord.analysis.fitting import findings, iec
+from monitord.analysis.fitting.as_json import to_json
+from monitord.analysis.fitting.findings import Findings
+from monitord.analysis.fitting.model import Fit
+from monitord.analysis.fitting.part_file import save_part, saved_remarks, to_part
+from monitord.analysis.fitting.report import fit_report
+from monitord.analysis.lives import iec_readings
+from monitord.analysis.lives.files import join_lives, read_lives
+from monitord.analysis.lives.lives import Lives
 from monitord.base.errors import InputError
 from monitord.base.units import parse_duration_s
 from monitord.cli.shared.analysis_options import (
@@ -16,6 +23,7 @@ from monitord.cli.shared.analysis_options import (
     confidence_option,
     present,
     report_option,
+    save_page,
 )
 from monitord.cli.shared.options import (
     INPUT_FILE,
@@ -29,11 +37,6 @@ from monitord.cli.shared.options import (
 from monitord.cli.shared.output import note
 from monitord.cli.shared.table_options import table_options
 from monitord.tables.options import TableOptions
-
-if TYPE_CHECKING:
-    from monitord.analysis.fitting.findings import Findings
-    from monitord.analysis.fitting.model import Fit
-    from monitord.analysis.lives.lives import Lives
 
 
 def _setting(text: str) -> tuple[str, float]:
@@ -126,9 +129,6 @@ def command(page: Path | None, as_json: bool, **options: Any) -> None:
       monitord fit lives.csv --distribution lognormal --stress temperature_c:arrhenius \\
           --use temperature_c=40 --save-part parts/sfp.toml --report fit.html
     """
-    from monitord.analysis.fitting.as_json import to_json
-    from monitord.analysis.fitting.report import fit_report
-
     request = FitRequest(**options)
     _check(request)
     check_outputs([page, request.part_file], [*request.files, request.profile, request.config])
@@ -136,9 +136,7 @@ def command(page: Path | None, as_json: bool, **options: Any) -> None:
     if request.part_file:
         _save(findings.fit, request, request.part_file)
     if page:
-        from monitord.reports.page import write_page
-
-        write_page(page, fit_report(findings, in_full=True))
+        save_page(page, fit_report(findings, in_full=True))
     present(fit_report(findings, in_full=False), to_json(findings), None, as_json)
 
 
@@ -168,9 +166,6 @@ def _check(request: FitRequest) -> None:
 
 
 def _findings(request: FitRequest) -> Findings:
-    from monitord.analysis.fitting import findings, iec
-    from monitord.analysis.lives import iec_readings
-
     ages = [_age(text, request.cycles) for text in request.at]
     question = findings.Question(dict(request.use), ages, request.confidence)
     if request.method == "iec" and request.files:
@@ -179,8 +174,7 @@ def _findings(request: FitRequest) -> Findings:
         test = iec_readings.join_tests([read(path) for path in request.files])
     else:
         test = iec_readings.SteadyTest(_lives(request))
-    for remark in test.lives.notes:
-        note(remark)
+    note(*test.lives.notes)
     if request.method == "iec":
         return findings.iec_findings(iec.fit_iec(test, request.swing_c or 0), question)
     return findings.likelihood_findings(
@@ -197,8 +191,6 @@ def _age(text: str, cycles: bool) -> float:
 
 
 def _lives(request: FitRequest) -> Lives:
-    from monitord.analysis.lives.files import join_lives, read_lives
-
     if request.files:
         read = partial(read_lives, cycles=request.cycles, options=request.table)
         return join_lives([read(path, request.profile) for path in request.files])
@@ -216,18 +208,6 @@ def _lives(request: FitRequest) -> Lives:
 
 
 def _save(fit: Fit, request: FitRequest, path: Path) -> None:
-    from monitord.analysis.fitting.part_file import save_part, to_part
-    from monitord.analysis.fitting.terms import stresses_of
-
     part = to_part(fit, path.stem, dict(request.use), request.match, request.ages)
     save_part(part, path)
-    scope = ", ".join(part.match)
-    if part.match == ("*",) and not request.match:
-        scope = "every part number; narrow that with --match"
-    note(f"Saved {path}, for {scope}.")
-    note("It holds this one mechanism, and no random failure rate; add any others by hand.")
-    if part.wearout and "temperature_c" not in stresses_of(fit.terms):
-        note(
-            "It has no term in temperature_c, so it gives this life at every temperature. Fit one "
-            "with --stress temperature_c:arrhenius, or state it, as in temperature_c:arrhenius=0.7."
-        )
+    note(*saved_remarks(fit, part, path, matched=bool(request.match)))

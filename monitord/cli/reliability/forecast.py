@@ -5,6 +5,8 @@ from typing import Any
 
 import click
 
+from monitord.analysis import Cause, forecast, load_part, read_phases, read_weather
+from monitord.analysis.forecasting.report import forecast_report
 from monitord.cli.shared.analysis_options import (
     check_outputs,
     confidence_option,
@@ -68,9 +70,6 @@ def command(
     Example:
       monitord forecast splitter.toml --weather miami.csv --years 20 --units 5000 --cost 180
     """
-    from monitord.analysis import Cause, forecast, load_part, read_phases, read_weather
-    from monitord.analysis.forecasting.report import forecast_report
-
     given = [path for path in (weather, seasons, missions) if path]
     if len(given) != 1:
         raise click.UsageError("give one of --weather, --seasons and --missions")
@@ -80,8 +79,7 @@ def command(
         service = read_weather(weather, rise_c, options=table)
     else:
         service = read_phases(given[0], rise_c, seasons=bool(seasons), options=table)
-    for remark in service.notes:
-        note(remark)
+    note(*service.notes)
     lives = {"mating": mating, "vibration": vibration}
     causes = [Cause(name, *life) for name, life in lives.items() if life]
     result = forecast(parts, service, causes=causes, **options)

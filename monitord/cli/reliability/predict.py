@@ -1,36 +1,28 @@
 """monitord predict: the handbook failure rate of components in series."""
 
-from __future__ import annotations
-
-from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import click
 
 from monitord.base.errors import InputError
 from monitord.base.text import UNKNOWN, figure, lifetime, percent
-from monitord.base.units import FIT_HOURS
 from monitord.cli.shared.options import INPUT_FILE, json_option, number
-from monitord.cli.shared.output import note, print_json, print_paragraph, print_table
+from monitord.cli.shared.output import (
+    note,
+    print_json,
+    print_paragraph,
+    print_table,
+    print_warnings,
+)
 from monitord.cli.shared.table_options import table_options
+from monitord.life.handbooks.choice import TAKES, known_names, predict, summary
+from monitord.life.handbooks.prediction import HandbookPrediction
 from monitord.tables.options import TableOptions
-
-if TYPE_CHECKING:
-    from monitord.life.handbooks.prediction import HandbookPrediction
+from monitord.tables.parts_list import COLUMNS, count_components
+from monitord.tables.reader import read_table
 
 TEMPERATURE_C = number(-200, 300)
-CONFIDENCE = 0.9
-DEFAULT_AMBIENT_C = 30.0  # the 1980 model has none; this is the photonic handbook's, indoors
-STRESSES = (
-    *("operating_c", "dormant_c", "rise_c", "humidity_pct"),
-    *("vibration_grms", "duty", "cycles_per_year"),
-)
-TAKES = {
-    "photonic": ("environment", "profile", "quality", "quality_score", "tests", *STRESSES),
-    "photonic-217": ("environment", "profile", "quality", "quality_score"),
-    "optoelectronic": ("environment", "quality", "operating_c", "rise_c"),
-}
 LABELS = {
     "operating_c": "{} °C operating",
     "dormant_c": "{} °C dormant",
@@ -95,9 +87,6 @@ def command(
       monitord predict --parts link.csv --environment ground-stationary-outdoors
       monitord predict led --handbook optoelectronic --environment ait --quality jan
     """
-    from monitord.tables.parts_list import COLUMNS, count_components
-    from monitord.tables.reader import read_table
-
     if list_names:
         _print_names(handbook, as_json)
         return
@@ -107,13 +96,16 @@ def command(
             takes = ", ".join(map(_flag, TAKES[handbook]))
             raise InputError(f"the {handbook} handbook has no {_flag(name)}; it takes {takes}")
     listed = read_table(parts, COLUMNS, table) if parts else None
-    for remark in listed.notes if listed is not None else ():
-        note(remark)
+    if listed is not None:
+        note(*listed.notes)
     try:
-        prediction = _predict(handbook, count_components(handbook, components, listed), given)
+        counts = count_components(handbook, components, listed)
+        if "quality" in given and "quality_score" not in given:
+            given["quality"] = _class_or_factor(given["quality"])
+        prediction = predict(handbook, counts, given)
     except ValueError as error:
         raise InputError(str(error)) from None
-    report = _report(handbook, prediction)
+    report = summary(handbook, prediction)
     if as_json:
         print_json(report)
     else:
@@ -125,65 +117,13 @@ def _flag(name: str) -> str:
     return "--" + name.replace("_", "-")
 
 
-def _predict(handbook: str, counts: dict[str, float], given: dict[str, Any]) -> HandbookPrediction:
-    from monitord.base.toml_files import load_toml
-    from monitord.life.handbooks import optoelectronic, photonic, prediction
-    from monitord.life.handbooks.updating import EvidenceFile
-
-    if handbook == "optoelectronic":
-        return prediction.predict_optoelectronic(
-            counts,
-            given.get("operating_c", DEFAULT_AMBIENT_C),
-            given.get("rise_c"),
-            given.get("environment", optoelectronic.DEFAULT_ENVIRONMENT),
-            _quality(optoelectronic.tables().quality, given),
-        )
-    pi_q = _quality(photonic.tables().quality, given)
-    environment = given.get("environment", photonic.DEFAULT_ENVIRONMENT)
-    profile = given.get("profile", photonic.DEFAULT_PROFILE)
-    if handbook == "photonic-217":
-        return prediction.predict_217(counts, environment, profile, pi_q)
-    stresses = {name: given[name] for name in STRESSES if name in given}
-    at = replace(photonic.conditions(environment, profile), **stresses)
-    tests = load_toml(given["tests"], EvidenceFile).tests if "tests" in given else ()
-    return prediction.predict_photonic(counts, at, pi_q, tests)
-
-
-def _quality(classes: dict[str, float], given: dict[str, Any]) -> float:
-    from monitord.life.handbooks.photonic import quality_from_score
-    from monitord.life.handbooks.tables import quality_factor
-
-    if "quality_score" in given:
-        if "quality" in given:
-            raise InputError("give --quality or --quality-score, not both")
-        return quality_from_score(given["quality_score"])
-    quality = given.get("quality")
-    if quality and not quality[0].isalpha():
-        try:
-            quality = number(1e-6, 1000).convert(quality, None, None)
-        except click.BadParameter as error:
-            raise InputError(f"--quality: {error.message}") from None
-    return quality_factor(classes, quality)
-
-
-def _report(handbook: str, prediction: HandbookPrediction) -> dict[str, Any]:
-    from monitord.life.handbooks.photonic import uncertainty_factor
-
-    fit = prediction.failure_rate_fit
-    factor = None if handbook == "optoelectronic" else uncertainty_factor(CONFIDENCE)
-    return {
-        "handbook": handbook,
-        "hours": prediction.hours,
-        "failure_rate_fit": fit,
-        "failure_rate_lower_fit": factor and fit / factor,
-        "failure_rate_upper_fit": factor and fit * factor,
-        "confidence": factor and CONFIDENCE,
-        "mttf_hours": FIT_HOURS / fit if fit else None,
-        "terms": prediction.terms,
-        "components": prediction.lines,
-        "conditions": prediction.conditions,
-        "warnings": prediction.warnings,
-    }
+def _class_or_factor(quality: str) -> str | float:
+    if not quality or quality[0].isalpha():
+        return quality
+    try:
+        return float(number(1e-6, 1000).convert(quality, None, None))
+    except click.BadParameter as error:
+        raise InputError(f"--quality: {error.message}") from None
 
 
 def _print_breakdown(prediction: HandbookPrediction) -> None:
@@ -227,17 +167,11 @@ def _print_summary(report: dict[str, Any]) -> None:
         if value is not None
     ]
     print_paragraph(f"Conditions: {', '.join(stated)}.")
-    for warning in report["warnings"]:
-        print_paragraph(warning, "! ")
+    print_warnings(report["warnings"])
 
 
 def _print_names(handbook: str, as_json: bool) -> None:
-    from monitord.life.handbooks import optoelectronic, photonic
-
-    source = optoelectronic if handbook == "optoelectronic" else photonic
-    names = {"components": source.component_names()}
-    for kind in ("environments", "profiles", "quality"):
-        names[kind] = list(getattr(source.tables(), kind, ()))
+    names = known_names(handbook)
     if as_json:
         print_json(names)
         return

@@ -4,20 +4,23 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import click
 
 from monitord.base.errors import InputError
 from monitord.base.text import count, printable
-from monitord.cli.reliability.test_demo import command as demo_command
-from monitord.cli.reliability.test_plan import command as plan_command
+from monitord.cli.reliability import test_demo, test_plan
+from monitord.cli.reliability.test_view import in_detail, overview
 from monitord.cli.shared.options import INPUT_FILE, TIME_MS, json_option, store_options
-from monitord.cli.shared.output import note, print_json, print_paragraph
-
-if TYPE_CHECKING:
-    from monitord.settings.configuration import Setup
-    from monitord.store.database import Database
+from monitord.cli.shared.output import note, print_json, print_paragraph, print_warnings
+from monitord.lifetest import logbook
+from monitord.lifetest.control import amend_test, start_test, stop_test
+from monitord.lifetest.evaluation.keeping import update
+from monitord.lifetest.planning.plan import criteria_in_words, read_plan
+from monitord.lifetest.register import MECHANICAL, all_tests, find_test
+from monitord.settings.configuration import Setup, find_settings
+from monitord.store.database import Database
+from monitord.store.lock import daemon_is_running
 
 FOLDER = click.Path(file_okay=False, path_type=Path)
 LOGGED = ("mating", "shock", "vibration", "inspection", "note")
@@ -38,7 +41,7 @@ def command() -> None:
     """
 
 
-command.add_command(plan_command)
+command.add_command(test_plan.command)
 
 
 def _now_ms() -> int:
@@ -46,10 +49,7 @@ def _now_ms() -> int:
 
 
 @contextmanager
-def _opened(config: Path | None, state: Path | None) -> Iterator[tuple["Setup", "Database"]]:
-    from monitord.settings.configuration import find_settings
-    from monitord.store.database import Database
-
+def _opened(config: Path | None, state: Path | None) -> Iterator[tuple[Setup, Database]]:
     setup = find_settings(config, state)
     with Database(setup.state) as database:
         yield setup, database
@@ -75,11 +75,6 @@ def start(
     Example:
       monitord test start damp-heat.toml -c monitord.toml
     """
-    from monitord.lifetest.control import start_test
-    from monitord.lifetest.evaluation.keeping import update
-    from monitord.lifetest.planning.plan import criteria_in_words, read_plan
-    from monitord.store.lock import daemon_is_running
-
     plan = read_plan(plan_file, name)
     with _opened(config, state) as (setup, database):
         test = start_test(database, setup, plan, _now_ms(), at_ms)
@@ -94,8 +89,7 @@ def start(
     print_paragraph(f"{progress.planned_hours:,.10g} h, {progress.profile}.")
     print_paragraph(f"A unit fails with {criteria_in_words(test.criteria)}")
     print_paragraph(f"{progress.summary} {progress.conversion}")
-    for warning in progress.warnings:
-        print_paragraph(warning, "! ")
+    print_warnings(progress.warnings)
 
 
 @command.command()
@@ -109,10 +103,6 @@ def status(name: str | None, config: Path | None, state: Path | None, as_json: b
     Example:
       monitord test status damp-heat -c monitord.toml
     """
-    from monitord.cli.reliability.test_view import in_detail, overview
-    from monitord.lifetest.evaluation.keeping import update
-    from monitord.lifetest.register import all_tests
-
     with _opened(config, state) as (_, database):
         names = [test.name for test in all_tests(database)] if name is None else [name]
         tests = [update(database, each, _now_ms()) for each in names]
@@ -153,10 +143,6 @@ def log(
       monitord test log mating --count 200 --unit A123
       monitord test log shock --count 5 --note "500 g, 1 ms, each axis"
     """
-    from monitord.lifetest import logbook
-    from monitord.lifetest.evaluation.keeping import update
-    from monitord.lifetest.register import MECHANICAL, find_test
-
     if times != 1 and what not in MECHANICAL:
         raise click.UsageError(f"--count goes with {', '.join(MECHANICAL)}")
     if (times < 1 or what == "note") and not text.strip():
@@ -182,10 +168,6 @@ def amend(
     Example:
       monitord test amend damp-heat.toml --reason "extended by 500 h"
     """
-    from monitord.lifetest.control import amend_test
-    from monitord.lifetest.evaluation.keeping import update
-    from monitord.lifetest.planning.plan import read_plan
-
     if not reason.strip():
         raise InputError("--reason is empty; say why the plan changes")
     plan = read_plan(plan_file, name)
@@ -215,9 +197,6 @@ def stop(
     Example:
       monitord test stop damp-heat -c monitord.toml
     """
-    from monitord.lifetest.control import stop_test
-    from monitord.lifetest.evaluation.keeping import update
-
     with _opened(config, state) as (_, database):
         test = stop_test(database, name, _now_ms(), at_ms, reason)
         progress = update(database, test.name, _now_ms())
@@ -225,8 +204,7 @@ def stop(
         print_json(progress)
         return
     print_paragraph(f"{test.name} has stopped. {progress.summary}")
-    for warning in progress.warnings:
-        print_paragraph(warning, "! ")
+    print_warnings(progress.warnings)
 
 
 @command.command()
@@ -255,4 +233,4 @@ def report(
         click.echo(f"Wrote {printable(str(out / file))}")
 
 
-command.add_command(demo_command)
+command.add_command(test_demo.command)

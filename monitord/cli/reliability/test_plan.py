@@ -1,23 +1,23 @@
 """monitord test plan: the samples or hours that a target takes, and the plan file."""
 
-from __future__ import annotations
-
-from dataclasses import dataclass
-from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import click
 
-from monitord.base.errors import InputError
 from monitord.base.text import printable
 from monitord.base.units import parse_duration_s
-from monitord.cli.shared.options import INPUT_FILE, OUTPUT_FILE, Parsed, json_option, number
-from monitord.cli.shared.output import print_json, print_paragraph
+from monitord.cli.reliability.test_view import print_sizing
+from monitord.cli.shared.options import (
+    CONFIDENCE,
+    INPUT_FILE,
+    OUTPUT_FILE,
+    Parsed,
+    json_option,
+    number,
+)
+from monitord.cli.shared.output import note, print_json, print_paragraph
 from monitord.cli.shared.table_options import table_options
-from monitord.tables.options import TableOptions
-
-if TYPE_CHECKING:
-    from monitord.lifetest.planning.sizing import Sizing
+from monitord.lifetest.planning.drafting import PlanRequest, draft_plan
 
 CELSIUS, PERCENT = number(-100, 300), number(0, 100)
 
@@ -44,53 +44,13 @@ def _step(text: str) -> dict[str, float]:
     }
 
 
-def _confidence(text: str) -> float:
-    confidence: float = number().convert(text, None, None)
-    if not 0.5 <= confidence < 1:
-        raise ValueError(f"{text} must be at least 0.5 and below 1; write 90 % as 0.9")
-    return confidence
-
-
 HOURS = Parsed("hours", _hours)
-
-
-@dataclass(frozen=True)
-class PlanRequest:
-    mttf: float | None
-    fit: float | None
-    confidence: float
-    failures: int
-    samples: int | None
-    duration: float | None
-    acceleration: float | None
-    use_c: float | None
-    activation_ev: float | None
-    use_humidity_pct: float | None
-    humidity_coefficient: float | None
-    rise_c: float
-    temperature_c: float | None
-    humidity_pct: float | None
-    cycle: tuple[float, float] | None
-    dwell: float | None
-    steps: tuple[dict[str, float], ...]
-    missions: Path | None
-    table: TableOptions
-    ramp_c_per_min: float | None
-    tolerance_c: float
-    tolerance_pct: float
-    storage: bool
-    bias_change_pct: float
-    tx_power_change_db: float
-    chamber: str | None
-    units: tuple[str, ...]
-    name: str | None
-    out: Path | None
 
 
 @click.command("plan")
 @click.option("--mttf", type=HOURS, help="The target MTTF in use: 500000, 500000h or 50y.")
 @click.option("--fit", type=number(1e-6, 1e12), help="Or the target failure rate, per 10⁹ hours.")
-@click.option("--confidence", type=Parsed("number", _confidence), default=0.9, show_default=True)
+@click.option("--confidence", type=CONFIDENCE, default=0.9, show_default=True)
 @click.option("--failures", type=click.IntRange(0, 1000), default=0, help="How many to allow for.")
 @click.option("--samples", type=click.IntRange(1, 10**6), help="The units that you have.")
 @click.option("--duration", type=HOURS, help="The time that you have. With neither: 2000h.")
@@ -149,26 +109,9 @@ def command(as_json: bool, **options: Any) -> None:
       monitord test plan --mttf 250000 --samples 24 --failures 2 --temperature-c 85 \\
           --humidity-pct 85 --use-c 40 --activation-ev 0.7 --chamber chamber -o damp-heat.toml
     """
-    from monitord.base.units import FIT_HOURS
-    from monitord.cli.reliability.test_view import print_sizing
-    from monitord.lifetest.planning.plan import Profile, UseCondition, write_plan
-    from monitord.lifetest.planning.sizing import planned_acceleration, size
-
     request = PlanRequest(**options)
     _check(request)
-    tables = _known({"use": _use(request), "profile": _profile(request)})
-    profile = _read(tables["profile"], Profile) if "profile" in tables else None
-    acceleration, duration = request.acceleration or 1.0, request.duration
-    if profile and request.steps and not duration:
-        duration = sum(step.hours for step in profile.steps)
-    if profile and "use" in tables:
-        use, span = _read(tables["use"], UseCondition), (0, duration or 1.0)
-        acceleration = planned_acceleration(profile, use, request.rise_c, span)
-    target = FIT_HOURS / request.fit if request.fit else request.mttf
-    samples = request.samples
-    sizing = size(target, request.confidence, acceleration, request.failures, samples, duration)
-    if request.out:
-        write_plan(request.out, _plan(request, request.out, sizing) | tables | _criteria(request))
+    profile, sizing = draft_plan(request, note)
     if as_json:
         print_json({**vars(sizing), "profile": profile, "file": request.out and str(request.out)})
         return
@@ -203,85 +146,3 @@ def _check(request: PlanRequest) -> None:
     ):
         if wrong:
             raise click.UsageError(message)
-
-
-def _known(table: dict[str, Any]) -> dict[str, Any]:
-    return {key: value for key, value in table.items() if value not in (None, {}, ())}
-
-
-def _read(table: dict[str, Any], kind: type[Any]) -> Any:
-    import tomli_w
-
-    from monitord.base.toml_files import parse_toml
-
-    return parse_toml(tomli_w.dumps(table), kind, "the plan")
-
-
-def _use(request: PlanRequest) -> dict[str, Any]:
-    values = (
-        request.use_c,
-        request.activation_ev,
-        request.use_humidity_pct,
-        request.humidity_coefficient,
-    )
-    keys = "temperature_c", "activation_ev", "humidity_pct", "humidity_coefficient"
-    return _known(dict(zip(keys, values, strict=True)))
-
-
-def _profile(request: PlanRequest) -> dict[str, Any]:
-    table: dict[str, Any]
-    if request.temperature_c is not None:
-        table = {
-            "kind": "steady",
-            "temperature_c": request.temperature_c,
-            "humidity_pct": request.humidity_pct,
-        }
-    elif request.cycle:
-        low_c, high_c = sorted(request.cycle)
-        minutes = 30 if request.dwell is None else request.dwell / 60
-        table = {"kind": "cycling", "low_c": low_c, "high_c": high_c, "dwell_minutes": minutes}
-    elif request.steps:
-        table = {"kind": "stepped", "step": request.steps}
-    elif request.missions:
-        from msgspec import structs
-
-        from monitord.cli.shared.output import note
-        from monitord.lifetest.planning.missions import read_missions
-
-        steps, notes = read_missions(request.missions, request.table)
-        for remark in notes:
-            note(remark)
-        table = {
-            "kind": "stepped",
-            "repeat": True,
-            "step": [_known(structs.asdict(s)) for s in steps],
-        }
-    else:
-        return {}
-    limits = ("ramp_c_per_min", "tolerance_c", "tolerance_pct")
-    return _known(table | {key: getattr(request, key) for key in limits})
-
-
-def _plan(request: PlanRequest, path: Path, sizing: Sizing) -> dict[str, Any]:
-    if path.exists():
-        raise InputError(f"{path} exists, and is left as it is; choose another name, or remove it")
-    table = {
-        "name": path.stem if request.name is None else request.name,
-        "chamber": request.chamber,
-        "units": request.units,
-        "samples": sizing.samples,
-        "duration_hours": sizing.duration_hours,
-        "powered": not request.storage,
-        "confidence": request.confidence,
-        "target_mttf_hours": request.mttf,
-        "target_fit": request.fit,
-        "acceleration": None if request.use_c is not None else sizing.acceleration,
-    }
-    return _known(table)
-
-
-def _criteria(request: PlanRequest) -> dict[str, Any]:
-    changes = {
-        key: getattr(request, key) or None for key in ("bias_change_pct", "tx_power_change_db")
-    }
-    return {"failure": _known({"tx_fault": True, **changes, "persist_polls": 5})}

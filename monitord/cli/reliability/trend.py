@@ -1,23 +1,17 @@
 """monitord trend: remaining life from the drift in a table of measurements."""
 
-from __future__ import annotations
-
-from collections import defaultdict
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import click
 
-from monitord.base.text import UNKNOWN, count, figure
+from monitord.base.text import UNKNOWN, figure
 from monitord.cli.shared.options import INPUT_FILE, json_option, number
 from monitord.cli.shared.output import note, print_json, print_paragraph, print_table
 from monitord.cli.shared.table_options import table_options
+from monitord.life.drift.trends import unit_trends
+from monitord.tables.kinds import read_drift
 from monitord.tables.options import TableOptions
-
-if TYPE_CHECKING:
-    from monitord.life.drift.forecast import ChannelForecast
-    from monitord.life.drift.table import UnitReadings
-    from monitord.tables.reader import Table
 
 
 @click.command("trend")
@@ -39,60 +33,13 @@ def command(file: Path, limit: float, table: TableOptions, as_json: bool) -> Non
     Example:
       monitord trend lasers.csv --limit 10
     """
-    from monitord.life.drift.table import table_forecast
-    from monitord.tables.kinds import read_drift
-
     readings = read_drift(file, table)
-    for remark in readings.notes:
-        note(remark)
-    records = _by_unit(readings)
-    forecasts = table_forecast(list(records.values()), limit)
-    units = [
-        _report(name, record, forecast)
-        for (name, record), forecast in zip(records.items(), forecasts, strict=True)
-    ]
+    note(*readings.notes)
+    units = unit_trends(readings, limit, note)
     if as_json:
         print_json({"limit": limit, "units": units})
     else:
         _print_units(units, limit)
-
-
-def _by_unit(readings: Table) -> dict[str, UnitReadings]:
-    import numpy as np
-
-    from monitord.life.drift.filter import LARGEST
-    from monitord.life.drift.table import make_record
-
-    columns = [name for name in ("hours", "value", "temperature_c") if name in readings]
-    for name in columns:
-        if (too_large := np.abs(readings[name]) > LARGEST).any():
-            raise readings.refuse(int(too_large.argmax()), name, "too large to be a measurement")
-    rows = defaultdict(list)
-    for index, unit in enumerate(readings["unit"]):
-        rows[str(unit)].append(index)
-    records = {}
-    for unit, own in rows.items():
-        records[unit] = make_record(*(readings[name][own] for name in columns))
-        if merged := len(own) - len(records[unit].hours):
-            note(
-                f"Unit {unit}: {count(merged, 'row')} averaged with another at the same hours, "
-                "or left out for lack of a temperature."
-            )
-    return records
-
-
-def _report(name: str, record: UnitReadings, forecast: ChannelForecast) -> dict[str, Any]:
-    return {
-        "unit": name,
-        "verdict": forecast.verdict,
-        "hours": float(record.hours[-1]),
-        "level": forecast.level,
-        "drift_per_hour": forecast.drift_per_hour,
-        "drift_sd_per_hour": forecast.drift_sd_per_hour,
-        "coefficient_per_c": forecast.coefficient_per_c if record.temperature_c.any() else None,
-        "steps": [{"hours": step.hours, "size": step.size} for step in forecast.steps],
-        "remaining_hours": forecast.remaining_hours,
-    }
 
 
 def _print_units(units: list[dict[str, Any]], limit: float) -> None:

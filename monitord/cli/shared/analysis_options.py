@@ -32,11 +32,15 @@ def check_outputs(outputs: Iterable[Path | None], inputs: Iterable[Path | None])
         taken.append(path.resolve())
 
 
+def save_page(page: Path, report: Report) -> None:
+    from monitord.reports.page import write_page  # matplotlib is slow to import
+
+    write_page(page, report)
+
+
 def present(report: Report, result: object, page: Path | None, as_json: bool) -> None:
     if page:
-        from monitord.reports.page import write_page
-
-        write_page(page, report)
+        save_page(page, report)
     if as_json:
         print_json(result)
     else:

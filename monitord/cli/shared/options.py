@@ -45,10 +45,17 @@ def number(low: float = -math.inf, high: float = math.inf, *, exclusive: bool = 
     return Parsed("number", parse)
 
 
+def _confidence(text: str) -> float:
+    confidence: float = number().convert(text, None, None)
+    if not 0.5 <= confidence < 1:
+        raise ValueError(f"{text} must be at least 0.5 and below 1; write 90 % as 0.9")
+    return confidence
+
+
 DURATION_S = Parsed("duration", parse_duration_s)
 TIME_MS = Parsed("time", parse_time_ms)
 POSITIVE = number(0, exclusive=True)
-PROBABILITY = number(0, 1, exclusive=True)
+CONFIDENCE = Parsed("number", _confidence)
 INPUT_FILE = click.Path(exists=True, dir_okay=False, path_type=Path)
 OUTPUT_FILE = click.Path(dir_okay=False, path_type=Path)
 
@@ -56,7 +63,7 @@ json_option = click.option("--json", "as_json", is_flag=True, help="Print one JS
 
 
 def store_options(command: Command) -> Command:
-    """Adds `config` and `state`, which `monitord.settings.find_settings` takes."""
+    """Adds `config` and `state`, which `find_settings` takes."""
     command = click.option(
         "--state",
         type=click.Path(file_okay=False, path_type=Path),

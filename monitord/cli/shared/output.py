@@ -29,6 +29,12 @@ def print_paragraph(text: str, bullet: str = "") -> None:
     click.echo(format_paragraph(text, bullet))
 
 
-def note(message: str) -> None:
-    """Tell the user something that is not part of the result."""
-    print(printable(message), file=sys.stderr, flush=True)
+def print_warnings(warnings: Iterable[str]) -> None:
+    for warning in warnings:
+        print_paragraph(warning, "! ")
+
+
+def note(*messages: str) -> None:
+    """Tell the user what is not part of the result, a line for each message."""
+    for message in messages:
+        print(printable(message), file=sys.stderr, flush=True)

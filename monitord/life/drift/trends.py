@@ -1,0 +1,59 @@
+"""From a user's table of measurements to each unit's drift and remaining life."""
+
+from collections import defaultdict
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from monitord.base.text import count
+from monitord.life.drift.filter import LARGEST
+from monitord.life.drift.forecast import ChannelForecast
+from monitord.life.drift.table import UnitReadings, make_record, table_forecast
+
+if TYPE_CHECKING:
+    from monitord.tables.reader import Table
+
+
+def unit_trends(
+    readings: "Table", limit: float, note: Callable[[str], None]
+) -> list[dict[str, Any]]:
+    records = _by_unit(readings, note)
+    forecasts = table_forecast(list(records.values()), limit)
+    return [
+        _report(name, record, forecast)
+        for (name, record), forecast in zip(records.items(), forecasts, strict=True)
+    ]
+
+
+def _by_unit(readings: "Table", note: Callable[[str], None]) -> dict[str, UnitReadings]:
+    columns = [name for name in ("hours", "value", "temperature_c") if name in readings]
+    for name in columns:
+        if (too_large := np.abs(readings[name]) > LARGEST).any():
+            raise readings.refuse(int(too_large.argmax()), name, "too large to be a measurement")
+    rows = defaultdict(list)
+    for index, unit in enumerate(readings["unit"]):
+        rows[str(unit)].append(index)
+    records = {}
+    for unit, own in rows.items():
+        records[unit] = make_record(*(readings[name][own] for name in columns))
+        if merged := len(own) - len(records[unit].hours):
+            note(
+                f"Unit {unit}: {count(merged, 'row')} averaged with another at the same hours, "
+                "or left out for lack of a temperature."
+            )
+    return records
+
+
+def _report(name: str, record: UnitReadings, forecast: ChannelForecast) -> dict[str, Any]:
+    return {
+        "unit": name,
+        "verdict": forecast.verdict,
+        "hours": float(record.hours[-1]),
+        "level": forecast.level,
+        "drift_per_hour": forecast.drift_per_hour,
+        "drift_sd_per_hour": forecast.drift_sd_per_hour,
+        "coefficient_per_c": forecast.coefficient_per_c if record.temperature_c.any() else None,
+        "steps": [{"hours": step.hours, "size": step.size} for step in forecast.steps],
+        "remaining_hours": forecast.remaining_hours,
+    }
