@@ -20,6 +20,11 @@ class SystemClock:
         return time.clock_gettime(getattr(time, "CLOCK_BOOTTIME", time.CLOCK_MONOTONIC))
 
 
+def wall_ms() -> int:
+    """Now, for a command. The daemon asks its clock."""
+    return round(time.time() * 1000)
+
+
 class FastClock:
     """Runs `speed` times as fast as real time, from `start`."""
 

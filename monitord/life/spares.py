@@ -1,6 +1,7 @@
 """Failures ahead, and the spares that cover them."""
 
 import math
+from bisect import bisect_left
 from typing import NamedTuple
 
 import numpy as np
@@ -41,11 +42,7 @@ def spares(forecast: FailuresAhead, confidence: float) -> int:
     if not forecast.mean:
         return 0
     shape, success = forecast.shape, forecast.shape / (forecast.shape + forecast.mean)
-    low, high = -1, 1
-    while betainc(shape, high + 1, success) < confidence:
-        low, high = high, 2 * high
-    while high - low > 1:
-        middle = (low + high) // 2
-        enough = betainc(shape, middle + 1, success) >= confidence
-        low, high = (low, middle) if enough else (middle, high)
-    return high
+    most = 1
+    while betainc(shape, most + 1, success) < confidence:
+        most *= 2
+    return bisect_left(range(most), confidence, key=lambda n: betainc(shape, n + 1, success))

@@ -1,12 +1,14 @@
 """Shared by the commands that record a statement about a module."""
 
-import time
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
+from monitord.base.clock import wall_ms
 from monitord.base.errors import InputError
 from monitord.lifecycle.statements import Statements
+from monitord.lifetest.evaluation.keeping import update
+from monitord.lifetest.register import all_tests
 from monitord.settings.configuration import find_settings
 from monitord.store.database import Database
 
@@ -16,7 +18,7 @@ def statements_about_each(
     serials: Sequence[str], config: Path | None, state: Path | None
 ) -> Iterator[list[Statements]]:
     """All that is stated within is stored, or none of it."""
-    setup, now_ms = find_settings(config, state), round(time.time() * 1000)
+    setup, now_ms = find_settings(config, state), wall_ms()
     with Database(setup.state) as database:
         modules = [Statements(database, setup, serial, now_ms) for serial in serials]
         if len({each.subject.id for each in modules}) < len(modules):
@@ -32,9 +34,6 @@ def statements_about_each(
 def _update_tests(database: Database, names: set[str], now_ms: int) -> bool:
     if not names:
         return False
-    from monitord.lifetest.evaluation.keeping import update
-    from monitord.lifetest.register import all_tests
-
     for name in names & {test.name for test in all_tests(database)}:
         update(database, name, now_ms)
     return True

@@ -7,9 +7,9 @@ import numpy as np
 from monitord.base.errors import InputError
 from monitord.base.text import count
 from monitord.life.mttf import ConstantRateTest, constant_rate_test, place_intervals
+from monitord.lifetest.planning.plan import ADVISED_UNITS
 from monitord.tables.kinds import LifeData
 
-ADVISED_UNITS = 20
 MAX_INTERVAL_FAILURES = 1_000_000
 # A stress is known by its unit: a column of numbers may be an ID.
 _STRESS = re.compile("_(c|pct|v|kv|ma|mw|grms)(_|$)")

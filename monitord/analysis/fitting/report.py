@@ -1,6 +1,6 @@
 """A fit in the report form."""
 
-from monitord.analysis.fitting import plots as fit_plots
+from monitord.analysis.fitting import plots
 from monitord.analysis.fitting.checks import RatioTest
 from monitord.analysis.fitting.findings import Findings, Prediction
 from monitord.analysis.fitting.iec import IecResult
@@ -25,13 +25,13 @@ def fit_report(findings: Findings, *, in_full: bool) -> Report:
     use, checks, evidence = _use(findings), _checks(findings), _iec(iec) if iec else []
     if in_full:
         if findings.prediction:
-            use.append(fit_plots.failure_rate_plot(fit, findings.prediction, findings.confidence))
-        use += [fit_plots.life_stress_plot(findings, name) for name in stresses_of(fit.terms)]
+            use.append(plots.failure_rate_plot(fit, findings.prediction, findings.confidence))
+        use += [plots.life_stress_plot(findings, name) for name in stresses_of(fit.terms)]
         if iec:
-            evidence.append(fit_plots.iec_lines_plot(iec))
-            evidence += [fit_plots.readings_plot(iec), _units(iec)] if iec.test.traces else []
+            evidence.append(plots.iec_lines_plot(iec))
+            evidence += [plots.readings_plot(iec), _units(iec)] if iec.test.traces else []
         elif not fit.lives.entry_hours.any():
-            checks += [fit_plots.probability_plot(fit), fit_plots.residual_plot(fit)]
+            checks += [plots.probability_plot(fit), plots.residual_plot(fit)]
     return Report(
         title="Life model by IEC 62005-2" if iec else "Life model",
         subtitle=fit.lives.source,

@@ -1,5 +1,6 @@
 """Failures, spares and warranty cost of new parts in series, year by year."""
 
+from bisect import bisect_left
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -177,11 +178,8 @@ def _renewals(failed: Array) -> Array:
 
 def _spares(means: Array, confidence: float) -> int:
     """The least stock that lasts with that confidence, for a Poisson count of uncertain mean."""
-    low, high = -1, int(means.max() + 10 * np.sqrt(means.max()) + 10)
-    while high - low > 1:
-        middle = (low + high) // 2
-        low, high = (low, middle) if pdtr(middle, means).mean() >= confidence else (middle, high)
-    return high
+    most = int(means.max() + 10 * np.sqrt(means.max()) + 10)
+    return bisect_left(range(most), confidence, key=lambda stock: pdtr(stock, means).mean())
 
 
 def _circumstances(

@@ -1,10 +1,10 @@
 """monitord resend: stored history, to the time-series store again."""
 
-import time
 from pathlib import Path
 
 import click
 
+from monitord.base.clock import wall_ms
 from monitord.base.text import count
 from monitord.cli.shared.options import TIME_MS, json_option, store_options
 from monitord.cli.shared.output import note, print_json
@@ -43,7 +43,7 @@ def command(
     setup = find_settings(config, state)
     store = required_store(setup.settings.influxdb, setup.file)
     with progress("Sending") as report:
-        resent = resend(setup, store, serial, span_ms, round(time.time() * 1000), report)
+        resent = resend(setup, store, serial, span_ms, wall_ms(), report)
     if as_json:
         print_json(resent)
         return

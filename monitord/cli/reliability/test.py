@@ -1,12 +1,12 @@
 """monitord test: plan, watch and report a life test."""
 
-import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
 import click
 
+from monitord.base.clock import wall_ms
 from monitord.base.errors import InputError
 from monitord.base.text import count, printable
 from monitord.cli.reliability import test_demo, test_plan
@@ -44,10 +44,6 @@ def command() -> None:
 command.add_command(test_plan.command)
 
 
-def _now_ms() -> int:
-    return round(time.time() * 1000)
-
-
 @contextmanager
 def _opened(config: Path | None, state: Path | None) -> Iterator[tuple[Setup, Database]]:
     setup = find_settings(config, state)
@@ -77,8 +73,8 @@ def start(
     """
     plan = read_plan(plan_file, name)
     with _opened(config, state) as (setup, database):
-        test = start_test(database, setup, plan, _now_ms(), at_ms)
-        progress = update(database, test.name, _now_ms())
+        test = start_test(database, setup, plan, wall_ms(), at_ms)
+        progress = update(database, test.name, wall_ms())
     if not daemon_is_running(setup.state):
         note("The daemon is not running. No hours count until 'monitord run' starts it.")
     if as_json:
@@ -105,7 +101,7 @@ def status(name: str | None, config: Path | None, state: Path | None, as_json: b
     """
     with _opened(config, state) as (_, database):
         names = [test.name for test in all_tests(database)] if name is None else [name]
-        tests = [update(database, each, _now_ms()) for each in names]
+        tests = [update(database, each, wall_ms()) for each in names]
     if as_json:
         print_json({"tests": tests})
     else:
@@ -148,7 +144,7 @@ def log(
     if (times < 1 or what == "note") and not text.strip():
         raise click.UsageError("a note or a correction needs its words in --note")
     with _opened(config, state) as (_, database):
-        test, now_ms = find_test(database, name), _now_ms()
+        test, now_ms = find_test(database, name), wall_ms()
         logbook.log(database, test, what, now_ms, at_ms=at_ms, times=times, units=units, text=text)
         update(database, test.name, now_ms)
     click.echo(f"{test.name}: logged {count(times, MECHANICAL.get(what, what))}.")
@@ -172,9 +168,9 @@ def amend(
         raise InputError("--reason is empty; say why the plan changes")
     plan = read_plan(plan_file, name)
     with _opened(config, state) as (setup, database):
-        for change in amend_test(database, setup, plan, _now_ms(), reason):
+        for change in amend_test(database, setup, plan, wall_ms(), reason):
             print_paragraph(change, "- ")
-        print_paragraph(update(database, plan.name, _now_ms()).summary)
+        print_paragraph(update(database, plan.name, wall_ms()).summary)
 
 
 @command.command()
@@ -198,8 +194,8 @@ def stop(
       monitord test stop damp-heat -c monitord.toml
     """
     with _opened(config, state) as (_, database):
-        test = stop_test(database, name, _now_ms(), at_ms, reason)
-        progress = update(database, test.name, _now_ms())
+        test = stop_test(database, name, wall_ms(), at_ms, reason)
+        progress = update(database, test.name, wall_ms())
     if as_json:
         print_json(progress)
         return
@@ -221,10 +217,10 @@ def report(
     Example:
       monitord test report damp-heat --out reports -c monitord.toml
     """
-    from monitord.lifetest.report.page import write_report
+    from monitord.lifetest.report.page import write_report  # matplotlib is slow to import
 
     with _opened(config, state) as (_, database):
-        progress, result = write_report(database, name, out, _now_ms())
+        progress, result = write_report(database, name, out, wall_ms())
     if as_json:
         print_json(result)
         return

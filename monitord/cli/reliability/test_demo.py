@@ -1,10 +1,14 @@
 """monitord test demo: a whole simulated life test."""
 
 import logging
-import time
 from pathlib import Path
 
 import click
+
+from monitord.base.clock import wall_ms
+from monitord.cli.reliability.test_view import against_truth, next_steps
+from monitord.cli.shared.logs import start_logging
+from monitord.store.database import Database
 
 
 @click.command("demo")
@@ -23,16 +27,13 @@ def command(out: Path) -> None:
     Example:
       monitord test demo
     """
-    from monitord.cli.reliability.test_view import against_truth, next_steps
-    from monitord.cli.shared.logs import start_logging
     from monitord.demo.life_test import run_demo
-    from monitord.lifetest.report.page import write_report
-    from monitord.store.database import Database
+    from monitord.lifetest.report.page import write_report  # matplotlib is slow to import
 
     start_logging(logging.ERROR)
     click.echo("Simulated modules and chamber, read through the real drivers on a fast clock.\n")
     setup, rig = run_demo(out, lambda hours, news: click.echo(f"{hours:7,.1f} h  {news}"))
     with Database(setup.state) as database:
-        progress, result = write_report(database, None, out, round(time.time() * 1000))
+        progress, result = write_report(database, None, out, wall_ms())
     click.echo(against_truth(progress, rig.true_failures()))
     click.echo(next_steps(out, setup.state, result["files"]))

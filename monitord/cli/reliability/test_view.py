@@ -9,7 +9,7 @@ import click
 
 from monitord.base.text import UNKNOWN, count, figure, printable
 from monitord.base.units import MS_PER_HOUR, parse_time_ms
-from monitord.cli.shared.output import print_paragraph, print_table
+from monitord.cli.shared.output import print_paragraph, print_table, print_warnings
 from monitord.lifetest.evaluation.target import at_least, hours_text, level
 from monitord.lifetest.planning.sizing import Sizing
 from monitord.lifetest.report import tables
@@ -113,8 +113,7 @@ def print_sizing(sizing: Sizing) -> None:
         click.echo()
     units = f"{count(sizing.samples, 'unit')} for " if sizing.samples else ""
     print_paragraph(f"The plan: {units}{sizing.duration_hours:,.10g} h.")
-    for warning in sizing.warnings:
-        print_paragraph(warning, "! ")
+    print_warnings(sizing.warnings)
 
 
 def _print_needs(sizing: Sizing) -> None:

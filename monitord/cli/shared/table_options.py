@@ -9,6 +9,7 @@ import click
 
 from monitord.cli.shared.options import Parsed
 from monitord.tables.options import TableOptions
+from monitord.tables.zones import find_zone
 
 
 def _column(text: str) -> tuple[str, str]:
@@ -27,8 +28,6 @@ def _encoding(name: str) -> str:
 
 
 def _timezone(name: str) -> str:
-    from monitord.tables.zones import find_zone
-
     find_zone(name)
     return name
 

@@ -77,14 +77,13 @@ def _read(table: dict[str, Any], kind: type[Any]) -> Any:
 
 
 def _use(request: PlanRequest) -> dict[str, Any]:
-    values = (
-        request.use_c,
-        request.activation_ev,
-        request.use_humidity_pct,
-        request.humidity_coefficient,
-    )
-    keys = "temperature_c", "activation_ev", "humidity_pct", "humidity_coefficient"
-    return _known(dict(zip(keys, values, strict=True)))
+    table = {
+        "temperature_c": request.use_c,
+        "activation_ev": request.activation_ev,
+        "humidity_pct": request.use_humidity_pct,
+        "humidity_coefficient": request.humidity_coefficient,
+    }
+    return _known(table)
 
 
 def _profile(request: PlanRequest, note: Callable[[str], None]) -> dict[str, Any]:
