@@ -2,13 +2,16 @@ PYTHON ?= python3
 BIN := .venv/bin
 LINKS := monitord/config monitord/drivers monitord/simulators
 
-.PHONY: demo test lint bench clean
+.PHONY: demo test test-fast lint bench clean
 
 demo: .venv/installed
 	$(BIN)/monitord demo $(ARGS)
 
 test: .venv/installed-test
-	$(BIN)/pytest $(ARGS)
+	$(BIN)/pytest -n auto --maxprocesses 4 $(ARGS)
+
+test-fast: .venv/installed-test
+	$(BIN)/pytest -n auto --maxprocesses 4 -m 'not slow' $(ARGS)
 
 lint: .venv/installed-test
 	$(BIN)/ruff check .

@@ -11,15 +11,30 @@ from hypothesis import settings
 from monitord.cli.main import run
 from monitord.drivers.transport import i2c
 from tests.rack import Rack
-from tests.servers import influx, server, victoria
+from tests.servers import Server, influx, server, victoria
 from tests.timeseries.standin import StandIn
 
 __all__ = ["influx", "server", "victoria"]
 
 SHARED = Path(__file__).resolve().parents[2] / "shared"
+NO_SHARED = "the reference data in ../shared is absent"
+# Each starts a server, a browser, the daemon's process or a build.
+SLOW_FIXTURES = {"influx", "server", "victoria", "browser", "demo_site", "site", "build"}
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
 settings.load_profile("seeded")
+
+
+@pytest.hookimpl(tryfirst=True)  # before -m chooses
+def pytest_collection_modifyitems(items):
+    for item in items:
+        if SLOW_FIXTURES.intersection(item.fixturenames):
+            item.add_marker("slow")
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_runtest_setup(item):
+    Server.allowed = item.get_closest_marker("slow") is not None
 
 
 @pytest.hookimpl(wrapper=True)
@@ -33,7 +48,7 @@ def pytest_make_collect_report(collector):
 
 
 def _fail_skip_under_ci(report):
-    if report.skipped and os.environ.get("CI"):
+    if report.skipped and os.environ.get("CI") and NO_SHARED not in str(report.longrepr):
         report.outcome = "failed"
         report.longrepr = f"a skip fails under CI: {report.longrepr}"
     return report
@@ -41,9 +56,9 @@ def _fail_skip_under_ci(report):
 
 @pytest.fixture(scope="session")
 def shared():
-    """The folder of outside reference data, beside the checkout."""
-    if not (SHARED / "data").is_dir():
-        pytest.skip("the reference data in ../shared is absent")
+    """The folder of outside reference data, beside the checkout. Its absence may skip under CI."""
+    if not SHARED.is_dir():
+        pytest.skip(NO_SHARED)
     return SHARED
 
 

@@ -17,7 +17,6 @@ from monitord.store.subjects import find_module
 
 EXAMPLE_PART = Path(__file__).parents[1] / "config/examples/splitter.toml"
 FIRST_BUS = 9100
-DAY_S = 86_400
 
 
 class Rack:

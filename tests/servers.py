@@ -51,8 +51,10 @@ class Server:
 
     program = package = ""
     ready_path = "/ping"
+    allowed = True  # false during a test that is not marked slow
 
     def __init__(self, folder, *options, certificate=None):
+        assert Server.allowed, "a test that starts a server needs @pytest.mark.slow"
         if not shutil.which(self.program):
             pytest.skip(f"{self.program} is absent: install Debian's {self.package}")
         folder.mkdir(parents=True, exist_ok=True)

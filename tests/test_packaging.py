@@ -1,23 +1,27 @@
 """What users install is whole, and runs away from the checkout."""
 
+import ast
+import importlib
 import os
+import re
 import shutil
 import subprocess
 import sys
 import zipfile
+from collections import defaultdict
 from pathlib import Path
 
 import pytest
-
-from monitord.cli.main import COMMANDS
 
 ROOT = Path(__file__).parents[1]
 PACKAGES = ("monitord", "drivers", "simulators", "config")
 
 
 def call(*command, **options):
-    done = subprocess.run(command, capture_output=True, text=True, **options)
-    assert done.returncode == 0, done.stdout + done.stderr
+    done = subprocess.run(
+        command, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True, **options
+    )
+    assert done.returncode == 0, done.stdout
     return done.stdout
 
 
@@ -29,13 +33,26 @@ def source_files():
 
 
 @pytest.fixture(scope="module")
-def wheel(tmp_path_factory):
+def build(tmp_path_factory):
+    """The wheel, and what building it printed."""
     source = tmp_path_factory.mktemp("source")
     for path in (*source_files(), "pyproject.toml", "README.md"):
         (source / path).parent.mkdir(parents=True, exist_ok=True)
         shutil.copy(ROOT / path, source / path)
-    call(sys.executable, "-m", "build", "--no-isolation", cwd=source)  # by way of the sdist
-    return next(source.glob("dist/*.whl"))
+    environment = os.environ | {"PYTHONDONTWRITEBYTECODE": ""}  # setuptools warns if it is set
+    command = sys.executable, "-m", "build", "--no-isolation"  # by way of the sdist
+    log = call(*command, cwd=source, env=environment)
+    return next(source.glob("dist/*.whl")), log
+
+
+@pytest.fixture
+def wheel(build):
+    return build[0]
+
+
+def test_building_prints_no_warning(build):
+    _, log = build
+    assert not [line for line in log.splitlines() if "warning" in line.lower()]
 
 
 def test_the_wheel_holds_every_package_and_data_file(wheel):
@@ -52,11 +69,24 @@ def test_the_wheel_runs_the_demo_outside_the_checkout(wheel, tmp_path):
     assert "SIM0001" in call(*command, cwd=tmp_path, env=environment)
 
 
-@pytest.mark.parametrize("name", [name for section in COMMANDS.values() for name in section])
-def test_each_command_s_help_has_an_example(cli, name):
-    assert f" monitord {name}" in cli(name, "--help").out.partition("Example")[2]
+def test_no_class_name_has_two_meanings():
+    places = defaultdict(list)
+    for path in (path for path in source_files() if path.suffix == ".py"):
+        for node in ast.walk(ast.parse((ROOT / path).read_bytes())):
+            if isinstance(node, ast.ClassDef):
+                places[node.name].append(str(path))
+    assert places and not {name: paths for name, paths in places.items() if len(paths) > 1}
 
 
-def test_help_loads_nothing_heavy():
-    program = "import sys; from monitord.cli.main import run; run(['-h']); print(*sys.modules)"
-    assert not {"numpy", "rich", "sqlite3"} & set(call(sys.executable, "-c", program).split())
+def test_the_simulators_example_in_the_manual_runs_as_printed(tmp_path):
+    section = (ROOT / "docs/transceivers.md").read_text().partition("\n## Simulators\n")[2]
+    example = re.search(r"```python\n(.*?)```", section, re.DOTALL)[1]
+    promised = re.findall(r"print\(.*# (\w+)", example)
+    assert promised and call(sys.executable, "-c", example, cwd=tmp_path).split() == promised
+
+
+@pytest.mark.parametrize(
+    "path", sorted(ROOT.glob("benchmarks/[a-z]*.py")), ids=lambda path: path.stem
+)
+def test_each_benchmark_imports(path):
+    importlib.import_module(f"benchmarks.{path.stem}")

@@ -7,6 +7,8 @@ import pytest
 
 from tests.web.rig import ask
 
+pytestmark = pytest.mark.slow  # it runs the demo as a process
+
 
 @pytest.fixture(scope="module")
 def run(tmp_path_factory):

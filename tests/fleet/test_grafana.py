@@ -6,7 +6,8 @@ from importlib.resources import files
 
 import pytest
 
-from tests.forwarding.rig import DAY_S, HOUR_S, Host, clock_from, module, run_together
+from monitord.base.units import DAY_S
+from tests.forwarding.rig import HOUR_S, Host, clock_from, module, run_together
 
 DASHBOARD = json.loads(files("monitord.config").joinpath("grafana/fleet.json").read_text())
 VARIABLES = {

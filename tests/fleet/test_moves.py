@@ -5,9 +5,10 @@ import time
 import pytest
 from scipy import stats
 
+from monitord.base.units import DAY_S
 from monitord.forwarding import outbox
 from tests.fleet.hosts import ADDED, at_60_c, hosts_of
-from tests.forwarding.rig import DAY_S, HOUR_S, clock_from, module, run_together
+from tests.forwarding.rig import HOUR_S, clock_from, module, run_together
 
 
 def move(a, b):

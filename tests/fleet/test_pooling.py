@@ -10,9 +10,9 @@ import pytest
 from scipy import stats
 
 from monitord.base.clock import SystemClock
+from monitord.base.units import DAY_S
 from tests.fleet.hosts import ADDED, PART, give_part, hosts_of
 from tests.forwarding.rig import (
-    DAY_S,
     HOSTILE,
     HOUR_S,
     Host,

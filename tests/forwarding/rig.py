@@ -4,6 +4,7 @@ import time
 from contextlib import contextmanager
 
 from monitord.base.clock import ManualClock
+from monitord.base.units import DAY_S
 from monitord.forwarding import forwarder
 from monitord.runtime.monitor import Monitor
 from monitord.settings.configuration import load_settings
@@ -11,7 +12,7 @@ from monitord.simulators.transceivers.module import SimulatedModule
 from monitord.store.backlog import backlog
 from monitord.store.database import Database
 
-HOUR_S, DAY_S = 3600, 86_400
+HOUR_S = 3600
 HOSTILE = ("<b>\"x\",'y'", "a\\, b=c%s|.*\\", "line\nbreak</td>")
 
 

@@ -205,6 +205,7 @@ logging.getLogger("library").warning("theirs")
     assert (log.count("ours"), log.count("theirs")) == (1, 1)
 
 
+@pytest.mark.slow
 def test_a_store_that_never_answers_holds_up_neither_polls_nor_the_exit(standin, tmp_path, cli):
     asked, released = threading.Event(), threading.Event()
     standin.answer = lambda request: asked.set() or (released.wait(120) and None)

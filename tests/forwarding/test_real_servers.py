@@ -17,6 +17,8 @@ from tests.forwarding.rig import HOSTILE, HOUR_S, Host, clock_from, import_log, 
 from tests.servers import Influx, Victoria
 from tests.timeseries.standin import make_certificate
 
+pytestmark = pytest.mark.slow  # every test starts a server
+
 LANE_FIELDS = ("bias_ma", "tx_power_mw", "rx_power_mw")
 
 

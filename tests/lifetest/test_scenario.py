@@ -18,6 +18,8 @@ from monitord.demo import life_test as demo
 from monitord.simulators import life_test
 from monitord.status import life_tests as progress
 
+pytestmark = pytest.mark.slow  # it runs a whole life test
+
 POLL_HOURS = demo.INTERVAL_S / 3600
 
 

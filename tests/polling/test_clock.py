@@ -3,7 +3,7 @@
 import pytest
 from pytest import approx
 
-from tests.rack import DAY_S
+from monitord.base.units import DAY_S
 
 YEAR_S = 365 * DAY_S
 

@@ -19,6 +19,8 @@ from monitord.stress.history import join
 from tests.rack import stored_samples, write_log
 from tests.store import victims
 
+pytestmark = pytest.mark.slow  # it starts and kills a hundred processes
+
 PROCESSES = multiprocessing.get_context("forkserver")
 PROCESSES.set_forkserver_preload(["tests.store.victims", "monitord.cli.history.import_"])
 

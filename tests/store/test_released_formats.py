@@ -66,6 +66,7 @@ def test_the_daemon_carries_on_from_a_released_database(rack, released):
     assert rack.module("SIM0001").samples == expected["SIM0001"]["samples"] + 500
 
 
+@pytest.mark.slow
 def test_what_waited_in_a_released_database_is_forwarded(cli, released, tmp_path):
     folder, expected = released
     shutil.copy(folder / FILE_NAME, tmp_path)

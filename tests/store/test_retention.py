@@ -1,11 +1,12 @@
 import pytest
 from pytest import approx
 
+from monitord.base.units import DAY_S
 from monitord.store.database import FILE_NAME, Database
 from monitord.store.enrolments import Enrolment, enrol
 from monitord.store.records import read_record
 from monitord.store.subjects import find_module
-from tests.rack import DAY_S, stored_samples, write_log
+from tests.rack import stored_samples, write_log
 
 
 def live(rack, days):

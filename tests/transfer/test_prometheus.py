@@ -40,7 +40,13 @@ def all_series():
     yield "port_info", place | {"serial": "NEW"}, {m + 0.3: 1 for m in range(62, 120)}
 
 
-@pytest.fixture(scope="module", params=[Prometheus, Victoria], ids=["prometheus", "victoria"])
+@pytest.fixture(
+    scope="module",
+    params=[
+        pytest.param(kind, id=kind.__name__.lower(), marks=pytest.mark.slow)
+        for kind in (Prometheus, Victoria)
+    ],
+)
 def store(request, tmp_path_factory):
     lines = []
     for name, labels, values in sorted(all_series(), key=lambda each: each[0]):

@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 from scipy.stats import lognorm
 
+from monitord.base.units import DAY_S
 from monitord.life.estimate import Quantiles
 from monitord.lifetest.control import start_test, stop_test
 from monitord.lifetest.planning.plan import Plan, Profile
@@ -18,7 +19,7 @@ from monitord.web.thinning import POINTS
 from tests.web.rig import FIRST_BUS
 
 NOW_S = 1_767_225_600  # where the manual clock starts
-HOUR_S, DAY_S = 3600, 86_400
+HOUR_S = 3600
 PART = """
 name = "known"
 basis = "datasheet"

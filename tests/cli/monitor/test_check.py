@@ -85,6 +85,7 @@ def test_a_silent_sensor_fails_unless_a_daemon_may_hold_it(check, rack, beside_d
     assert ("the running daemon may hold it" in results["sensor oven"]) == beside_daemon
 
 
+@pytest.mark.slow
 def test_a_store_that_is_down_fails_and_one_that_is_up_passes(check, tmp_path):
     with Victoria(tmp_path / "victoria") as server:
         code, results = check(server.table())

@@ -13,6 +13,7 @@ from tests.drivers.sensors.rig import settings
 
 
 @pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGTERM])
+@pytest.mark.slow
 def test_another_process_reads_through_the_printed_configuration(tmp_path, stop):
     drivers = ["watlow-f4", "watlow-f4t", "modbus", "hwmon"]
     output = tmp_path / "simulated.toml"

@@ -19,6 +19,8 @@ from monitord.simulators.transceivers.i2c import SimulatedI2C
 from tests.drivers.sensors import rig
 from tests.drivers.sensors.rig import chamber, settings, simulated, values, wired
 
+pytestmark = pytest.mark.slow  # it waits out real timeouts
+
 CHAMBERS = [name for name in DRIVERS if re.match("watlow|espec|weiss|binder|thermotron", name)]
 POLLED = [name for name, driver in DRIVERS.items() if driver.link in ("modbus", "text")]
 PRINTING = [name for name, driver in DRIVERS.items() if driver.link == "stream"]
