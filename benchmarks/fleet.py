@@ -27,6 +27,7 @@ from monitord.cli.shared.output import print_table
 from monitord.forwarding.snapshot import WEEK_MS, Member, model_tags, snapshot_of, stamped
 from monitord.life.estimate import Ageing, Life, Quantiles
 from monitord.readings import samples
+from monitord.readings.layout import Block, core_layout
 from monitord.readings.sighting import Identity, State
 from monitord.settings.configuration import Settings, Setup
 from monitord.settings.timeseries import InfluxSettings
@@ -172,14 +173,14 @@ def readings(modules: int = 20) -> Iterator[str]:
         rows[:, samples.FLAGS] = State.ON
         for column, mean, spread, grid in (
             (samples.TEMPERATURE_C, 45, 0.05, 1 / 256),
-            (samples.VCC_V, 3.3, 0.002, 1e-4),
+            (samples.AMBIENT_C + 1, 3.3, 0.002, 1e-4),
             (samples.FIRST_LANE, 7, 0.014, 0.002),
             (samples.FIRST_LANE + 1, 0.6, 0.0012, 1e-4),
             (samples.FIRST_LANE + 2, 0.45, 0.0009, 1e-4),
         ):
             rows[:, column] = np.rint(noise.normal(mean, spread, 8640) / grid) * grid
         subject = Subject(number, Key("ACME", "PN", f"R{number}"), Identity(), None, True, 0, 0)
-        yield from sample_lines(Speaker("rack", "0"), subject, rows)
+        yield from sample_lines(Speaker("rack", "0"), subject, Block(core_layout(1), rows))
 
 
 def check(answer: dict, fleet: list[Host]) -> None:

@@ -38,7 +38,8 @@ def _fill(database: Database) -> LifeTest:
         first_ms, last_ms = (int(ms) for ms in rows[[0, -1], samples.TIME_MS])
         data = dict.fromkeys(units, codec.encode(rows)) | {chamber: codec.encode(air)}
         database.execute_many(
-            "INSERT INTO chunks VALUES (NULL, ?, 0, ?, ?, 0, 0, ?)",
+            "INSERT INTO chunks (subject, page, first_ms, last_ms, stored_ms, sequence, data)"
+            " VALUES (?, 0, ?, ?, 0, 0, ?)",
             [(subject, first_ms, last_ms, blob) for subject, blob in data.items()],
         )
     plan = Plan(

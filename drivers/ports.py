@@ -2,111 +2,22 @@
 
 import glob
 import os
-import re
-from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from fnmatch import fnmatchcase
 from pathlib import Path
-from typing import Literal
 
-from msgspec import Struct
 from msgspec.structs import replace
 
 from monitord.base.clock import Clock
-from monitord.base.errors import InputError, suggestion
-from monitord.drivers.transceivers.cage import Cage
-from monitord.drivers.transport.eeprom_file import EepromFile
-from monitord.drivers.transport.ethtool import EthtoolCage
-from monitord.drivers.transport.i2c import MUX_CHANNELS, I2cCage, MuxChannel
-from monitord.drivers.transport.memory import Transport
+from monitord.base.errors import DeviceError, InputError
+from monitord.drivers.catalog import WILDCARD, PortSettings, Wiring, numbers_in, open_source
 from monitord.drivers.transport.sysfs import (
     SYSFS,
-    adapter_above,
     natural_order,
-    network_card,
-    root_adapter,
 )
-from monitord.readings.sighting import Identity, Port, Sighting
+from monitord.readings.sighting import Sighting
 
-# Each driver's own keys. The first is required.
-_KEYS = {
-    "i2c": ("bus", "mux", "mux_chip", "channel", "read_flags"),
-    "file": ("path", "read_flags"),
-    "ethtool": ("interface", "read_flags"),
-    "passive": ("serial", "part_number", "vendor"),
-}
-_DRIVER_KEYS = list(dict.fromkeys(key for keys in _KEYS.values() for key in keys))
-DEFAULT_MUX_CHIP = "pca9548"
-_LARGEST_NUMBER = 9999
-_WILDCARD = re.compile(r"[*?\[]")
-
-
-class PortSettings(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
-    """One table. Until `expand_ports`, it may stand for many ports, and lack a name."""
-
-    name: str = ""
-    driver: str
-    bus: int | str | None = None  # a number, or ranges such as "2-9,12"
-    mux: int | None = None  # the address of a mux that no kernel driver owns
-    mux_chip: str | None = None
-    channel: int | str | None = None  # as `bus`
-    path: str | None = None  # may be a glob
-    interface: str | None = None  # may be a glob
-    serial: str | None = None
-    part_number: str | None = None
-    vendor: str | None = None
-    sensor: str | None = None
-    silence: Literal["removed", "off"] = "removed"
-    read_flags: bool = False
-
-    def __post_init__(self) -> None:
-        if self.driver not in _KEYS:
-            raise ValueError(f"unknown driver {self.driver!r}; {suggestion(self.driver, _KEYS)}")
-        keys = _KEYS[self.driver]
-        for key in _DRIVER_KEYS:
-            value = getattr(self, key)
-            if key not in keys and value is not None and value is not False:
-                raise ValueError(
-                    f"{key!r} does not belong to driver {self.driver!r}, "
-                    f"which takes {', '.join(keys)}"
-                )
-        required = getattr(self, keys[0])
-        if required is None or not str(required).strip():
-            raise ValueError(f"driver {self.driver!r} needs {keys[0]!r}")
-        if "\0" in str(required):
-            raise ValueError(f"{keys[0]!r} holds a NUL character")
-        if len(self.interface or "") > 15 and not _WILDCARD.search(str(required)):
-            raise ValueError(f"{self.interface!r} is longer than an interface name's 15 characters")
-        if self.driver == "i2c":
-            _numbers("bus", required)
-            self._check_mux()
-
-    def _check_mux(self) -> None:
-        if self.mux is None and self.channel is None and self.mux_chip is None:
-            return
-        if self.mux is None or self.channel is None:
-            raise ValueError("a mux needs both 'mux' (its address, such as 0x70) and 'channel'")
-        # A wrong address would send the channel byte to some other chip.
-        if not 0x70 <= self.mux <= 0x77:
-            raise ValueError(f"mux {self.mux:#x} is no PCA954x address; write 0x70 to 0x77")
-        chip = self.mux_chip or DEFAULT_MUX_CHIP
-        if chip not in MUX_CHANNELS:
-            raise ValueError(f"unknown mux_chip {chip!r}; {suggestion(chip, MUX_CHANNELS)}")
-        if max(_numbers("channel", self.channel)) >= len(MUX_CHANNELS[chip]):
-            raise ValueError(f"a {chip} has channels 0 to {len(MUX_CHANNELS[chip]) - 1}")
-
-
-def _numbers(key: str, value: int | str | None) -> list[int]:
-    """The numbers in `3` or `2-9,12`. Raises ValueError."""
-    numbers: list[int] = []
-    for part in str(value).split(","):
-        match = re.fullmatch(r"\s*([0-9]{1,9})\s*(?:-\s*([0-9]{1,9})\s*)?", part)
-        if not match or not int(match[1]) <= int(match[2] or match[1]) <= _LARGEST_NUMBER:
-            raise ValueError(
-                f'{key} {value!r} is not a number up to {_LARGEST_NUMBER}, or a range like "2-9,12"'
-            )
-        numbers += range(int(match[1]), int(match[2] or match[1]) + 1)
-    return list(dict.fromkeys(numbers))
+__all__ = ["PortSettings", "expand_ports", "open_ports"]
 
 
 def expand_ports(
@@ -133,7 +44,7 @@ def _expand(entry: PortSettings, folder: Path, sysfs: Path) -> Iterable[PortSett
         return _expand_buses(entry)
     if entry.path is not None:
         return _expand_files(entry, os.path.expanduser(entry.path), folder)
-    if entry.interface is not None and _WILDCARD.search(entry.interface):
+    if entry.interface is not None and WILDCARD.search(entry.interface):
         listed = sorted((path.name for path in sysfs.glob("class/net/*")), key=natural_order)
         if names := [name for name in listed if fnmatchcase(name, entry.interface)]:
             return [replace(entry, name=_join(entry.name, name), interface=name) for name in names]
@@ -142,8 +53,8 @@ def _expand(entry: PortSettings, folder: Path, sysfs: Path) -> Iterable[PortSett
 
 def _expand_buses(entry: PortSettings) -> Iterator[PortSettings]:
     """A range adds its number to the name, even when it holds just one."""
-    channels = [None] if entry.channel is None else _numbers("channel", entry.channel)
-    for bus in _numbers("bus", entry.bus):
+    channels = [None] if entry.channel is None else numbers_in("channel", entry.channel)
+    for bus in numbers_in("bus", entry.bus):
         for channel in channels:
             if entry.name:
                 pairs = ((bus, entry.bus), (channel, entry.channel))
@@ -160,8 +71,8 @@ def _expand_files(entry: PortSettings, pattern: str, folder: Path) -> list[PortS
     if not matches:
         name = path.parent.name if path.name == "eeprom" else path.stem
         return [replace(entry, name=entry.name or name, path=str(path))]
-    wild = [index for index, part in enumerate(Path(pattern).parts) if _WILDCARD.search(part)]
-    suffix = "" if _WILDCARD.search(path.suffix) else path.suffix
+    wild = [index for index, part in enumerate(Path(pattern).parts) if WILDCARD.search(part)]
+    suffix = "" if WILDCARD.search(path.suffix) else path.suffix
     return [
         replace(
             entry,
@@ -176,50 +87,22 @@ def _join(*parts: str) -> str:
     return "-".join(filter(None, parts))
 
 
-class PassivePort:
-    """A component with no EEPROM, known only through its sensor."""
+class Port:
+    """A source of one port, to be polled by itself."""
 
-    bus = "passive"
+    def __init__(self, entry: PortSettings, wiring: Wiring) -> None:
+        self._source = open_source(entry, wiring)
+        self.name, self.bus, self.close = entry.name, self._source.bus, self._source.close
 
-    def __init__(self, settings: PortSettings) -> None:
-        self.name = settings.name
-        identity = Identity(
-            standard="passive",
-            vendor=settings.vendor or "",
-            part_number=settings.part_number or "",
-            serial=settings.serial or "",
-        )
-        self._sighting = Sighting(identity, None)
-
-    def poll(self) -> Sighting:
-        return self._sighting
-
-    def close(self) -> None:
-        """There is nothing to close."""
+    def poll(self) -> Sighting | None:
+        """None means an empty cage. Raises DeviceError when there is no reading to trust."""
+        ((_, found),) = self._source.poll()
+        if isinstance(found, DeviceError):
+            raise found
+        return found
 
 
 def open_ports(settings: Sequence[PortSettings], clock: Clock, sysfs: Path = SYSFS) -> list[Port]:
     """The ports of expanded entries. No device is touched before the first poll."""
-    muxes: dict[object, set[int]] = defaultdict(set)
-    for entry in settings:
-        if entry.mux is not None:
-            muxes[entry.bus].add(entry.mux)  # a run that crashed may have left a channel open
-    return [
-        PassivePort(entry)
-        if entry.driver == "passive"
-        else Cage(entry.name, *_route(entry, muxes[entry.bus], sysfs), clock, entry.read_flags)
-        for entry in settings
-    ]
-
-
-def _route(entry: PortSettings, open_muxes: set[int], sysfs: Path) -> tuple[str, Transport]:
-    """The physical bus of a port, and the way to its module."""
-    if entry.path is not None:
-        path = Path(entry.path)
-        return adapter_above(path) or f"files in {path.parent}", EepromFile(path)
-    if entry.interface is not None:
-        return network_card(entry.interface, sysfs), EthtoolCage(entry.interface, sysfs)
-    bus, mux = int(entry.bus or 0), None
-    if entry.mux is not None:
-        mux = MuxChannel(entry.mux, entry.mux_chip or DEFAULT_MUX_CHIP, int(entry.channel or 0))
-    return root_adapter(bus, sysfs), I2cCage(bus, mux, open_muxes)
+    wiring = Wiring(settings, clock, sysfs)
+    return [Port(entry, wiring) for entry in settings]

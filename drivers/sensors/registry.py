@@ -15,7 +15,8 @@ from monitord.drivers.sensors.catalog import DRIVERS
 from monitord.drivers.sensors.settings import MODBUS_TCP, SensorSettings
 from monitord.drivers.sensors.values import checked
 from monitord.drivers.transport.sysfs import root_adapter
-from monitord.readings.sighting import Sensor, SensorReading
+from monitord.readings.sighting import SensorReading
+from monitord.readings.source import Sensor
 
 
 class SensorLine(Protocol):

@@ -15,17 +15,13 @@ _COLDEST_C, _HOTTEST_C = -80.0, 127.9  # beyond any chamber; the register's own 
 
 
 class Cage:
-    """A `Port` over any transport.
+    """One cage, over any transport.
 
     A module that is there at the first poll is read at once. One that arrives later in a real
     cage counts as absent until SETTLE_S after it was first seen.
     """
 
-    def __init__(
-        self, name: str, bus: str, transport: Transport, clock: Clock, read_flags: bool = False
-    ) -> None:
-        self.name = name
-        self.bus = bus
+    def __init__(self, transport: Transport, clock: Clock, read_flags: bool = False) -> None:
         self._transport = transport
         self._clock = clock
         self._read_flags = read_flags
@@ -35,6 +31,7 @@ class Cage:
         self._settled_at_s: float | None = None
 
     def poll(self) -> Sighting | None:
+        """None means an empty cage. Raises DeviceError when there is no reading to trust."""
         transport = self._transport
         try:
             transport.open()
@@ -49,9 +46,6 @@ class Cage:
             raise
         except DeviceError as error:
             raise type(error)(f"{transport.place}: {error}") from None
-
-    def close(self) -> None:
-        """Nothing stays open between polls."""
 
     def _sight(self) -> Sighting | None:
         # After an absence, the same label may hide other calibration constants.
@@ -91,8 +85,9 @@ class Cage:
         transport = self._transport
         reading = read_once(decoder, transport.read)
         if reading is not None:
-            if reading.temperature_c < _COLDEST_C or reading.temperature_c > _HOTTEST_C:
-                raise UntrustedReadError(f"{reading.temperature_c:.1f} °C cannot be right")
+            temperature_c = reading.values["temperature_c"]
+            if temperature_c < _COLDEST_C or temperature_c > _HOTTEST_C:
+                raise UntrustedReadError(f"{temperature_c:.1f} °C cannot be right")
             if transport.live:
                 abrupt = not _alike(reading, self._last)
                 if abrupt and not _alike(reading, read_once(decoder, transport.read)):
@@ -121,6 +116,6 @@ def _alike(reading: Reading, other: Reading | None) -> bool:
     # A latched fault flag is gone from a second read, so it is no ground for doubt.
     return (
         other is not None
-        and not abs(reading.temperature_c - other.temperature_c) >= _JUMP_C
+        and not abs(reading.values["temperature_c"] - other.values["temperature_c"]) >= _JUMP_C
         and (reading.state, reading.enabled_lanes) == (other.state, other.enabled_lanes)
     )

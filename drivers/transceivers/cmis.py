@@ -153,12 +153,14 @@ def _parser(identity: Identity, laser: int | None, lanes: Lanes) -> Callable[[by
         tx_power_mw, bias_ma, rx_power_mw, enabled, faults = lanes.parse(data[head.size :])
         state = State.ON if lanes_unknown else fields.laser_state(enabled, bias_ma)
         return Reading(
-            temperature_c=celsius(temperature) if has_temperature else nan,
-            vcc_v=scaled(vcc, per_v),
-            laser_temperature_c=celsius(aux[(laser - 18) // 2]) if laser else nan,
-            bias_ma=bias_ma,
-            tx_power_mw=tx_power_mw,
-            rx_power_mw=rx_power_mw,
+            values={
+                "temperature_c": celsius(temperature) if has_temperature else nan,
+                "vcc_v": scaled(vcc, per_v),
+                "laser_temperature_c": celsius(aux[(laser - 18) // 2]) if laser else nan,
+                "bias_ma": bias_ma,
+                "tx_power_mw": tx_power_mw,
+                "rx_power_mw": rx_power_mw,
+            },
             state=state if module_state == _READY else State.IDLE,
             enabled_lanes=enabled if module_state in (_READY, _FAULT) else 0,
             tx_fault=module_state == _FAULT or bool(faults),

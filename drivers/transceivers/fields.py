@@ -19,7 +19,7 @@ LANE_MONITORS = ("bias_ma", "tx_power_mw", "rx_power_mw")
 _PAGED_IDENTIFIERS = (0x06, 0x0C, 0x0D, 0x11, 0x18, 0x19, 0x1B, *range(0x1E, 0x26))
 _COUNTS_PER_UNIT = {"c": COUNTS_PER_C, "v": COUNTS_PER_V, "ma": COUNTS_PER_MA, "mw": COUNTS_PER_MW}
 
-Convert = Callable[[str, int], float]  # a field of Reading and a raw word, to that field's unit
+Convert = Callable[[str, int], float]  # a quantity and a raw word, to that quantity's unit
 
 
 def signed(word: int) -> int:
@@ -42,7 +42,7 @@ def scaled_lanes(words: Sequence[int], counts_per_unit: float) -> tuple[float, .
 
 
 def counts_per_unit(monitor: str, monitors: Iterable[str] | None = None) -> float:
-    """The standard scale of a field of Reading, or NaN if it is not among `monitors`."""
+    """The standard scale of a quantity, or NaN if it is not among `monitors`."""
     if monitors is not None and monitor not in monitors:
         return nan
     return _COUNTS_PER_UNIT[monitor.rpartition("_")[2]]

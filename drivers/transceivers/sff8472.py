@@ -155,15 +155,19 @@ def _parser(
             tx_power_mw = scaled(tx_power, COUNTS_PER_MW)
             rx_power_mw = scaled(rx_power, COUNTS_PER_MW)
         if not has_laser:
-            return Reading(temperature_c=temperature_c, vcc_v=vcc_v, state=State.IDLE)
+            return Reading(
+                values={"temperature_c": temperature_c, "vcc_v": vcc_v}, state=State.IDLE
+            )
         enabled, fault = not status & _TX_DISABLED, bool(status & fault_bit)
         return Reading(
-            temperature_c=temperature_c,
-            vcc_v=vcc_v,
-            laser_temperature_c=celsius(laser) if has_laser_temperature else nan,
-            bias_ma=(bias_ma,),
-            tx_power_mw=(tx_power_mw,),
-            rx_power_mw=(rx_power_mw,),
+            values={
+                "temperature_c": temperature_c,
+                "vcc_v": vcc_v,
+                "laser_temperature_c": celsius(laser) if has_laser_temperature else nan,
+                "bias_ma": (bias_ma,),
+                "tx_power_mw": (tx_power_mw,),
+                "rx_power_mw": (rx_power_mw,),
+            },
             state=State.ON if enabled and not fault and bias and bias_ma != 0 else State.IDLE,
             enabled_lanes=int(enabled),
             tx_fault=fault,

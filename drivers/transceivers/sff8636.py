@@ -136,11 +136,13 @@ def _parser(
         enabled = 0 if power & _LOW_POWER == _LOW_POWER else masks[disabled ^ 0xFF]
         bias_ma = scaled_lanes(values[bias], fields.COUNTS_PER_MA)
         return Reading(
-            temperature_c=celsius(temperature) if has_temperature else nan,
-            vcc_v=scaled(vcc, per_v),
-            bias_ma=bias_ma,
-            tx_power_mw=scaled_lanes(values[tx], tx_per_mw),
-            rx_power_mw=scaled_lanes(values[rx], fields.COUNTS_PER_MW),
+            values={
+                "temperature_c": celsius(temperature) if has_temperature else nan,
+                "vcc_v": scaled(vcc, per_v),
+                "bias_ma": bias_ma,
+                "tx_power_mw": scaled_lanes(values[tx], tx_per_mw),
+                "rx_power_mw": scaled_lanes(values[rx], fields.COUNTS_PER_MW),
+            },
             state=fields.laser_state(enabled, unknown_bias if mute_lanes else bias_ma),
             enabled_lanes=enabled,
             tx_fault=read_flags and bool(masks[data[4]]),

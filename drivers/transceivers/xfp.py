@@ -65,12 +65,14 @@ def _parser(vcc_aux: int | None, laser_aux: int | None) -> Callable[[bytes], Rea
             raise fields.not_ready()
         enabled, fault = not control & _TOLD_DARK, bool(status & _TX_FAULT)
         return Reading(
-            temperature_c=celsius(temperature),
-            vcc_v=nan if vcc_aux is None else scaled(aux[vcc_aux], fields.COUNTS_PER_V),
-            laser_temperature_c=nan if laser_aux is None else celsius(aux[laser_aux]),
-            bias_ma=(scaled(bias, COUNTS_PER_MA),),
-            tx_power_mw=(scaled(tx_power, COUNTS_PER_MW),),
-            rx_power_mw=(scaled(rx_power, COUNTS_PER_MW),),
+            values={
+                "temperature_c": celsius(temperature),
+                "vcc_v": nan if vcc_aux is None else scaled(aux[vcc_aux], fields.COUNTS_PER_V),
+                "laser_temperature_c": nan if laser_aux is None else celsius(aux[laser_aux]),
+                "bias_ma": (scaled(bias, COUNTS_PER_MA),),
+                "tx_power_mw": (scaled(tx_power, COUNTS_PER_MW),),
+                "rx_power_mw": (scaled(rx_power, COUNTS_PER_MW),),
+            },
             state=State.ON if enabled and not fault and bias else State.IDLE,
             enabled_lanes=int(enabled),
             tx_fault=fault,

@@ -5,7 +5,7 @@ from math import inf, isnan
 from typing import NamedTuple
 
 from monitord.alerts.judgement import Judgement, about, alert_id
-from monitord.polling.poller import Probe
+from monitord.polling.devices import Probe
 from monitord.readings.sighting import SensorReading
 from monitord.settings.alerts import AlertSettings
 from monitord.status.life_tests import TestProgress

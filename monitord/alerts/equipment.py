@@ -5,14 +5,14 @@ from collections.abc import Iterable, Mapping
 from monitord.alerts.judgement import Judgement, about, alert_id
 from monitord.base.text import count, lifetime
 from monitord.base.units import MS_PER_DAY
-from monitord.polling.poller import Bus
+from monitord.polling.devices import Bus
 from monitord.settings.alerts import AlertSettings
 from monitord.status.alerts import Alert
 from monitord.status.life_tests import UnitProgress
 from monitord.status.model import ModuleStatus
 from monitord.status.survey import Survey
 from monitord.store.database import Database
-from monitord.store.events import select_events
+from monitord.store.events import own_events
 
 VANISHED_MS = MS_PER_DAY  # after a day, a cage that stays empty is taken to be meant so
 _DATABASE_FAULTS = ("memory", "database", "job keep", "estimates", "job refresh")  # gravest first
@@ -31,8 +31,7 @@ def vanished_modules(
     }
     if not unexplained:
         return {}
-    recent = "kind = 'removed' AND origin IS NULL AND time_ms > ?"
-    removals = select_events(database, recent, survey.time_ms - VANISHED_MS)
+    removals = own_events(database, "removed", survey.time_ms - VANISHED_MS)
     last = {event.detail["port"]: unexplained.get(event.subject or 0) for event in removals}
     return {port: module for port, module in last.items() if module}
 
@@ -47,7 +46,7 @@ def judge_silence(
     judgement = Judgement()
     active_ids = {alert.id for alert in active}
     for bus in buses:
-        ports = [cage.port.name for cage in bus.cages]
+        ports = [cage.name for cage in bus.cages]
         if cause := faults.get(f"bus {bus.name}"):  # one alert, not one for each device on it
             message = f"{count(len(ports) + len(bus.probes), 'device')} unread: {cause}"
             judgement.find(about("silent", "warning", "bus", bus.name, message), lasting_s)
@@ -64,7 +63,7 @@ def judge_silence(
                 alert = about("silent", "warning", "sensor", name, error, sensor=name)
                 judgement.find(alert, lasting_s)
         for cage in bus.cages:
-            name, error = cage.port.name, cage.health.error
+            name, error = cage.name, cage.health.error
             if not error and cage.empty_polls and name in vanished:
                 error = f"module {vanished[name].name} no longer answers: it was pulled, or it died"
             if error:

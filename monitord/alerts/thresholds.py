@@ -3,36 +3,18 @@
 from collections import defaultdict
 from collections.abc import Container, Iterable, Iterator, Mapping
 from math import isnan
-from typing import NamedTuple
 
 from monitord.alerts.judgement import Judgement, about_module, alert_id
 from monitord.base.text import figure
 from monitord.life.criteria import DARK_MW
-from monitord.polling.poller import PolledPort
+from monitord.polling.devices import PolledPort
+from monitord.readings.quantities import QUANTITIES
 from monitord.readings.sighting import Reading, State, Thresholds
 from monitord.status.alerts import Alert, Severity
 from monitord.status.model import ModuleStatus
 from monitord.store.subjects import Key
 
 DARK_SHARE = 0.1  # a receiver with no light shows its noise, far below its low alarm
-
-
-class _Alarmed(NamedTuple):
-    name: str
-    unit: str
-    # How far back inside a limit a reading must come: so many units, plus a share of the limit.
-    margin: float = 0.0
-    margin_share: float = 0.0
-
-
-_QUANTITIES = {
-    "temperature_c": _Alarmed("temperature", "°C", margin=2),
-    "laser_temperature_c": _Alarmed("laser temperature", "°C", margin=1),
-    "vcc_v": _Alarmed("supply", "V", margin=0.02),
-    "bias_ma": _Alarmed("bias", "mA", margin_share=0.05),
-    "tx_power_mw": _Alarmed("transmit power", "mW", margin_share=0.1),
-    "rx_power_mw": _Alarmed("received power", "mW", margin_share=0.1),
-}
 
 
 def judge_thresholds(
@@ -76,7 +58,7 @@ def _crossings(
     judgement: Judgement, module: ModuleStatus, reading: Reading, field: str, limits: Thresholds
 ) -> Iterator[Alert]:
     """Each limit that the worst lane is beyond. One that it is only near stays undecided."""
-    quantity, lanes = _QUANTITIES[field], _judged_lanes(reading, field, limits)
+    quantity, lanes = QUANTITIES[field], _judged_lanes(reading, field, limits)
     measured = {lane: value for lane, value in lanes.items() if not isnan(value)}
     # Received light is the doing of the fibre and the far end, not of this module.
     at_alarm: Severity = "warning" if field == "rx_power_mw" else "critical"
@@ -93,7 +75,7 @@ def _crossings(
         margin = quantity.margin + quantity.margin_share * abs(warning)
         if sign * (value - warning) > -min(margin, (limits.high_warning - limits.low_warning) / 4):
             judgement.undecided.add(identifier)
-        what = f"lane {lane} {quantity.name}" if lane else quantity.name
+        what = f"lane {lane} {quantity.title}" if lane else quantity.title
         levels: list[tuple[Severity, str, float]] = [
             (at_alarm, "alarm", alarm),
             ("warning", "warning", warning),
@@ -117,10 +99,14 @@ def _judged_lanes(reading: Reading, field: str, limits: Thresholds) -> dict[int,
     if field == "rx_power_mw":
         dark_mw = max(DARK_MW, DARK_SHARE * limits.low_alarm)
         judged = [not value <= dark_mw for value in values]
+    elif QUANTITIES[field].hourly != "mean while lit":
+        judged = [True] * len(values)
     else:
         judged = [
             reading.state == State.ON and bool(reading.enabled_lanes >> index & 1) and not bias <= 0
             for index, bias in enumerate(reading.bias_ma)
         ]
     first = int(len(values) > 1)
-    return {first + index: value for index, value in enumerate(values) if judged[index]}
+    return {
+        first + index: value for index, value in enumerate(values[: len(judged)]) if judged[index]
+    }

@@ -16,7 +16,8 @@ from monitord.base.text import count, figure
 from monitord.daemon.service import NOTHING_TO_POLL, check_secrets
 from monitord.drivers.ports import expand_ports
 from monitord.life.part import Part, first_match
-from monitord.polling.poller import PolledPort, Poller, Probe
+from monitord.polling.devices import PolledPort, Probe
+from monitord.polling.poller import Poller
 from monitord.settings.configuration import Setup
 from monitord.settings.web import HttpSettings
 from monitord.store.database import FILE_NAME, Database
@@ -50,7 +51,7 @@ def run_checks(setup: Setup) -> Iterator[Check]:
     yield from (_sensor(probe, running) for probe in poller.probes.values())
     paths = {port.name: port.path for port in expand_ports(setup.settings.port, setup.folder)}
     for cage in poller.cages:
-        yield from _port(cage, paths.get(cage.port.name), parts)
+        yield from _port(cage, paths.get(cage.name), parts)
     if setup.settings.http and not running:
         yield _dashboard(setup.settings.http)
     yield from _store(setup)

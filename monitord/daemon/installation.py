@@ -10,6 +10,7 @@ from importlib.resources import files
 from pathlib import Path
 
 from monitord.base.errors import InputError
+from monitord.drivers.catalog import SOURCES
 from monitord.drivers.ports import PortSettings, expand_ports
 from monitord.settings.configuration import SYSTEM_STATE, Setup, system_path
 
@@ -119,11 +120,10 @@ def _is_group(name: str) -> bool:
 
 def _capabilities(setup: Setup, ports: list[PortSettings]) -> list[str]:
     http = setup.settings.http
-    wanted = {
-        "CAP_NET_ADMIN": any(port.driver == "ethtool" for port in ports),
-        "CAP_NET_BIND_SERVICE": http is not None and http.address()[1] in _PRIVILEGED_PORTS,
-    }
-    return [name for name, needed in wanted.items() if needed]
+    wanted = {name for port in ports for name in SOURCES[port.driver].capabilities}
+    if http is not None and http.address()[1] in _PRIVILEGED_PORTS:
+        wanted.add("CAP_NET_BIND_SERVICE")
+    return sorted(wanted)
 
 
 def _program() -> list[str]:

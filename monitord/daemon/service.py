@@ -11,7 +11,7 @@ from monitord.alerts.service import webhook_url
 from monitord.base.clock import Clock
 from monitord.base.faults import log
 from monitord.base.heap import release_free_memory
-from monitord.polling.poller import Bus
+from monitord.polling.devices import Bus
 from monitord.runtime.extension import Extension
 from monitord.runtime.monitor import Monitor
 from monitord.runtime.scheduler import Job, Scheduler

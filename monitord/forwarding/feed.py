@@ -4,11 +4,15 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from itertools import chain
 
-from monitord.forwarding import outbox
+from monitord.forwarding.outbox import lines_of
+from monitord.readings.layout import (
+    Block,
+)
 from monitord.settings.configuration import Settings
-from monitord.store import codec, journal
+from monitord.store import backlog
 from monitord.store.database import Database
-from monitord.store.events import Event, select_events
+from monitord.store.events import Event, events_between
+from monitord.store.outbox import first_after
 from monitord.store.subjects import Subject, subject_by_id
 from monitord.timeseries.lines import Speaker, event_line, sample_lines
 
@@ -38,15 +42,16 @@ class Feed:
     def page_after(self, start: Position, entries: int = PAGE_ENTRIES) -> FeedPage | None:
         database = self._database
         with database.reading():
-            newest = database.value("SELECT sequence FROM host")
+            newest = backlog.newest_sequence(database)
             if newest <= start.through:
                 return None
-            if queued := outbox.first_after(database, start.snapshots_through):
-                return FeedPage(queued.lines(), Position(start.through, queued.sequence))
-            end = self._end_of_page(start.through, entries) or newest
-            within = "sequence > ? AND sequence <= ?", start.through, end
-            events = self.event_lines(select_events(database, *within))
-            readings = self._reading_lines(*within) if self._readings else []
+            if queued := first_after(database, start.snapshots_through):
+                return FeedPage(lines_of(queued), Position(start.through, queued.sequence))
+            end = backlog.nth_after(database, start.through, entries, readings=self._readings)
+            end = end or newest
+            events = self.event_lines(events_between(database, start.through, end))
+            blocks = backlog.samples_between(database, start.through, end) if self._readings else []
+        readings = self._reading_lines(blocks)
         return FeedPage(chain(events, readings), Position(end, max(end, start.snapshots_through)))
 
     def event_lines(self, events: Iterable[Event]) -> list[str]:
@@ -60,24 +65,7 @@ class Feed:
     def _subject(self, subject_id: int | None) -> Subject | None:
         return None if subject_id is None else subject_by_id(self._database, subject_id)
 
-    def _end_of_page(self, after: int, entries: int) -> int | None:
-        """The last number of a full page, or None if less than that is waiting."""
-        tables = ("events", "journal", "chunks") if self._readings else ("events",)
-        query = " UNION ".join(f"SELECT sequence FROM {t} WHERE sequence > ?" for t in tables)
-        end: int | None = self._database.value(
-            f"{query} ORDER BY sequence LIMIT 1 OFFSET ?", *[after] * len(tables), entries - 1
-        )
-        return end
-
-    def _reading_lines(self, condition: str, *values: object) -> Iterator[str]:
-        """The rows are read now, within the transaction; they are decoded as they are sent."""
-        rows = self._database.rows
-        chunks = rows(f"SELECT subject, data FROM chunks WHERE {condition}", *values)
-        commits = rows(f"SELECT data FROM journal WHERE {condition} ORDER BY sequence", *values)
-        blocks = chain(
-            ((subject_id, codec.decode(data)) for subject_id, data in chunks),
-            journal.unpack(data for (data,) in commits).items(),
-        )
+    def _reading_lines(self, blocks: Iterable[tuple[int, Block]]) -> Iterator[str]:
         return chain.from_iterable(
             sample_lines(self._source, subject, block)
             for subject_id, block in blocks

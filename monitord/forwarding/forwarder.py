@@ -11,7 +11,7 @@ from monitord.base.errors import MonitordError
 from monitord.base.faults import log
 from monitord.base.text import count
 from monitord.forwarding.feed import PAGE_ENTRIES, Feed, Position
-from monitord.forwarding.outbox import add_snapshot, drop_through
+from monitord.forwarding.outbox import add_snapshot
 from monitord.forwarding.snapshot import snapshot_period_s
 from monitord.runtime.extension import Extension
 from monitord.runtime.monitor import Monitor
@@ -21,6 +21,7 @@ from monitord.status.survey import Survey
 from monitord.store.archive import forwarded_through
 from monitord.store.backlog import backlog
 from monitord.store.database import Database, StoreError
+from monitord.store.outbox import drop_through
 from monitord.timeseries.connection import Connection, UnreachableError
 from monitord.timeseries.writer import BusyError, Writer, WriteTally
 

@@ -6,12 +6,12 @@ from itertools import chain
 
 from monitord.base.text import count
 from monitord.forwarding.feed import Feed
-from monitord.forwarding.outbox import current_snapshot
+from monitord.forwarding.outbox import current_snapshot, lines_of
 from monitord.settings.configuration import Setup, find_settings
 from monitord.settings.timeseries import InfluxSettings
 from monitord.status.survey import survey
 from monitord.store.database import Database
-from monitord.store.events import select_events
+from monitord.store.events import events_during
 from monitord.store.records import read_records
 from monitord.store.subjects import Subject, all_subjects, find_module
 from monitord.timeseries.connection import Connection
@@ -42,10 +42,9 @@ def resend(
         subjects = [find_module(database, serial)] if serial else all_subjects(database)
         writer = Writer(connection, store)
         snapshot = current_snapshot(database, settings, survey(database, own, now_ms))
-        wanted = "time_ms BETWEEN ? AND ? AND (? OR subject = ?)"
-        events = select_events(database, wanted, *span_ms, not serial, serial and subjects[0].id)
+        events = events_during(database, *span_ms, subjects[0].id if serial else None)
         event_lines = Feed(database, settings).event_lines(events)
-        writer.write(chain(snapshot.lines(), event_lines), tally)
+        writer.write(chain(lines_of(snapshot), event_lines), tally)
         before = tally.sent
         if store.readings:
             source = Speaker(settings.host, database.origin)
@@ -82,6 +81,6 @@ def _readings(
     progress: Callable[[float], None],
 ) -> Iterator[str]:
     for done, record in enumerate(read_records(database, subjects)):
-        for rows in record.samples(*span_ms):
-            yield from sample_lines(source, record.subject, rows)
+        for block in record.sample_blocks(*span_ms):
+            yield from sample_lines(source, record.subject, block)
             progress(done / len(subjects))

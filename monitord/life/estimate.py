@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from msgspec import Struct
@@ -23,6 +24,8 @@ NO_CYCLES = Cycles(np.empty(0), np.empty(0))
 
 _QUANTILE_HAZARDS = -np.log1p(-np.array([0.05, 0.5, 0.95]))
 _LOG_HOURS = np.linspace(math.log(1e-6), math.log(1e15), 48)
+_HOURS = np.exp(_LOG_HOURS)
+_WITHIN_A_STEP = np.linspace(_LOG_HOURS[1] - _LOG_HOURS[0], 0, 24)
 
 
 class Quantiles(Struct, frozen=True):
@@ -60,6 +63,10 @@ class Ageing:
     damage_per_hour: Array
     scale: Array
 
+    @cached_property
+    def hazard_so_far(self) -> Array:
+        return self.hazard(self.damage)
+
     def hazard(self, damage: Array) -> Array:
         scale = self.scale.reshape(-1, *[1] * (damage.ndim - 1))
         return cumulative_hazard(self.mechanism.distribution, damage, scale)
@@ -89,7 +96,7 @@ class Life:
 
     def expected_failures(self) -> Array:
         """The growth of −ln S while monitored: the estimate, then one for each error."""
-        grown = (each.hazard(each.damage) - each.hazard(each.prior) for each in self.ageing)
+        grown = (each.hazard_so_far - each.hazard(each.prior) for each in self.ageing)
         return sum(grown, np.array([self.random_failures]))
 
     def hazard_ahead(self, hours: Array) -> Array:
@@ -97,7 +104,7 @@ class Life:
         total = self.random_per_hour * hours
         for each in self.ageing:
             later = each.damage[:, None] + each.damage_per_hour[:, None] * hours
-            before, after = each.hazard(each.damage)[:, None], each.hazard(later)
+            before, after = each.hazard_so_far[:, None], each.hazard(later)
             if len(before) == 1:
                 total = total + after[0] - before[0]
             else:  # survival, not hazard, is what averages over the errors
@@ -107,10 +114,10 @@ class Life:
 
     def remaining_hours(self) -> Quantiles:
         """Bracket each quantile on a coarse grid, then interpolate on a fine one, in logs."""
-        coarse = np.maximum.accumulate(self.hazard_ahead(np.exp(_LOG_HOURS)))
+        coarse = np.maximum.accumulate(self.hazard_ahead(_HOURS))
         above = np.searchsorted(coarse, _QUANTILE_HAZARDS)
-        top = _LOG_HOURS[np.clip(above, 1, len(_LOG_HOURS) - 1)]
-        grids = top[:, None] - np.linspace(_LOG_HOURS[1] - _LOG_HOURS[0], 0, 24)
+        top = _LOG_HOURS[np.minimum(np.maximum(above, 1), len(_LOG_HOURS) - 1)]
+        grids = top[:, None] - _WITHIN_A_STEP
         fine = np.log(np.maximum(self.hazard_ahead(np.exp(grids.ravel())), 1e-300))
         return Quantiles(
             *(

@@ -36,7 +36,7 @@ class Statements:
         self.database, self.name, self.now_ms = database, name, now_ms
         with assessing(database, setup, self.subject) as assessment:
             history = assessment.history
-            self.verdict, self.enrolments = assessment.verdict, assessment.enrolments
+            self.failure, self.enrolments = assessment.failure, assessment.enrolments
             self._standing = standing(assessment.events)
         self._first_ms = history.first_ms if history else None
         self._last_ms = history.latest.last_ms if history else now_ms
@@ -44,10 +44,10 @@ class Statements:
     def fail(self, time_ms: int | None, cause: str) -> Event:
         """With no time, it failed when it was found or suspected to have; else when last seen."""
         if time_ms is None:
-            found = self.verdict and self.verdict.cause != NOTHING_RECORDED
-            time_ms = self.verdict.time_ms if self.verdict and found else self._last_ms
-            if self.verdict and self.verdict.between_ms:
-                return self._record_failure(time_ms, cause, {"between_ms": self.verdict.between_ms})
+            found = self.failure and self.failure.cause != NOTHING_RECORDED
+            time_ms = self.failure.time_ms if self.failure and found else self._last_ms
+            if self.failure and self.failure.between_ms:
+                return self._record_failure(time_ms, cause, {"between_ms": self.failure.between_ms})
         self._check_time(time_ms)
         return self._record_failure(time_ms, cause, {})
 
@@ -90,7 +90,7 @@ class Statements:
             raise InputError("--cause is empty; say why the failure is not the module's own")
         just_seen = 0 < self.now_ms - self._last_ms < UNSTORED_MS
         through_ms = self.now_ms if just_seen else self._last_ms
-        through_ms = max(through_ms, (self.verdict and self.verdict.shown_ms) or through_ms)
+        through_ms = max(through_ms, (self.failure and self.failure.shown_ms) or through_ms)
         return self._record(EXCLUDE, self.now_ms, cause, {"through_ms": through_ms})
 
     def undo(self, kind: str, cause: str) -> Event:
@@ -124,7 +124,7 @@ class Statements:
 
     def _record_failure(self, time_ms: int, cause: str, detail: dict[str, Any]) -> Event:
         """With no cause, it keeps the one that was stated before."""
-        earlier = self.verdict.statement if self.verdict else None
+        earlier = self.failure.statement if self.failure else None
         return self._record(FAIL, time_ms, cause or (earlier.text if earlier else ""), detail)
 
     def _record(self, kind: str, time_ms: int, text: str, detail: dict[str, Any]) -> Event:

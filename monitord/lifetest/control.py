@@ -169,7 +169,7 @@ def _units(database: Database, plan: Plan, sensors: dict[str, str | None]) -> li
 
 
 def _check_fit(unit: Assessment, plan: Plan, started_ms: int) -> None:
-    name, verdict = unit.subject.key.label, unit.verdict
+    name, verdict = unit.subject.key.label, unit.failure
     for each in unit.enrolments:
         if each.end_ms is None or each.end_ms > started_ms:
             raise InputError(f"{name} is in the test {each.test}; stop that, or list other units")

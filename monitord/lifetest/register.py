@@ -8,7 +8,7 @@ from monitord.base.errors import InputError, suggestion
 from monitord.life.criteria import Baseline, Criteria
 from monitord.lifetest.planning.plan import Plan
 from monitord.store.database import Database
-from monitord.store.events import Event, add_event, select_events
+from monitord.store.events import Event, add_event, own_events
 
 TEST = "test"
 LOG = "test-log"
@@ -73,5 +73,4 @@ def add_entry(
 
 
 def entries(database: Database, test: str) -> list[Event]:
-    condition = "subject IS NULL AND kind = ? AND json_extract(detail, '$.test') = ?"
-    return select_events(database, condition, LOG, test)
+    return [each for each in own_events(database, LOG) if each.detail.get("test") == test]

@@ -2,18 +2,21 @@
 
 import threading
 import time
-from dataclasses import dataclass, field
+from collections.abc import Iterable
 
 from monitord.base.clock import Clock
 from monitord.base.errors import BusError, DeviceError, InputError, UntrustedReadError
 from monitord.base.faults import Faults, log
 from monitord.base.text import printable
-from monitord.drivers.ports import expand_ports, open_ports
+from monitord.drivers.catalog import SOURCES, Wiring, open_source
+from monitord.drivers.ports import expand_ports
 from monitord.drivers.sensors.registry import open_sensors
-from monitord.polling.streams import Run, Stream, sensor_values
+from monitord.polling.devices import Bus, PolledPort, PolledSource, Probe, Watched
+from monitord.polling.streams import Run, Stream, of_sensor
 from monitord.polling.timeline import Moment, Timeline
 from monitord.polling.tracker import Move, Place, Tracker
-from monitord.readings.sighting import Port, Sensor, SensorReading, Sighting
+from monitord.readings.sighting import SensorReading
+from monitord.readings.source import Found
 from monitord.settings.configuration import Setup
 from monitord.store.health import PortHealth
 from monitord.store.subjects import sensor_key
@@ -21,63 +24,6 @@ from monitord.store.subjects import sensor_key
 FRESH_INTERVALS = 2  # a sensor's reading is older than this only if its line is held up
 STUCK_INTERVALS = 3
 SHORTEST_STUCK_S = 2.0
-QUIET_POLLS = 30  # a device that comes and goes is reported again only after so many good polls
-
-
-@dataclass
-class Watched:
-    """A device's health, as its polls show it."""
-
-    name: str
-    error: str | None = None
-    errors: int = 0
-    good_polls: int = QUIET_POLLS
-    reported: bool = False
-
-    def failed(self, message: str) -> None:
-        self.error, self.errors, self.good_polls = message, self.errors + 1, 0
-        if not self.reported:
-            self.reported = True
-            log.warning("%s: %s", printable(self.name), printable(message))
-
-    def answered(self) -> None:
-        self.error, self.good_polls = None, self.good_polls + 1
-        if self.reported and self.good_polls >= (QUIET_POLLS if self.errors > 1 else 1):
-            self.reported = False
-            log.info("%s: answering again", printable(self.name))
-
-
-@dataclass
-class Probe:
-    sensor: Sensor
-    stream: Stream
-    health: Watched
-    latest: SensorReading | None = None
-    latest_s: float = 0.0
-
-
-@dataclass
-class PolledPort:
-    port: Port
-    place: Place
-    probe: Probe | None
-    health: Watched
-    latest: Sighting | None = None  # None after an empty or failed poll
-    empty_polls: int = 0
-    dropped: int = 0
-
-
-@dataclass
-class Bus:
-    """Devices that are polled in turn."""
-
-    name: str
-    cages: list[PolledPort] = field(default_factory=list)
-    probes: list[Probe] = field(default_factory=list)
-    polls: int = 0
-    missed_polls: int = 0
-    poll_s: float = 0.0  # how long the latest poll took
-    waiting_since_s: float | None = None  # when the device now being asked was asked
 
 
 class Poller:
@@ -95,26 +41,40 @@ class Poller:
             raise InputError(f"{setup.file}: {error}" if setup.file else str(error)) from None
         self.probes = {
             each.name: Probe(
-                each, Stream(sensor_key(each.name), 0, interval_ms), Watched(f"sensor {each.name}")
+                each, Stream(sensor_key(each.name), interval_ms), Watched(f"sensor {each.name}")
             )
             for each in sensors
         }
-        self.cages = [
-            PolledPort(
-                port,
-                Place(entry.name, entry.silence == "off"),
-                self.probes.get(entry.sensor or ""),
-                Watched(f"port {entry.name}"),
+        self.tracker = Tracker()
+        wiring = Wiring(entries, clock)
+        self.sources: dict[str, PolledSource] = {}
+        for entry in entries:
+            one_port = not SOURCES[entry.driver].many_ports
+            health = Watched(f"{'port' if one_port else 'switch'} {entry.name}")
+            probe = self.probes.get(entry.sensor or "")
+            polled = PolledSource(
+                open_source(entry, wiring), entry, self._interval_s, probe, health
             )
-            for entry, port in zip(entries, open_ports(entries, clock), strict=True)
-        ]
-        self.tracker = Tracker((cage.place for cage in self.cages), interval_ms)
+            self.sources[entry.name] = polled
+            if one_port:
+                self._add_port(polled, entry.name, health)
         buses: dict[str, Bus] = {}
         for probe in self.probes.values():
             buses.setdefault(probe.sensor.bus, Bus(probe.sensor.bus)).probes.append(probe)
-        for cage in self.cages:
-            buses.setdefault(cage.port.bus, Bus(cage.port.bus)).cages.append(cage)
+        for polled in self.sources.values():
+            buses.setdefault(polled.source.bus, Bus(polled.source.bus)).sources.append(polled)
         self.buses = list(buses.values())  # those with sensors come first
+
+    @property
+    def cages(self) -> list[PolledPort]:
+        return [port for each in self.sources.values() for port in each.ports.values()]
+
+    def expect_ports(self, names: Iterable[str]) -> None:
+        """Take on the ports that a source of many had before, so that their modules stay put."""
+        for name in names:
+            polled = self.sources.get(name.partition(":")[0])
+            if polled and SOURCES[polled.entry.driver].many_ports and name not in polled.ports:
+                self._add_port(polled, name)
 
     def poll(self, bus: Bus) -> None:
         started_s = time.monotonic()
@@ -124,7 +84,7 @@ class Poller:
                     return
                 bus.waiting_since_s = time.monotonic()
                 self._read(probe)
-            self._poll_cages(bus)
+            self._poll_sources(bus)
         finally:
             bus.waiting_since_s = None
             bus.polls += 1
@@ -138,7 +98,7 @@ class Poller:
                 for probe in self.probes.values():
                     probe.stream.finish()
             moves, runs = self.tracker.take()
-            runs += filter(None, (probe.stream.take() for probe in self.probes.values()))
+            runs += (run for probe in self.probes.values() for run in probe.stream.take())
         return moves, runs
 
     def notice_stuck_buses(self, longest_s: float | None = None) -> None:
@@ -159,7 +119,7 @@ class Poller:
     def port_health(self) -> tuple[PortHealth, ...]:
         return tuple(
             PortHealth(
-                name=cage.port.name,
+                name=cage.name,
                 empty=cage.empty_polls > 0,
                 error=cage.health.error,
                 dropped_readings=cage.dropped,
@@ -172,8 +132,8 @@ class Poller:
         return {name: each.health.error for name, each in self.probes.items() if each.health.error}
 
     def close(self) -> None:
-        for cage in self.cages:
-            cage.port.close()
+        for polled in self.sources.values():
+            polled.source.close()
         for probe in self.probes.values():
             probe.sensor.close()
 
@@ -187,42 +147,68 @@ class Poller:
         probe.latest_s, probe.latest = self._clock.monotonic(), reading
         probe.health.answered()
         with self._lock:
-            probe.stream.add(self.timeline.now(), sensor_values(reading))
+            probe.stream.add(self.timeline.now(), of_sensor(reading))
 
-    def _poll_cages(self, bus: Bus) -> None:
+    def _add_port(
+        self, polled: PolledSource, name: str, health: Watched | None = None
+    ) -> PolledPort:
+        place = Place(name, round(polled.interval_s * 1000), polled.entry.silence == "off")
+        port = PolledPort(place, polled.probe, health or Watched(f"port {name}"))
+        with self._lock:
+            self.tracker.places[name] = place
+        polled.ports = {**polled.ports, name: port}
+        return port
+
+    def _poll_sources(self, bus: Bus) -> None:
         now, read_at_s = self.timeline.now(), time.monotonic()
-        for index, cage in enumerate(bus.cages):
+        for index, polled in enumerate(bus.sources):
             if self.stopping:
                 return
             bus.waiting_since_s = asked_s = time.monotonic()
             if asked_s - read_at_s > 1:  # modules polled together share one time
                 now, read_at_s = self.timeline.now(), asked_s
             try:
-                self._poll_cage(cage, now)
+                self._poll_source(polled, now)
             except BusError as error:
                 self._faults.begin(f"bus {bus.name}", str(error))
-                for skipped in bus.cages[index:]:
-                    skipped.latest, skipped.health.error = None, str(error)
+                for skipped in bus.sources[index:]:
+                    skipped.health.error = str(error)
                     skipped.health.errors += 1
+                    for cage in skipped.ports.values():
+                        cage.latest = None
                 # One cage may be what hangs the bus, so next time the others go first.
-                bus.cages = [*bus.cages[index + 1 :], *bus.cages[: index + 1]]
+                bus.sources = [*bus.sources[index + 1 :], *bus.sources[: index + 1]]
                 return
         self._faults.end(f"bus {bus.name}")
 
-    def _poll_cage(self, cage: PolledPort, now: Moment) -> None:
+    def _poll_source(self, polled: PolledSource, now: Moment) -> None:
         try:
-            sighting = cage.latest = cage.port.poll()
+            found = dict(polled.source.poll())
         except BusError:
             raise
         except Exception as error:
+            found = {}
+            polled.health.failed(_cause(error))
+        else:
+            if polled.entry.name not in found:
+                polled.health.answered()
+        for name, each in found.items():
+            self._take_in(polled.ports.get(name) or self._add_port(polled, name), each, now)
+        if len(found) < len(polled.ports):
+            for name in polled.ports.keys() - found.keys():
+                polled.ports[name].latest = None
+
+    def _take_in(self, cage: PolledPort, found: Found, now: Moment) -> None:
+        if isinstance(found, DeviceError):
             cage.latest = None
-            cage.health.failed(_cause(error))
-            if isinstance(error, UntrustedReadError):
+            cage.health.failed(str(found))
+            if isinstance(found, UntrustedReadError):
                 with self._lock:
                     cage.dropped += 1
                     if cage.place.stay:
                         cage.place.stay.stream.drop()
             return
+        sighting = cage.latest = found
         cage.health.answered()
         air = self._air(cage.probe)
         with self._lock:
@@ -233,7 +219,7 @@ class Poller:
             never_had_one = cage.place.stay is None
             self.tracker.saw_nothing(cage.place, now, air)
         cage.empty_polls += 1
-        if cage.empty_polls == 1 and never_had_one:
+        if cage.empty_polls == 1 and never_had_one and cage.name in self.sources:
             log.info("%s: empty", printable(cage.health.name))
 
     def _air(self, probe: Probe | None) -> SensorReading | None:

@@ -10,12 +10,13 @@ from monitord.base.text import printable
 from monitord.base.units import MS_PER_DAY
 from monitord.polling.streams import Run
 from monitord.polling.tracker import Move
+from monitord.readings import samples
 from monitord.settings.configuration import Setup
 from monitord.store import archive, journal, retention
 from monitord.store.database import DamagedError, Database, StoreError
 from monitord.store.events import Event, add_event
 from monitord.store.health import Health
-from monitord.store.subjects import Key, add_subject, set_identity
+from monitord.store.subjects import Key, add_subject, count_dropped, set_identity, set_port
 
 MOST_HELD_BYTES = 64_000_000  # over a day, for 64 modules
 
@@ -106,13 +107,16 @@ class Recorder:
         with database.writing(patient=False):
             for move in batch.moves:
                 self._move(move, health.time_ms)
-            runs = [(self._id(run.key), run.width, run.rows) for run in batch.runs if run.rows]
+            runs = [(self._id(run.key), run.layout, run.rows) for run in batch.runs if run.rows]
             journal.append(database, runs)
-            dropped = [(run.dropped, self._id(run.key)) for run in batch.runs if run.dropped]
-            database.execute_many("UPDATE subjects SET dropped = dropped + ? WHERE id = ?", dropped)
+            for run in batch.runs:
+                if run.dropped:
+                    count_dropped(database, self._id(run.key), run.dropped)
             faults = {n: m for n, m in health.faults.items() if n not in ("database", "memory")}
             database.put_document("health", "daemon", structs.replace(health, faults=faults))
-        self.committed_samples += sum(len(run.rows) // (8 * run.width) for run in batch.runs)
+        self.committed_samples += sum(
+            len(run.rows) // (8 * (samples.HEAD + len(run.layout))) for run in batch.runs
+        )
         for move in batch.moves:
             if move.kind != "identified":
                 what = f"{move.key.vendor} {move.key.part_number} {move.key.label}".strip()
@@ -122,7 +126,7 @@ class Recorder:
         database, subject_id = self._database, self._id(move.key)
         set_identity(database, subject_id, move.identity)
         port = None if move.kind == "removed" else move.port
-        database.execute("UPDATE subjects SET port = ? WHERE id = ?", port, subject_id)
+        set_port(database, subject_id, port)
         if move.kind != "identified":
             event = Event(
                 kind=move.kind,

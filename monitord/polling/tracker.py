@@ -3,11 +3,11 @@
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from itertools import count
-from math import isnan
+from math import isnan, nan
 from typing import NamedTuple
 
 from monitord.life.criteria import Criteria
-from monitord.polling.streams import Run, Stream, module_values, unpowered_values
+from monitord.polling.streams import Run, Stream, as_air
 from monitord.polling.timeline import Moment
 from monitord.readings import samples
 from monitord.readings.sighting import Identity, SensorReading, Sighting, State
@@ -15,6 +15,7 @@ from monitord.store.subjects import Key, Subject
 
 EMPTY_POLLS = 3  # a busy module looks like an empty cage for a poll or two
 LASTING_POLLS = Criteria().persist_polls
+AGE_ERROR_MS = 2000  # switches give a reading's age in whole seconds
 RIVAL_POLLS = 5  # how long to wait for word from another port that had the same serial
 
 
@@ -42,6 +43,7 @@ class Stay:
 @dataclass
 class Place:
     name: str
+    interval_ms: int
     silence_is_off: bool = False
     stay: Stay | None = None
     sighted: int = 0  # its latest sighting's number; 0 if it has been empty since
@@ -52,11 +54,10 @@ class Place:
 class Tracker:
     """Not safe for threads: the monitor calls it under one lock."""
 
-    def __init__(self, places: Iterable[Place], interval_ms: int) -> None:
-        self.places = {place.name: place for place in places}
+    def __init__(self) -> None:
+        self.places: dict[str, Place] = {}
         self.off_when_silent: set[Key] = set()  # the units of storage tests
         self.notable = False  # something has happened that should not wait to be shown
-        self._interval_ms = interval_ms
         self._sightings = count(1)
         self._holders: dict[Key, Place] = {}
         self._twins: dict[Key, str | None] = {}  # the port of the first seen of each such serial
@@ -70,7 +71,7 @@ class Tracker:
             if key.apart and key.serial:
                 self._twins[key._replace(apart="")] = last_ports.get(key._replace(apart=""))
             if place and not place.stay:
-                stream = Stream(key, subject.identity.lanes, self._interval_ms)
+                stream = Stream(key, place.interval_ms)
                 place.stay = Stay(subject.identity, stream, now, 0)
                 self._holders[key] = place
 
@@ -87,9 +88,14 @@ class Tracker:
         reading = sighting.reading
         if reading is None:
             if air and stay.identity.standard == "passive":
-                stay.stream.add(now, unpowered_values(State.ON, air, 0))
-        elif not isnan(reading.temperature_c):
-            stay.stream.add(now, module_values(reading, air))
+                stay.stream.add(now, as_air(State.ON, air), air)
+        elif not isnan(reading.values.get("temperature_c", nan)):
+            if sighting.age_s:
+                now = now._replace(time_ms=now.time_ms - round(sighting.age_s * 1000))
+                last = stay.stream.last
+                if last and abs(now.time_ms - last.time_ms) < AGE_ERROR_MS:
+                    return  # it was not renewed
+            stay.stream.add(now, reading, air)
             self._watch_condition(stay, reading.state + 4 * reading.tx_fault)
         elif "temperature_c" in stay.identity.monitors:
             stay.stream.drop()
@@ -119,7 +125,7 @@ class Tracker:
         moves, runs = self._moves, self._ended
         self._moves, self._ended, self.notable = [], [], False
         stays = (place.stay for place in self.places.values() if place.stay)
-        runs += filter(None, (stay.stream.take() for stay in stays))
+        runs += (run for stay in stays for run in stay.stream.take())
         return moves, runs
 
     def _watch_condition(self, stay: Stay, condition: int) -> None:
@@ -135,7 +141,7 @@ class Tracker:
             return
         for moment, air in place.silences:
             if air and stay.identity.ddm:
-                stay.stream.add(moment, unpowered_values(State.OFF, air, stay.identity.lanes))
+                stay.stream.add(moment, as_air(State.OFF, air), air)
         place.silences.clear()
         place.off = True
 
@@ -144,7 +150,7 @@ class Tracker:
         if earlier and _plain_key(earlier.identity) == key:
             return self._reidentify(place, earlier, identity, now)
         self._leave(place, now)
-        stream = Stream(None, identity.lanes, self._interval_ms)
+        stream = Stream(None, place.interval_ms)
         stay = place.stay = Stay(identity, stream, now, next(self._sightings))
         if not key.serial or self._twins.get(key, place.name) != place.name:
             self._name(place, stay, key._replace(apart=place.name))
@@ -153,10 +159,6 @@ class Tracker:
     def _reidentify(self, place: Place, stay: Stay, identity: Identity, now: Moment) -> Stay:
         """The same module, read anew."""
         key = stay.stream.key
-        if identity.lanes != stay.identity.lanes:
-            stay.stream.finish()
-            self._ended += filter(None, [stay.stream.take()])
-            stay.stream = Stream(key, identity.lanes, self._interval_ms)
         if key and identity != stay.identity:
             self._moves.append(Move("identified", key, identity, place.name, now.time_ms))
         stay.identity = identity
@@ -188,7 +190,7 @@ class Tracker:
         if stay is None or (key := stay.stream.key) is None:
             return  # readings whose owner was never settled belong in no history
         stay.stream.end(when, samples.REMOVED)
-        self._ended += filter(None, [stay.stream.take()])
+        self._ended += stay.stream.take()
         self._holders.pop(key, None)
         self._moves.append(Move("removed", key, stay.identity, place.name, when.time_ms))
         self.notable = True

@@ -1,4 +1,8 @@
-"""The layout of samples: one float64 row each, in time order. Unknown values are NaN."""
+"""Samples: one float64 row each, in time order. Unknown values are NaN.
+
+Every row begins with the same columns, up to its temperature. A `Block` names the rest. A plain
+array has the core layout, whose positions are given here.
+"""
 
 from collections.abc import Sequence
 from typing import Any
@@ -12,19 +16,13 @@ Array = NDArray[np.float64]
 
 # Whole numbers.
 TIME_MS, INTERVAL_MS, FLAGS, ENABLED_LANES = range(4)
-# Measured values. HUMIDITY_PCT is measured at AMBIENT_C where that is known, else at TEMPERATURE_C.
-TEMPERATURE_C, HUMIDITY_PCT, AMBIENT_C, VCC_V, LASER_TEMPERATURE_C = range(4, 9)
-FIRST_LANE = 9
-VALUE_NAMES = ("temperature_c", "humidity_pct", "ambient_c", "vcc_v", "laser_temperature_c")
-# Then these three for each lane in turn.
-LANE_NAMES = ("bias_ma", "tx_power_mw", "rx_power_mw")
-BIAS_MA, TX_POWER_MW, RX_POWER_MW = (slice(FIRST_LANE + n, None, 3) for n in range(3))
+HEAD = TEMPERATURE_C = 4
+# HUMIDITY_PCT is measured at AMBIENT_C where that is known, else at TEMPERATURE_C.
+HUMIDITY_PCT, AMBIENT_C = 5, 6
+FIRST_LANE, PER_LANE = 9, 3
+BIAS_MA, TX_POWER_MW, RX_POWER_MW = (slice(FIRST_LANE + n, None, PER_LANE) for n in range(3))
 
-# A sensor's rows have no lanes, and keep its setpoints where a module has VCC_V and the next.
-# Their state is ON while the chamber runs, IDLE while it stands, and OFF if it does not say.
-SETPOINT_C, SETPOINT_PCT = VCC_V, LASER_TEMPERATURE_C
-
-# Bits of FLAGS.
+# Bits of FLAGS. A sensor is ON while its chamber runs, IDLE while it stands, else OFF.
 STATE_BITS = 0b11
 TX_FAULT = 1 << 2
 IMPORTED = 1 << 3
@@ -46,13 +44,7 @@ def states(rows: Array) -> NDArray[np.int64]:
 
 
 def lane_count(rows: Array) -> int:
-    return int(rows.shape[1] - FIRST_LANE) // len(LANE_NAMES)
-
-
-def value_names(lanes: int) -> list[str]:
-    """The names of the columns from TEMPERATURE_C on. Lane 1's carry no number."""
-    numbers = [f"_{lane}" if lane > 1 else "" for lane in range(1, lanes + 1)]
-    return [*VALUE_NAMES, *(name + number for number in numbers for name in LANE_NAMES)]
+    return int(rows.shape[1] - FIRST_LANE) // PER_LANE
 
 
 def own_humidity_pct(rows: Array) -> Array:

@@ -1,10 +1,13 @@
 """What drivers hand over. A measured value that a device does not give is NaN, never 0."""
 
+from collections.abc import Iterator
 from enum import IntEnum
 from math import nan
-from typing import Protocol
+from typing import Any
 
 from msgspec import Struct
+
+from monitord.readings.quantities import QUANTITIES
 
 
 class State(IntEnum):
@@ -36,40 +39,42 @@ class Identity(Struct, frozen=True, kw_only=True):
     ddm: bool = False
     calibration: str | None = None
     lanes: int = 0
-    monitors: tuple[str, ...] = ()  # the fields of Reading that this module really measures
-    thresholds: dict[str, Thresholds] = {}  # by field of Reading; only sets that make sense
+    monitors: tuple[str, ...] = ()  # the quantities that this module really measures
+    thresholds: dict[str, Thresholds] = {}  # by quantity; only sets that make sense
     warnings: tuple[str, ...] = ()
 
 
 class Reading(Struct, frozen=True, kw_only=True, gc=False):
-    """One poll of a module. Each lane tuple has `Identity.lanes` values."""
+    """One poll of a module. Each value is also an attribute: `reading.bias_ma[0]`."""
 
-    temperature_c: float = nan
-    vcc_v: float = nan
-    laser_temperature_c: float = nan
-    bias_ma: tuple[float, ...] = ()
-    tx_power_mw: tuple[float, ...] = ()
-    rx_power_mw: tuple[float, ...] = ()
+    # By the names of `QUANTITIES`. A lane's quantity has a tuple, and a `count` its running total.
+    values: dict[str, Any]
     state: State = State.ON
     enabled_lanes: int = 0  # bit n: nothing that we can see tells lane n + 1 to be dark
     tx_fault: bool = False
+
+    def __getattr__(self, name: str) -> Any:
+        if name not in QUANTITIES:
+            raise AttributeError(name)
+        return self.values.get(name, () if QUANTITIES[name].scope == "lane" else nan)
+
+    @property
+    def lanes(self) -> int:
+        return max((len(v) for v in self.values.values() if isinstance(v, tuple)), default=0)
+
+    def by_lane(self) -> Iterator[tuple[str, int, float]]:
+        """Each value with its quantity and lane, which is 0 for the whole module's."""
+        for name, value in self.values.items():
+            if isinstance(value, tuple):
+                yield from ((name, lane, each) for lane, each in enumerate(value, 1))
+            else:
+                yield name, 0, value
 
 
 class Sighting(Struct, frozen=True, gc=False):
     identity: Identity  # the same object for as long as the same module stays in the port
     reading: Reading | None  # None: it has no diagnostics
-
-
-class Port(Protocol):
-    """One cage. Ports with the same `bus` are polled in turn, by one thread."""
-
-    name: str
-    bus: str
-
-    def poll(self) -> Sighting | None:
-        """None means an empty cage. Raises DeviceError when there is no reading to trust."""
-
-    def close(self) -> None: ...
+    age_s: float = 0.0  # how long ago it was measured, where a switch keeps it for us
 
 
 class SensorReading(Struct, frozen=True, kw_only=True):
@@ -78,15 +83,3 @@ class SensorReading(Struct, frozen=True, kw_only=True):
     setpoint_c: float = nan
     setpoint_pct: float = nan
     running: bool | None = None
-
-
-class Sensor(Protocol):
-    """One chamber or probe. Sensors with the same `bus` are read in turn, by one thread."""
-
-    name: str
-    bus: str
-
-    def read(self) -> SensorReading:
-        """A fresh reading, in °C and with any offset applied. Raises DeviceError."""
-
-    def close(self) -> None: ...

@@ -17,8 +17,10 @@ from monitord.polling.recorder import Recorder
 from monitord.settings.configuration import Setup
 from monitord.status.survey import Survey, store_estimates, survey
 from monitord.store.database import Database, StoreError
+from monitord.store.enrolments import off_when_silent
+from monitord.store.events import newest_event, own_events
 from monitord.store.health import Health
-from monitord.store.subjects import Key, all_subjects
+from monitord.store.subjects import all_subjects, set_port
 
 LONGEST_COMMIT_S = 45.0  # with one poll and one check on top, still under a minute
 POLLS_PER_COMMIT = 4.5
@@ -41,19 +43,20 @@ class Monitor:
         self.refresh_s = max(POLLS_PER_REFRESH * interval_s, 2)
         self._parts = setup.parts()
         self.poller = Poller(setup, clock, self.faults)
-        self._database = Database(setup.state, create=True)
+        self._database = Database(setup.state, create=True, daemon=True)
         try:
             self._resume()
         except BaseException:
             self._database.close()
             raise
         # Estimates have their own connection, so that they never hold up a commit.
-        self._estimating = Database(setup.state)
+        self._estimating = Database(setup.state, daemon=True)
         self.recorder = Recorder(self._database, setup, self.faults)
         self._committing, self._refreshing = threading.Lock(), threading.Lock()
         self._committed_s = self._refreshed_s = -float("inf")
         self._rest_until_s = self._hurry_after_s = 0.0
-        self._news = self._shown_news = self._latest_news()
+        self._news = newest_event(self._database)
+        self._shown_news: int | None = self._news
 
     def __enter__(self) -> Self:
         return self
@@ -150,13 +153,11 @@ class Monitor:
         with database.writing():
             self.setup.remember(database)
             modules = all_subjects(database, "module")
-            unwatched = [[m.id] for m in modules if m.port and m.port not in tracker.places]
-            database.execute_many("UPDATE subjects SET port = NULL WHERE id = ?", unwatched)
-        inserted = database.rows(
-            "SELECT subject, json_extract(detail, '$.port') FROM events"
-            " WHERE kind = 'inserted' AND origin IS NULL ORDER BY sequence"
-        )
-        ports = dict(inserted)
+            self.poller.expect_ports(module.port for module in modules if module.port)
+            for module in modules:
+                if module.port and module.port not in tracker.places:
+                    set_port(database, module.id, None)
+        ports = {each.subject: each.detail["port"] for each in own_events(database, "inserted")}
         last_ports = {module.key: ports[module.id] for module in modules if module.id in ports}
         tracker.restore(modules, last_ports, self.poller.timeline.now())
         self._follow_users()
@@ -164,18 +165,11 @@ class Monitor:
     def _follow_users(self) -> None:
         """Notice what commands beside the daemon have changed."""
         try:
-            stored_units = self._database.rows(
-                "SELECT vendor, part_number, serial, apart FROM subjects JOIN enrolments"
-                " ON subject = id WHERE silence_is_off AND coalesce(end_ms > ?, 1)",
-                self.now_ms(),
-            )
-            self._news = self._latest_news()
+            stored_units = off_when_silent(self._database, self.now_ms())
+            self._news = newest_event(self._database)
         except StoreError:
             return  # the next commit reports it
-        self.poller.tracker.off_when_silent = {Key(*row) for row in stored_units}
-
-    def _latest_news(self) -> int | None:
-        return int(self._database.value("SELECT max(sequence) FROM events") or 0)
+        self.poller.tracker.off_when_silent = stored_units
 
     def _current_parts(self) -> list[Part]:
         try:

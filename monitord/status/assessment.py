@@ -14,7 +14,7 @@ from monitord.readings.samples import Array
 from monitord.readings.sighting import State
 from monitord.settings.configuration import Settings
 from monitord.status import drifting
-from monitord.status.failure import PRIOR, FailureState, judge
+from monitord.status.failure import PRIOR, FailureState, failure_state
 from monitord.status.model import Totals
 from monitord.status.watch import follow
 from monitord.store.enrolments import Enrolment
@@ -59,7 +59,7 @@ class Assessment:
         self.events = events_of(record.database, self.subject.id)
         self.watch, self.watch_to_store = follow(record, self.part.failure)
         episodes = self.watch.scan.found(self.part.failure)
-        self.verdict: FailureState | None = judge(episodes, self.part.failure, self.events)
+        self.failure: FailureState | None = failure_state(episodes, self.part.failure, self.events)
         self._prior = next((each for each in reversed(self.events) if each.kind == PRIOR), None)
         self._settings = settings
 
@@ -87,7 +87,7 @@ class Assessment:
 
     @property
     def end_ms(self) -> int:
-        return self.verdict.time_ms if self.verdict and self.verdict.stops_hours else EVER
+        return self.failure.time_ms if self.failure and self.failure.stops_hours else EVER
 
     @cached_property
     def removed(self) -> bool:
@@ -167,22 +167,22 @@ class Assessment:
         return Share(float(hours.sum()), equivalent_hours, life.expected_failures())
 
     def _count_outcome(self, shares: dict[str | None, Share], history: History, own: bool) -> None:
-        verdict = self.verdict
-        time_ms = verdict.time_ms if verdict else history.latest.last_ms
+        failure = self.failure
+        time_ms = failure.time_ms if failure else history.latest.last_ms
         if own and self._seen_elsewhere(time_ms):
             return
         test = next((each.test for each in self.enrolments if each.covers(time_ms)), None)
         share = shares.get(test, shares[None])
-        if verdict is None:
+        if failure is None:
             share.removals = int(self.removed)
-        elif verdict.status == "failed":
+        elif failure.status == "failed":
             share.failures = 1
-        elif verdict.status == "suspected":
+        elif failure.status == "suspected":
             share.suspected = 1
 
     def _seen_elsewhere(self, time_ms: int) -> bool:
-        if self.verdict and self.verdict.statement:
-            return self.verdict.statement.origin is not None
+        if self.failure and self.failure.statement:
+            return self.failure.statement.origin is not None
         before = [entry for entry in self.record.entries if entry.page.first_ms <= time_ms]
         return not before or max(before, key=lambda entry: entry.page.first_ms).origin is not None
 

@@ -8,7 +8,7 @@ import msgspec
 
 from monitord.life.criteria import Criteria, Episode, describe
 from monitord.store.database import Database
-from monitord.store.events import Event, events_of, select_events
+from monitord.store.events import Event, events_of, own_events
 
 # The kinds of event that people record. `exclude` has the time of the module's latest sample as
 # `through_ms`: it answers for all that had begun by then. `undo` takes back the latest of the two.
@@ -28,6 +28,9 @@ class FailureState:
     excluded_because: str | None = None
     between_ms: tuple[int, int] | None = None  # then `time_ms` is interpolated
     shown_ms: int | None = None  # the sample that shows it, where a life test found it
+
+
+CLOCK_SLACK_MS = 60_000
 
 
 class Tested(msgspec.Struct, frozen=True, kw_only=True):
@@ -61,7 +64,7 @@ def tests_of(events: Sequence[Event]) -> dict[str, Tested]:
     return {name: msgspec.convert(event.detail, Tested) for name, event in latest.items()}
 
 
-def judge(
+def failure_state(
     episodes: Sequence[Episode], criteria: Criteria, events: Sequence[Event]
 ) -> FailureState | None:
     tests = tests_of(events).values()
@@ -117,13 +120,9 @@ def _in_order(events: Sequence[Event]) -> Sequence[Event]:
     return sorted(events, key=lambda each: each.recorded_ms) if carried else events
 
 
-CLOCK_SLACK_MS = 60_000
-
-
 def inspected_failures(database: Database) -> list[Event]:
     """The standing failures that inspections found, in the order in which they were recorded."""
-    condition = "kind = ? AND origin IS NULL AND json_extract(detail, '$.inspection') IS NOT NULL"
-    subjects = {event.subject for event in select_events(database, condition, FAIL)}
+    subjects = {each.subject for each in own_events(database, FAIL) if "inspection" in each.detail}
     latest = (event for each in subjects for event in standing(events_of(database, each))[-1:])
     found = (event for event in latest if "inspection" in event.detail and not event.origin)
     return sorted(found, key=lambda event: event.sequence)

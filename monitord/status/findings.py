@@ -23,9 +23,9 @@ def new_findings(assessment: Assessment, now_ms: int) -> list[Event]:
 
 
 def _findings(assessment: Assessment) -> Iterator[tuple[str, int, str]]:
-    verdict, watch = assessment.verdict, assessment.watch
-    if verdict and verdict.status != "excluded" and not verdict.statement:
-        yield verdict.status, verdict.time_ms, verdict.cause
+    failure, watch = assessment.failure, assessment.watch
+    if failure and failure.status != "excluded" and not failure.statement:
+        yield failure.status, failure.time_ms, failure.cause
     for channel in assessment.channels:
         for step in channel.forecast.steps:
             ago_ms = round((watch.transmitting_hours - step.hours) * MS_PER_HOUR)

@@ -21,12 +21,6 @@ class Failure(Struct, frozen=True, kw_only=True):
     excluded_because: str | None = None
 
 
-class LaneReading(Struct, frozen=True):
-    bias_ma: float | None
-    tx_power_mw: float | None
-    rx_power_mw: float | None
-
-
 class Drift(Struct, frozen=True, kw_only=True):
     """The lane and quantity that will reach a limit first; else the one that says the most."""
 
@@ -60,7 +54,9 @@ class ModuleStatus(Struct, kw_only=True):
     humidity_pct: float | None = None  # at the module's temperature
     vcc_v: float | None = None
     laser_temperature_c: float | None = None
-    lanes: tuple[LaneReading, ...] = ()
+    # The latest value of each quantity by its name: the whole module's, then each lane's.
+    readings: dict[str, float | None] = {}
+    lanes: tuple[dict[str, float | None], ...] = ()
     observed_hours: float = 0.0
     unobserved_hours: float = 0.0
     duty: float | None = None

@@ -1,17 +1,16 @@
 """One module's line of the status."""
 
-import math
-
 import numpy as np
 
 from monitord.base.units import FIT_HOURS, iso_time
 from monitord.life.damage import acceleration_from_use
 from monitord.life.estimate import Life, Quantiles
 from monitord.readings import samples
+from monitord.readings.showing import Shown, known, shown_sample
 from monitord.readings.sighting import State
 from monitord.status import drifting
 from monitord.status.assessment import Assessment
-from monitord.status.model import Failure, LaneReading, MechanismDamage, ModuleStatus
+from monitord.status.model import Failure, MechanismDamage, ModuleStatus
 from monitord.status.words import module_warnings, why
 from monitord.stress.history import History
 from monitord.stress.ledger import Page
@@ -21,7 +20,7 @@ LONGEST_UNSTORED_MS = 60_000
 
 def module_status(assessment: Assessment, name: str, now_ms: int) -> ModuleStatus:
     """All but the MTTF bounds, which take the whole population."""
-    subject, verdict = assessment.subject, assessment.verdict
+    subject, failure = assessment.subject, assessment.failure
     module = ModuleStatus(
         id=subject.id,
         name=name,
@@ -34,12 +33,12 @@ def module_status(assessment: Assessment, name: str, now_ms: int) -> ModuleStatu
         removed=assessment.removed,
         dropped_readings=subject.dropped,
     )
-    if verdict:
+    if failure:
         module.failure = Failure(
-            status=verdict.status,
-            time=iso_time(verdict.time_ms),
-            cause=verdict.cause,
-            excluded_because=verdict.excluded_because,
+            status=failure.status,
+            time=iso_time(failure.time_ms),
+            cause=failure.cause,
+            excluded_because=failure.excluded_because,
         )
     if assessment.history and assessment.life:
         module.stale = subject.port is not None and is_stale(assessment.history.latest, now_ms)
@@ -54,10 +53,6 @@ def module_status(assessment: Assessment, name: str, now_ms: int) -> ModuleStatu
 def is_stale(latest: Page, now_ms: int) -> bool:
     expected_ms = samples.LONGEST_HOLD_INTERVALS * latest.last.interval_ms + LONGEST_UNSTORED_MS
     return now_ms - latest.last_ms > expected_ms
-
-
-def known(value: float) -> float | None:
-    return None if math.isnan(value) else round(float(value), 8)
 
 
 def _add_history(module: ModuleStatus, history: History) -> None:
@@ -76,14 +71,14 @@ def _add_history(module: ModuleStatus, history: History) -> None:
 
 
 def _add_latest_readings(module: ModuleStatus, assessment: Assessment) -> None:
-    rows = assessment.record.latest_sample()
-    if rows is None or iso_time(rows[0, samples.TIME_MS]) != module.last_seen:
-        return
-    row = [known(value) for value in rows[0].tolist()]
-    module.vcc_v = row[samples.VCC_V]
-    module.laser_temperature_c = row[samples.LASER_TEMPERATURE_C]
-    lanes = row[samples.BIAS_MA], row[samples.TX_POWER_MW], row[samples.RX_POWER_MW]
-    module.lanes = tuple(map(LaneReading, *lanes))
+    block = assessment.record.latest_sample()
+    if block and iso_time(block.rows[0, samples.TIME_MS]) == module.last_seen:
+        set_readings(module, *shown_sample(block))
+
+
+def set_readings(module: ModuleStatus, readings: Shown, lanes: tuple[Shown, ...]) -> None:
+    module.readings, module.lanes = readings, lanes
+    module.vcc_v, module.laser_temperature_c = readings["vcc_v"], readings["laser_temperature_c"]
 
 
 def _add_life(module: ModuleStatus, assessment: Assessment, life: Life, history: History) -> None:

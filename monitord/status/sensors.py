@@ -3,10 +3,10 @@
 from collections.abc import Iterable
 
 from monitord.base.units import iso_time
-from monitord.readings import samples
+from monitord.readings.showing import known
 from monitord.readings.sighting import State
 from monitord.status.model import SensorStatus
-from monitord.status.modules import is_stale, known
+from monitord.status.modules import is_stale
 from monitord.store.database import Database
 from monitord.store.health import Health
 from monitord.store.records import Record, read_records
@@ -39,7 +39,7 @@ def _latest(record: Record, now_ms: int) -> SensorStatus:
     status.running = None if page.last.state == State.OFF else page.last.state == State.ON
     status.last_seen = iso_time(page.last_ms)
     status.stale = is_stale(page, now_ms)
-    if (rows := record.latest_sample()) is not None:
-        status.setpoint_c = known(rows[0, samples.SETPOINT_C])
-        status.setpoint_pct = known(rows[0, samples.SETPOINT_PCT])
+    if block := record.latest_sample():
+        status.setpoint_c = known(block.column("setpoint_c")[0])
+        status.setpoint_pct = known(block.column("setpoint_pct")[0])
     return status

@@ -16,8 +16,9 @@ from monitord.status.model import ModuleStatus, Status, Totals
 from monitord.status.modules import LONGEST_UNSTORED_MS, module_status
 from monitord.status.populations import Pools
 from monitord.status.sensors import sensor_statuses
-from monitord.status.watch import save_watch
+from monitord.store import archive
 from monitord.store.database import Database, StoreError
+from monitord.store.derived import save_estimates, save_watch
 from monitord.store.enrolments import all_enrolments
 from monitord.store.events import Event, add_event
 from monitord.store.health import Health
@@ -25,7 +26,7 @@ from monitord.store.journal import shard_of
 from monitord.store.lock import daemon_is_running
 from monitord.store.records import read_record, read_records
 from monitord.store.retention import mark_scanned
-from monitord.store.subjects import Subject, all_subjects, names, subject_by_id
+from monitord.store.subjects import Subject, all_subjects, names, reread, subject_by_id
 
 
 @dataclass
@@ -50,7 +51,7 @@ def survey(
     settings, parts = setup.settings, parts or setup.parts()
     health = health or database.document("health", "daemon", Health) or Health()
     running = daemon_is_running(setup.state)
-    newest_chunk = database.value("SELECT max(id) FROM chunks") or 0
+    newest_chunk = archive.newest_chunk(database)
     subjects = all_subjects(database, "module")
     status = Status(
         host=settings.host,
@@ -68,7 +69,7 @@ def survey(
     for _, shard in groupby(subjects, lambda subject: shard_of(subject.id)):
         learnt = _Learnt()
         with database.reading():
-            for record in read_records(database, _reread(database, list(shard))):
+            for record in read_records(database, reread(database, list(shard))):
                 assessment = Assessment(record, parts, settings, enrolments)
                 module = module_status(assessment, name_of[record.subject.id], now_ms)
                 status.modules.append(module)
@@ -104,8 +105,7 @@ def store_estimates(database: Database, result: Survey) -> None:
     ]
     # They can be worked out again. If the disk is at fault, commits report it.
     with suppress(StoreError), database.writing(patient=False):
-        statement = "INSERT OR REPLACE INTO estimates VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?)"
-        database.execute_many(statement, rows)
+        save_estimates(database, rows)
 
 
 @contextmanager
@@ -114,16 +114,6 @@ def assessing(database: Database, setup: Setup, subject: Subject) -> Iterator[As
     with database.reading():
         record = read_record(database, subject_by_id(database, subject.id) or subject)
         yield Assessment(record, setup.parts(), setup.settings, all_enrolments(database))
-
-
-def _reread(database: Database, subjects: list[Subject]) -> list[Subject]:
-    """The same subjects, as this transaction sees them: an import may have revised one."""
-    query = "SELECT id, revision FROM subjects WHERE id BETWEEN ? AND ?"
-    revisions = dict(database.rows(query, subjects[0].id, subjects[-1].id))
-    return [
-        each if each.revision == revisions[each.id] else subject_by_id(database, each.id) or each
-        for each in subjects
-    ]
 
 
 @dataclass

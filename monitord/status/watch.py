@@ -14,6 +14,7 @@ from monitord.life.drift.channel import DriftState, update_drift
 from monitord.readings import samples
 from monitord.readings.samples import Array
 from monitord.store.database import Database
+from monitord.store.derived import read_watch
 from monitord.store.records import EVER, Record
 from monitord.stress import hourly
 
@@ -49,12 +50,8 @@ _decoder = msgspec.msgpack.Decoder(Watch)
 
 
 def stored_watch(database: Database, subject_id: int) -> Watch | None:
-    data = database.value("SELECT data FROM watches WHERE subject = ?", subject_id)
+    data = read_watch(database, subject_id)
     return None if data is None else _decoder.decode(data)
-
-
-def save_watch(database: Database, subject_id: int, data: bytes) -> None:
-    database.execute("INSERT OR REPLACE INTO watches VALUES (?, ?)", subject_id, data)
 
 
 def follow(record: Record, criteria: Criteria) -> tuple[Watch, bytes | None]:
@@ -69,9 +66,9 @@ def follow(record: Record, criteria: Criteria) -> tuple[Watch, bytes | None]:
     if watch is not stored or watch.through_chunk > through_chunk:
         _follow_drift(watch, record, archived_only=True)
         to_store = msgspec.msgpack.encode(watch)
-    if len(record.recent):
-        _take(watch, record.recent)
-        if np.ptp(record.recent[:, samples.TIME_MS]) > DRIFT_LAG_MS:
+    if record.recent:
+        _take(watch, record.recent.core())
+        if np.ptp(record.recent.rows[:, samples.TIME_MS]) > DRIFT_LAG_MS:
             _follow_drift(watch, record, archived_only=False)
     return watch, to_store
 

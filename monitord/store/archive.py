@@ -1,9 +1,11 @@
 """Moves samples into their lasting form: compressed chunks, hourly summaries and the ledger."""
 
 from monitord.base.units import MS_PER_DAY
-from monitord.readings.samples import TIME_MS, Array
-from monitord.store import codec, journal
+from monitord.readings.layout import Block
+from monitord.readings.samples import TIME_MS
+from monitord.store import journal
 from monitord.store.database import Database
+from monitord.store.layouts import pack, read_block, save_layout
 from monitord.store.pages import Addition, fold, read_entries, save_entry
 from monitord.stress import hourly
 
@@ -23,8 +25,8 @@ def compact(database: Database, shard: int, now_ms: int) -> None:
         forwarded = forwarded_through(database)
         # What was forwarded goes apart from what was not, so that nothing is sent twice.
         for through in (forwarded, journal.LAST_SEQUENCE):
-            for subject_id, rows in journal.read_shard(database, shard, through).items():
-                for addition in fold(read_entries(database, subject_id), rows):
+            for subject_id, block in journal.read_shard(database, shard, through).items():
+                for addition in fold(read_entries(database, subject_id), block):
                     sent = through == forwarded
                     store(database, subject_id, addition, now_ms, forwarded if sent else None)
             database.execute(
@@ -46,42 +48,53 @@ def store(
 ) -> None:
     """Save a page with the samples that were just added to it."""
     page_id = save_entry(database, subject_id, addition.entry)
-    for start in range(0, len(addition.rows), CHUNK_ROWS):
-        rows = addition.rows[start : start + CHUNK_ROWS]
+    if not len(addition.block):
+        return
+    layout = save_layout(database, addition.block.layout)
+    for start in range(0, len(addition.block), CHUNK_ROWS):
+        chunk = addition.block[start : start + CHUNK_ROWS]
         database.execute(
-            "INSERT INTO chunks VALUES (NULL, ?, ?, ?, ?, ?, ?, ?)",
+            "INSERT INTO chunks (subject, page, first_ms, last_ms, stored_ms, sequence, data,"
+            " layout) VALUES (?, ?, ?, ?, ?, ?, ?, ?)",
             subject_id,
             page_id,
-            int(rows[0, TIME_MS]),
-            int(rows[-1, TIME_MS]),
+            int(chunk.rows[0, TIME_MS]),
+            int(chunk.rows[-1, TIME_MS]),
             now_ms,
             sequence or database.next_sequence(),
-            codec.encode(rows),
+            pack(chunk),
+            layout,
         )
-    if len(addition.rows):
-        add_hours(database, subject_id, page_id, hourly.summarise(addition.rows, addition.next_ms))
+    add_hours(database, subject_id, page_id, hourly.summarise(addition.block, addition.next_ms))
 
 
-def add_hours(database: Database, subject_id: int, page_id: int, hours: Array) -> None:
+def add_hours(database: Database, subject_id: int, page_id: int, hours: Block) -> None:
     """Append to a page's hours. Its last row is written anew, as its last hour may go on."""
     per_row = max(HOURS_PER_ROW, len(hours))  # an imported month is quicker in one piece
-    for row_id, data in database.rows(
-        "SELECT id, data FROM hours WHERE subject = ? AND last_ms BETWEEN ? AND ? AND page = ?"
-        " ORDER BY last_ms DESC LIMIT 1",
+    first_ms = int(hours.rows[0, hourly.START_MS])
+    for row_id, number, data in database.rows(
+        "SELECT id, layout, data FROM hours WHERE subject = ? AND last_ms BETWEEN ? AND ?"
+        " AND page = ? ORDER BY last_ms DESC LIMIT 1",
         subject_id,
-        int(hours[0, hourly.START_MS]) - 31 * MS_PER_DAY,
-        int(hours[0, hourly.START_MS]),
+        first_ms - 31 * MS_PER_DAY,
+        first_ms,
         page_id,
     ):
-        hours = hourly.merge(codec.decode(data), hours)
+        hours = hourly.merge(read_block(database, subject_id, number, data, hourly.HEAD), hours)
         database.execute("DELETE FROM hours WHERE id = ?", row_id)
     for start in range(0, len(hours), per_row):
         block = hours[start : start + per_row]
         database.execute(
-            "INSERT INTO hours VALUES (NULL, ?, ?, ?, ?, ?)",
+            "INSERT INTO hours (subject, page, first_ms, last_ms, data, layout)"
+            " VALUES (?, ?, ?, ?, ?, ?)",
             subject_id,
             page_id,
-            int(block[0, hourly.START_MS]),
-            int(block[-1, hourly.START_MS]),
-            codec.encode(block),
+            int(block.rows[0, hourly.START_MS]),
+            int(block.rows[-1, hourly.START_MS]),
+            pack(block),
+            save_layout(database, block.layout),
         )
+
+
+def newest_chunk(database: Database) -> int:
+    return int(database.value("SELECT max(id) FROM chunks") or 0)

@@ -1,11 +1,17 @@
-"""How much is waiting for the time-series store."""
+"""What is waiting for the time-series store, in the order of its sequence numbers."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import chain
 
 from monitord.readings import samples
-from monitord.store import codec, journal
+from monitord.readings.layout import (
+    Block,
+)
+from monitord.store import journal
 from monitord.store.archive import forwarded_through
 from monitord.store.database import Database
+from monitord.store.layouts import read_block
 
 TABLES = ("journal", "chunks", "events", "outbox")
 
@@ -29,9 +35,37 @@ def backlog(database: Database) -> Backlog:
             *database.rows(f"SELECT time_ms FROM outbox {first}", cursor),
         ]
         for (data,) in database.rows(f"SELECT data FROM journal {first}", cursor):
-            times_ms += [(rows[0, samples.TIME_MS],) for rows in journal.unpack([data]).values()]
-        for data, stored_ms in database.rows(f"SELECT data, stored_ms FROM chunks {first}", cursor):
-            rows = codec.decode(data)
+            runs = journal.unpack(database, [data]).values()
+            times_ms += [(block.rows[0, samples.TIME_MS],) for block in runs]
+        query = f"SELECT subject, layout, data, stored_ms FROM chunks {first}"
+        for subject_id, layout, data, stored_ms in database.rows(query, cursor):
+            rows = read_block(database, subject_id, layout, data, samples.HEAD).rows
             imported = samples.flags(rows)[0] & samples.IMPORTED  # old, but it only just arrived
             times_ms.append((stored_ms if imported else rows[0, samples.TIME_MS],))
     return Backlog(entries, int(min(times_ms)[0]) if times_ms else None)
+
+
+def newest_sequence(database: Database) -> int:
+    return int(database.value("SELECT sequence FROM host"))
+
+
+def nth_after(database: Database, after: int, entries: int, *, readings: bool) -> int | None:
+    """The number of so many entries on, or None if fewer are waiting."""
+    tables = ("events", "journal", "chunks") if readings else ("events",)
+    query = " UNION ".join(f"SELECT sequence FROM {t} WHERE sequence > ?1" for t in tables)
+    end = database.value(f"{query} ORDER BY sequence LIMIT 1 OFFSET ?2", after, entries - 1)
+    return None if end is None else int(end)
+
+
+def samples_between(database: Database, after: int, through: int) -> Iterator[tuple[int, Block]]:
+    """By subject. They are read now, within the transaction, and decoded as they are taken."""
+    within = "WHERE sequence > ? AND sequence <= ? ORDER BY sequence"
+    chunks = database.rows(f"SELECT subject, layout, data FROM chunks {within}", after, through)
+    commits = database.rows(f"SELECT data FROM journal {within}", after, through)
+    return chain(
+        (
+            (subject_id, read_block(database, subject_id, layout, data, samples.HEAD))
+            for subject_id, layout, data in chunks
+        ),
+        journal.unpack(database, (data for (data,) in commits)).items(),
+    )

@@ -11,11 +11,9 @@ import msgspec
 import numpy as np
 from numpy.typing import NDArray
 
-from monitord.readings.samples import Array
+from monitord.readings.encodings import DECIMAL_SCALE, Array
 
 Counts = NDArray[np.int64]
-
-DECIMAL_SCALE = 1e8  # 1/256 °C needs all eight places
 
 
 class _Packed(msgspec.Struct, array_like=True):

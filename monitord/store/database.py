@@ -1,6 +1,7 @@
 """Opens the database, migrates it, and wraps its transactions."""
 
 import os
+import shutil
 import sqlite3
 import threading
 from collections.abc import Iterator, Sequence
@@ -11,12 +12,15 @@ from typing import Any, Self, TypeVar
 import msgspec
 
 from monitord.base.errors import InputError, MonitordError
-from monitord.store.schema import APPLICATION_ID, MIGRATIONS
+from monitord.base.faults import log
+from monitord.store.lock import daemon_is_running
+from monitord.store.schema import APPLICATION_ID, MIGRATIONS, disguise, undisguise
 
 FILE_NAME = "monitord.sqlite"
 # How long to wait for another writer.
 LONGEST_WAIT_S = 60.0
 SHORT_WAIT_S = 1.5
+ROOM_BYTES = 20_000_000  # what a copy must leave free
 
 Document = TypeVar("Document")
 
@@ -30,10 +34,15 @@ class DamagedError(StoreError):
 
 
 class Database:
-    """One connection. Any thread may use it, one at a time."""
+    """One connection. Any thread may use it, one at a time.
 
-    def __init__(self, state: Path, *, create: bool = False) -> None:
+    An older database that cannot be migrated now is read as it is, and each write tries again.
+    """
+
+    def __init__(self, state: Path, *, create: bool = False, daemon: bool = False) -> None:
+        """`daemon`: any lock on the state is this process's own."""
         self.path = state / FILE_NAME
+        self._daemon, self._disguised = daemon, False
         self._lock = threading.RLock()
         if create:
             state.mkdir(parents=True, exist_ok=True)
@@ -76,6 +85,8 @@ class Database:
             if not patient:
                 self.execute(f"PRAGMA busy_timeout = {SHORT_WAIT_S * 1000:.0f}")
             try:
+                if self._disguised and not self._connection.in_transaction:
+                    self._migrate()
                 with self._transaction("BEGIN IMMEDIATE"):
                     yield
             finally:
@@ -161,18 +172,70 @@ class Database:
         self.execute("PRAGMA synchronous = FULL")
         self.execute("PRAGMA secure_delete = OFF")  # zeroing freed pages would only wear flash
         self.execute("PRAGMA journal_size_limit = 8000000")
-        if version == len(MIGRATIONS):
-            return
-        if version:
-            self.copy_to(self.path.with_suffix(f".v{version}.sqlite"))
-        else:
+        if not version:
             self.execute("PRAGMA page_size = 1024")  # each commit writes several pages whole
             self.execute("PRAGMA auto_vacuum = INCREMENTAL")
             self.execute("PRAGMA journal_mode = WAL")
+            self._take_steps()
+        elif version < len(MIGRATIONS):
+            try:
+                self._migrate()
+            except StoreError as error:
+                if isinstance(error, DamagedError) or not self._disguised:
+                    raise
+
+    def _migrate(self) -> None:
+        self._show_as_it_is()
+        try:
+            if (version := self._checked_version()) == len(MIGRATIONS):
+                return
+            if not self._daemon and daemon_is_running(self.path.parent):
+                raise StoreError(
+                    f"{self.path} is in use by an earlier release of monitord. "
+                    "Restart the daemon, which upgrades it."
+                )
+            self._keep_copy(version)
+            self._take_steps()
+        except StoreError:
+            with self._named_errors():
+                disguise(self._connection)
+            self._disguised = True
+            raise
+
+    def _take_steps(self) -> None:
         with self.writing():
             for step in MIGRATIONS[self._checked_version() :]:
                 step(self._connection)
             self.execute(f"PRAGMA user_version = {len(MIGRATIONS)}")
+
+    def _keep_copy(self, version: int) -> None:
+        """For going back. A migration is all or nothing, so it need not wait for room for this."""
+        copy = self.path.with_suffix(f".v{version}.sqlite")
+        if not os.access(copy.parent, os.W_OK):
+            return
+        partial = copy.with_suffix(".partial")
+        # The write lock keeps another program from migrating, or copying, at the same time.
+        with self.writing(), closing(self._connect()) as source:
+            if self._checked_version() != version:
+                return
+            try:
+                if shutil.disk_usage(copy.parent).free < self.path.stat().st_size + ROOM_BYTES:
+                    raise OSError("there is too little room")
+                partial.unlink(missing_ok=True)
+                with closing(sqlite3.connect(partial)) as target:
+                    source.backup(target)
+                os.replace(partial, copy)
+            except (OSError, sqlite3.OperationalError) as error:
+                log.warning("no copy of %s in its earlier format is kept: %s", self.path, error)
+            finally:
+                for leftover in copy.parent.glob(f"{partial.name}*"):
+                    leftover.unlink()
+
+    def _show_as_it_is(self) -> None:
+        if self._disguised:
+            self._disguised = False
+            with self._named_errors():
+                undisguise(self._connection)
 
     def _checked_version(self) -> int:
         with self.reading():
@@ -196,6 +259,10 @@ class Database:
                 return
             self._connection.execute(begin)
             try:
+                if self._disguised and self.value("PRAGMA user_version") >= len(MIGRATIONS):
+                    self._connection.rollback()  # another program has migrated it
+                    self._show_as_it_is()
+                    self._connection.execute(begin)
                 yield
                 self._connection.execute("COMMIT")
             finally:

@@ -6,6 +6,7 @@ Samples from that time never expire, and the time counts toward the test's popul
 from typing import NamedTuple
 
 from monitord.store.database import Database
+from monitord.store.subjects import Key
 
 
 class Enrolment(NamedTuple):
@@ -26,3 +27,12 @@ def enrol(database: Database, enrolment: Enrolment) -> None:
 
 def all_enrolments(database: Database) -> list[Enrolment]:
     return [Enrolment(*row) for row in database.rows("SELECT * FROM enrolments ORDER BY start_ms")]
+
+
+def off_when_silent(database: Database, now_ms: int) -> set[Key]:
+    """The units of the storage tests that are running."""
+    query = (
+        "SELECT vendor, part_number, serial, apart FROM subjects JOIN enrolments"
+        " ON subject = id WHERE silence_is_off AND coalesce(end_ms > ?, 1)"
+    )
+    return {Key(*row) for row in database.rows(query, now_ms)}

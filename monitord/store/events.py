@@ -1,5 +1,6 @@
 """What happened to modules, and what people said of them. Events are never changed or erased."""
 
+import math
 from typing import Any
 
 import msgspec
@@ -23,7 +24,7 @@ def add_event(database: Database, event: Event, *, once: bool = False) -> None:
     with database.writing():
         same = "subject IS ? AND kind = ? AND time_ms = ? AND text = ?"
         said = event.subject, event.kind, event.time_ms, event.text
-        if once and select_events(database, same, *said):
+        if once and _select(database, same, *said):
             return
         database.execute(
             "INSERT INTO events VALUES (?, ?, ?, ?, ?, ?, ?, ?)",
@@ -40,10 +41,33 @@ def add_event(database: Database, event: Event, *, once: bool = False) -> None:
 
 def events_of(database: Database, subject_id: int | None) -> list[Event]:
     """A subject's events, or those of no subject, in the order in which they were stored."""
-    return select_events(database, "subject IS ?", subject_id)
+    return _select(database, "subject IS ?", subject_id)
 
 
-def select_events(database: Database, condition: str, *values: object) -> list[Event]:
+def events_between(database: Database, after: int, through: int) -> list[Event]:
+    """By their sequence numbers."""
+    return _select(database, "sequence > ? AND sequence <= ?", after, through)
+
+
+def events_during(
+    database: Database, start_ms: int, end_ms: int, subject_id: int | None = None
+) -> list[Event]:
+    condition = "time_ms BETWEEN ?1 AND ?2 AND (?3 IS NULL OR subject = ?3)"
+    return _select(database, condition, start_ms, end_ms, subject_id)
+
+
+def own_events(database: Database, kind: str, after_ms: float = -math.inf) -> list[Event]:
+    """Those of one kind that were recorded here."""
+    return _select(database, "kind = ? AND origin IS NULL AND time_ms > ?", kind, after_ms)
+
+
+def newest_event(database: Database, *kinds: str) -> int:
+    """The sequence number of the latest of these kinds, or of any. It is 0 if there is none."""
+    condition = f"WHERE kind IN ({', '.join('?' * len(kinds))})" if kinds else ""
+    return int(database.value(f"SELECT max(sequence) FROM events {condition}", *kinds) or 0)
+
+
+def _select(database: Database, condition: str, *values: object) -> list[Event]:
     rows = database.rows(f"SELECT * FROM events WHERE {condition} ORDER BY sequence", *values)
     return [
         Event(

@@ -5,60 +5,79 @@ Subjects share a row in shards, so that reading or compacting one shard takes bo
 
 import zlib
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+from itertools import groupby
+from operator import attrgetter
 
 import msgspec
 import numpy as np
 
 from monitord.readings import samples
-from monitord.readings.samples import Array
+from monitord.readings.layout import (
+    Block,
+    Layout,
+    join_blocks,
+)
 from monitord.store.database import Database
+from monitord.store.layouts import save_layout, stored_layout
 
 SHARD_SUBJECTS = 64
 LAST_SEQUENCE = 2**63 - 1
 
-Run = tuple[int, int, bytes]  # a subject's id, its rows' width, and the rows as float64
 
-_decoder = msgspec.msgpack.Decoder(list[Run])
+class _StoredRun(msgspec.Struct, array_like=True, gc=False):
+    subject: int
+    width: int
+    rows: bytes  # float64
+    layout: int | None = None  # format 1 gave none
+
+
+_decoder = msgspec.msgpack.Decoder(list[_StoredRun])
 
 
 def shard_of(subject_id: int) -> int:
     return (subject_id - 1) // SHARD_SUBJECTS
 
 
-def append(database: Database, runs: Iterable[Run]) -> None:
-    by_shard: dict[int, list[Run]] = defaultdict(list)
-    for run in runs:
-        by_shard[shard_of(run[0])].append(run)
+def append(database: Database, runs: Sequence[tuple[int, Layout, bytes]]) -> None:
+    """Each run is a subject's id, the layout of its rows, and the rows."""
+    by_shard: dict[int, list[_StoredRun]] = defaultdict(list)
     with database.writing():
+        numbers = {each: save_layout(database, each) for each in {run[1] for run in runs}}
+        for subject_id, layout, rows in runs:
+            run = _StoredRun(subject_id, samples.HEAD + len(layout), rows, numbers[layout])
+            by_shard[shard_of(subject_id)].append(run)
         for shard, members in by_shard.items():
             data = zlib.compress(msgspec.msgpack.encode(members), 1)
             sequence = database.next_sequence()
             database.execute("INSERT INTO journal VALUES (?, ?, ?)", sequence, shard, data)
 
 
-def read_shard(database: Database, shard: int, through: int = LAST_SEQUENCE) -> dict[int, Array]:
+def read_shard(database: Database, shard: int, through: int = LAST_SEQUENCE) -> dict[int, Block]:
     """Each subject's rows, in the order in which they were taken. Some may mark endings."""
     query = "SELECT data FROM journal WHERE shard = ? AND sequence <= ? ORDER BY sequence"
-    return unpack(data for (data,) in database.rows(query, shard, through))
+    return unpack(database, (data for (data,) in database.rows(query, shard, through)))
 
 
-def unpack(entries: Iterable[bytes]) -> dict[int, Array]:
-    runs: dict[int, list[tuple[int, list[bytes]]]] = defaultdict(list)
+def unpack(database: Database, entries: Iterable[bytes]) -> dict[int, Block]:
+    runs: dict[int, list[_StoredRun]] = defaultdict(list)
     for data in entries:
-        for subject_id, width, rows in _decoder.decode(zlib.decompress(data)):
-            earlier = runs[subject_id]
-            if earlier and earlier[-1][0] == width:
-                earlier[-1][1].append(rows)
-            else:
-                earlier.append((width, [rows]))
-    return {subject_id: _as_rows(its_runs) for subject_id, its_runs in runs.items()}
+        for run in _decoder.decode(zlib.decompress(data)):
+            runs[run.subject].append(run)
+    return {subject_id: _joined(database, its_runs) for subject_id, its_runs in runs.items()}
 
 
-def _as_rows(runs: list[tuple[int, list[bytes]]]) -> Array:
-    blocks = [np.frombuffer(b"".join(rows), "<f8").reshape(-1, width) for width, rows in runs]
-    return blocks[0] if len(blocks) == 1 else samples.stack(blocks)
+def _joined(database: Database, runs: list[_StoredRun]) -> Block:
+    blocks = [
+        Block(
+            stored_layout(database, number, runs[0].subject, width - samples.HEAD),
+            np.frombuffer(b"".join([run.rows for run in alike]), "<f8").reshape(-1, width),
+        )
+        for (number, width), alike in groupby(runs, attrgetter("layout", "width"))
+    ]
+    return join_blocks(blocks, samples.HEAD)
 
 
-def without_endings(rows: Array) -> Array:
-    return rows.compress(samples.flags(rows) & samples.ENDINGS == 0, axis=0)
+def without_endings(block: Block) -> Block:
+    kept = samples.flags(block.rows) & samples.ENDINGS == 0
+    return block if kept.all() else block[kept]

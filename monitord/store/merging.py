@@ -8,7 +8,7 @@ are.
 import math
 import time
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
 from itertools import pairwise, zip_longest
 
@@ -16,6 +16,10 @@ import numpy as np
 from msgspec import structs
 
 from monitord.readings import samples
+from monitord.readings.layout import (
+    Block,
+    join_blocks,
+)
 from monitord.readings.samples import INTERVAL_MS, TEMPERATURE_C, TIME_MS, Array
 from monitord.store import archive, journal
 from monitord.store.database import Database
@@ -102,7 +106,8 @@ class _Module:
         latest_ms = np.empty(0)
         for month in months:
             for slot in self._slots(month):
-                for rows, _ in self._windows(month, slot, Merged()):
+                for block, _ in self._windows(month, slot, Merged()):
+                    rows = block.rows
                     imported = rows[samples.flags(rows) & samples.IMPORTED != 0, TIME_MS]
                     latest_ms = np.concatenate([latest_ms[-1:], imported])
                     spacings.update(_rounded_counts(np.diff(latest_ms)))
@@ -146,22 +151,21 @@ class _Module:
             archive.compact(self._database, journal.shard_of(self._id), self._now_ms)
             self._entries = read_entries(self._database, self._id)
 
-    def _windows(self, month: Month, slot: _Slot, tally: Merged) -> Iterator[tuple[Array, Array]]:
+    def _windows(self, month: Month, slot: _Slot, tally: Merged) -> Iterator[tuple[Block, Array]]:
         """The slot's samples, old and new, in bounded runs. Each comes with its new rows' times."""
         pages = [entry.page for entry in slot.entries]
         start_ms = max(min([month.first_ms, *(page.first_ms for page in pages)]), slot.start_ms)
         end_ms = min(max([month.last_ms, *(page.last_ms for page in pages)]) + 1, slot.end_ms)
         windows = math.ceil((month.rows + sum(page.samples for page in pages)) / WINDOW_ROWS)
         edges = np.linspace(start_ms, end_ms, windows + 1).round().tolist()
-        old = samples.stack([])
+        old = _joined([])
         for low_ms, high_ms in pairwise(edges if start_ms < end_ms else []):
             previous = old[-1:]
-            old = samples.stack(list(self._record.samples(low_ms, high_ms - 1)) if pages else [])
-            new = samples.stack(list(self._staging.blocks(self._key, month.month, low_ms, high_ms)))
-            new = _unknown_rows(samples.stack([previous, old]), new, tally)
-            rows = samples.stack([old, new]) if len(old) else new
-            if len(rows):
-                yield rows[np.argsort(rows[:, TIME_MS], kind="stable")], new[:, TIME_MS]
+            old = _joined(self._record.sample_blocks(low_ms, high_ms - 1) if pages else [])
+            new = _joined(self._staging.blocks(self._key, month.month, low_ms, high_ms))
+            new = new[_unknown_rows(_joined([previous, old]).rows, new.rows, tally)]
+            if both := _joined([old, new]):
+                yield both[np.argsort(both.rows[:, TIME_MS], kind="stable")], new.rows[:, TIME_MS]
 
     def _fill(self, month: Month, slot: _Slot, interval_ms: float) -> None:
         entry, kept_ms = None, -math.inf
@@ -175,16 +179,15 @@ class _Module:
             if new_ms > last.page.last_ms and same_pace:  # a log that has simply gone on
                 entry, kept_ms = last, last.page.last_ms
         replaced = [] if entry else slot.entries
-        for rows, _ in self._windows(month, slot, Merged() if slot.entries else self._merged):
-            rows = rows[rows[:, TIME_MS] > kept_ms]
-            if not len(rows):
+        for block, _ in self._windows(month, slot, Merged() if slot.entries else self._merged):
+            if not (block := block[block.rows[:, TIME_MS] > kept_ms]):
                 continue
-            rows[samples.flags(rows) & samples.IMPORTED != 0, INTERVAL_MS] = interval_ms
+            block.rows[samples.flags(block.rows) & samples.IMPORTED != 0, INTERVAL_MS] = interval_ms
             if entry:
-                entry.page = ledger.extend(entry.page, rows)
+                entry.page = ledger.extend(entry.page, block.core())
             else:
-                entry = Entry(ledger.extend(None, rows))
-            archive.store(self._database, self._id, Addition(entry, rows), self._now_ms)
+                entry = Entry(ledger.extend(None, block.core()))
+            archive.store(self._database, self._id, Addition(entry, block), self._now_ms)
         if entry is None:
             return
         if replaced and (old := replaced[-1].page).ending:
@@ -200,16 +203,21 @@ class _Module:
         return logged[-1].last.interval_ms if logged else 0.0
 
 
-def _unknown_rows(old: Array, new: Array, tally: Merged) -> Array:
-    """The new rows that add something, in time order."""
-    new = new[np.argsort(new[:, TIME_MS], kind="stable")]
+def _joined(blocks: Iterable[Block]) -> Block:
+    return join_blocks(list(blocks), samples.HEAD)
+
+
+def _unknown_rows(old: Array, new: Array, tally: Merged) -> np.typing.NDArray[np.intp]:
+    """Which of the new rows add something, in time order."""
+    order = np.argsort(new[:, TIME_MS], kind="stable")
     if not len(new):
-        return new
+        return order
+    new = new[order, : TEMPERATURE_C + 1]
     first = samples.run_starts(new[:, TIME_MS])
     kept = np.repeat(new[first, TEMPERATURE_C], np.diff(first, append=len(new)))
     tally.known += len(new) - len(first)
     tally.conflicting += int((kept != new[:, TEMPERATURE_C]).sum())
-    new = new[first]
+    new, order = new[first], order[first]
     if len(old):
         index = np.searchsorted(old[:, TIME_MS], new[:, TIME_MS], side="right") - 1
         before = old[np.maximum(index, 0)]
@@ -220,9 +228,9 @@ def _unknown_rows(old: Array, new: Array, tally: Merged) -> Array:
         differs = np.abs(new[:, TEMPERATURE_C] - before[:, TEMPERATURE_C]) > 1e-6
         tally.known += int(known.sum())
         tally.conflicting += int((known & differs).sum())
-        new = new[~(known | held)]
-    tally.added += len(new)
-    return new
+        order = order[~(known | held)]
+    tally.added += len(order)
+    return order
 
 
 def _rounded_counts(spacings_ms: Array) -> dict[float, int]:

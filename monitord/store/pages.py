@@ -6,6 +6,7 @@ import msgspec
 import numpy as np
 
 from monitord.readings import samples
+from monitord.readings.layout import Block
 from monitord.readings.samples import FLAGS, TIME_MS, Array
 from monitord.store.database import Database
 from monitord.stress import ledger
@@ -25,7 +26,7 @@ class Entry:
 @dataclass(frozen=True)
 class Addition:
     entry: Entry
-    rows: Array  # none if only the page's ending is new
+    block: Block  # empty if only the page's ending is new
     next_ms: float | None = None
 
 
@@ -60,10 +61,11 @@ def delete_entry(database: Database, subject_id: int, entry: Entry) -> None:
     database.execute("DELETE FROM pages WHERE id = ?", entry.id)
 
 
-def fold(entries: list[Entry], rows: Array) -> list[Addition]:
+def fold(entries: list[Entry], block: Block) -> list[Addition]:
     """Add journal rows to a subject's pages, in memory. Says what went where."""
-    if not len(rows):
+    if not len(block):
         return []
+    rows = block.core()
     time_ms, month = rows[:, TIME_MS], samples.months(rows[:, TIME_MS])
     ending = samples.flags(rows) & samples.ENDINGS != 0
     breaks = ending[1:] | ending[:-1] | (month[1:] != month[:-1]) | (time_ms[1:] <= time_ms[:-1])
@@ -74,7 +76,7 @@ def fold(entries: list[Entry], rows: Array) -> list[Addition]:
         if ending[start]:
             if entry:
                 entry.page = _ended(entry.page, rows[start])
-                additions.append(Addition(entry, rows[:0]))
+                additions.append(Addition(entry, block[:0]))
             continue
         month_ms = samples.month_start_ms(month[start])
         if entry and month_ms <= entry.page.last_ms < time_ms[start]:
@@ -82,7 +84,7 @@ def fold(entries: list[Entry], rows: Array) -> list[Addition]:
         else:
             entries.append(entry := Entry(ledger.extend(None, rows[start:end])))
         later = end < len(rows) and time_ms[end] >= time_ms[end - 1]
-        additions.append(Addition(entry, rows[start:end], time_ms[end] if later else None))
+        additions.append(Addition(entry, block[start:end], time_ms[end] if later else None))
     return additions
 
 

@@ -1,6 +1,7 @@
 """Reads a subject's history whole: what is archived, and what is still in the journal.
 
 Use a record within one `Database.reading()`, or a compaction could show its samples twice.
+A method that gives plain arrays gives the core layout; a `Block` holds all that was measured.
 """
 
 from collections.abc import Iterable, Iterator
@@ -10,9 +11,11 @@ from itertools import chain, groupby
 import numpy as np
 
 from monitord.readings import samples
+from monitord.readings.layout import Block, Layout, core_layout, join_blocks, union
 from monitord.readings.samples import TIME_MS, Array
-from monitord.store import codec, journal
+from monitord.store import journal
 from monitord.store.database import Database
+from monitord.store.layouts import read_block, stored_layout
 from monitord.store.pages import Entry, fold, read_entries
 from monitord.store.subjects import Subject
 from monitord.stress import hourly
@@ -22,10 +25,10 @@ EVER = 2**62
 
 
 class Record:
-    def __init__(self, database: Database, subject: Subject, journalled: Array | None) -> None:
+    def __init__(self, database: Database, subject: Subject, journalled: Block | None) -> None:
         self.database = database
         self.subject = subject
-        self._journalled = samples.stack([]) if journalled is None else journalled
+        self._journalled = journalled or join_blocks([], samples.HEAD)
 
     @cached_property
     def entries(self) -> list[Entry]:
@@ -35,39 +38,58 @@ class Record:
         return entries
 
     @cached_property
-    def recent(self) -> Array:
+    def recent(self) -> Block:
         """The samples that are not yet archived."""
         return journal.without_endings(self._journalled)
 
-    def samples(self, start_ms: float = -EVER, end_ms: float = EVER) -> Iterator[Array]:
-        """Blocks of the raw samples still kept, from `start_ms` to `end_ms` inclusive."""
+    def layout(self) -> Layout:
+        """The core columns, and every other that the subject has samples or hours of."""
+        query = "SELECT layout FROM {} WHERE subject = ?1"
+        numbers = self.database.rows(
+            " UNION ".join(map(query.format, ("chunks", "hours"))), self.subject.id
+        )
+        lanes = max((page.lanes for page in self.pages()), default=0)
+        core = core_layout(lanes)
+        stored = (stored_layout(self.database, n, self.subject.id, len(core)) for (n,) in numbers)
+        return union([core, self._journalled.layout, *stored])
+
+    def sample_blocks(self, start_ms: float = -EVER, end_ms: float = EVER) -> Iterator[Block]:
+        """The raw samples still kept, from `start_ms` to `end_ms` inclusive."""
         chunks = (self._decoded("chunks", row) for row in self._blocks("chunks", start_ms, end_ms))
         for block in chain(chunks, [self.recent]):
-            if len(inside := _between(block, start_ms, end_ms)):
+            if inside := _between(block, start_ms, end_ms):
                 yield inside
+
+    def samples(self, start_ms: float = -EVER, end_ms: float = EVER) -> Iterator[Array]:
+        return map(Block.core, self.sample_blocks(start_ms, end_ms))
 
     def chunks_after(self, chunk_id: int) -> Iterator[tuple[int, Array]]:
         """The chunks that were stored since one, in time order, with their ids."""
         query = "SELECT id FROM chunks WHERE subject = ? AND id > ? ORDER BY last_ms"
         for (row_id,) in self.database.rows(query, self.subject.id, chunk_id):
-            yield row_id, self._decoded("chunks", row_id)
+            yield row_id, self._decoded("chunks", row_id).core()
 
-    def latest_sample(self) -> Array | None:
-        if len(self.recent):
+    def latest_sample(self) -> Block | None:
+        if self.recent:
             return self.recent[-1:]
-        query = "SELECT data FROM chunks WHERE subject = ? ORDER BY last_ms DESC LIMIT 1"
-        data = self.database.value(query, self.subject.id)
-        return None if data is None else codec.decode(data)[-1:]
+        query = "SELECT id FROM chunks WHERE subject = ? ORDER BY last_ms DESC LIMIT 1"
+        row_id = self.database.value(query, self.subject.id)
+        return None if row_id is None else self._decoded("chunks", row_id)[-1:]
+
+    def hour_block(
+        self, start_ms: float = -EVER, end_ms: float = EVER, *, archived_only: bool = False
+    ) -> Block:
+        """The hourly summaries that begin from `start_ms` to `end_ms` inclusive."""
+        blocks = [self._decoded("hours", row) for row in self._blocks("hours", start_ms, end_ms)]
+        hours = join_blocks(blocks, hourly.HEAD)
+        if self.recent and not archived_only:
+            hours = hourly.merge(hours, hourly.summarise(self.recent))
+        return _between(hours, start_ms, end_ms)
 
     def hours(
         self, start_ms: float = -EVER, end_ms: float = EVER, *, archived_only: bool = False
     ) -> Array:
-        """The hourly summaries that begin from `start_ms` to `end_ms` inclusive."""
-        blocks = [self._decoded("hours", row) for row in self._blocks("hours", start_ms, end_ms)]
-        hours = samples.stack(blocks, hourly.FIRST_LANE)
-        if len(self.recent) and not archived_only:
-            hours = hourly.merge(hours, hourly.summarise(self.recent))
-        return _between(hours, start_ms, end_ms)
+        return self.hour_block(start_ms, end_ms, archived_only=archived_only).core()
 
     def entries_before(self, time_ms: int) -> list[Entry]:
         """The ledger as it stood at a moment."""
@@ -97,8 +119,10 @@ class Record:
         )
         return [row_id for (row_id,) in rows]
 
-    def _decoded(self, table: str, row_id: int) -> Array:
-        return codec.decode(self.database.value(f"SELECT data FROM {table} WHERE id = ?", row_id))
+    def _decoded(self, table: str, row_id: int) -> Block:
+        (stored,) = self.database.rows(f"SELECT layout, data FROM {table} WHERE id = ?", row_id)
+        head = hourly.HEAD if table == "hours" else samples.HEAD
+        return read_block(self.database, self.subject.id, stored[0], stored[1], head)
 
 
 def read_record(database: Database, subject: Subject) -> Record:
@@ -115,6 +139,7 @@ def read_records(database: Database, subjects: Iterable[Subject]) -> Iterator[Re
             yield Record(database, subject, journalled.get(subject.id))
 
 
-def _between(rows: Array, start_ms: float, end_ms: float) -> Array:
-    inside = np.logical_and(start_ms <= rows[:, TIME_MS], rows[:, TIME_MS] <= end_ms)
-    return rows if inside.all() else rows[inside]
+def _between(block: Block, start_ms: float, end_ms: float) -> Block:
+    time_ms = block.rows[:, TIME_MS]
+    inside = np.logical_and(start_ms <= time_ms, time_ms <= end_ms)
+    return block if inside.all() else block[inside]

@@ -7,6 +7,7 @@ step; never edit one that has been released.
 import sqlite3
 import uuid
 from collections.abc import Callable
+from contextlib import closing
 
 APPLICATION_ID = 0x6D6F6E64  # "mond"
 
@@ -114,12 +115,58 @@ CREATE TABLE documents (            -- small JSON records: health, cursors, plan
 """
 
 
-def _create(connection: sqlite3.Connection) -> None:
+_FORMAT_2 = """
+CREATE TABLE layouts (              -- what the measured columns of samples and hours are
+    id INTEGER PRIMARY KEY,
+    columns TEXT NOT NULL
+);
+ALTER TABLE chunks ADD COLUMN layout INTEGER;
+ALTER TABLE hours ADD COLUMN layout INTEGER;
+"""
+
+
+def _run(connection: sqlite3.Connection, script: str) -> None:
     # executescript() would commit, and a step must be all or nothing.
-    for statement in _FIRST_TABLES.split(";\n")[:-1]:
+    for statement in script.split(";\n")[:-1]:
         connection.execute(statement)
+
+
+def _create(connection: sqlite3.Connection) -> None:
+    _run(connection, _FIRST_TABLES)
     connection.execute("INSERT INTO host VALUES (?, 0)", [uuid.uuid4().hex])
     connection.execute(f"PRAGMA application_id = {APPLICATION_ID}")
 
 
-MIGRATIONS: list[Callable[[sqlite3.Connection], None]] = [_create]
+def _to_format_2(connection: sqlite3.Connection) -> None:
+    _run(connection, _FORMAT_2)
+
+
+MIGRATIONS: list[Callable[[sqlite3.Connection], None]] = [_create, _to_format_2]
+
+
+def disguise(connection: sqlite3.Connection) -> None:
+    """Make an older database read like a current one, on this connection and with no write."""
+    with closing(sqlite3.connect(":memory:")) as current:
+        for step in MIGRATIONS:
+            step(current)
+        connection.execute("PRAGMA temp_store = MEMORY")
+        query = "SELECT name, sql FROM sqlite_master WHERE type = 'table'"
+        for table, statement in current.execute(query).fetchall():
+            there = {row[1] for row in connection.execute(f"PRAGMA main.table_info({table})")}
+            columns = current.execute(f"PRAGMA table_info({table})").fetchall()
+            if not there:
+                connection.execute(statement.replace("CREATE TABLE", "CREATE TEMP TABLE", 1))
+            elif len(there) < len(columns):
+                shown = ", ".join(
+                    name if name in there else f"{default or 'NULL'} AS {name}"
+                    for _, name, _, _, default, _ in columns
+                )
+                connection.execute(f"CREATE TEMP VIEW {table} AS SELECT {shown} FROM main.{table}")
+    connection.execute("PRAGMA query_only = ON")
+
+
+def undisguise(connection: sqlite3.Connection) -> None:
+    connection.execute("PRAGMA query_only = OFF")
+    query = "SELECT type, name FROM sqlite_temp_master WHERE name NOT LIKE 'sqlite%'"
+    for kind, name in connection.execute(query).fetchall():
+        connection.execute(f"DROP {kind} temp.{name}")

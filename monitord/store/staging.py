@@ -8,7 +8,8 @@ import numpy as np
 
 from monitord.base.errors import MonitordError
 from monitord.readings import samples
-from monitord.readings.samples import TIME_MS, Array
+from monitord.readings.layout import Block, Layout
+from monitord.readings.samples import TIME_MS
 from monitord.store.subjects import Key
 
 
@@ -23,12 +24,13 @@ class Staging:
     def __init__(self) -> None:
         self.rows = 0
         self._numbers: dict[Key, int] = {}
+        self._layouts: list[Layout] = []
         self._file = sqlite3.connect("")  # SQLite deletes it, even after a crash
         self._file.executescript(
             """
             PRAGMA journal_mode = OFF;
             PRAGMA secure_delete = OFF;
-            CREATE TABLE blocks (module, month, first_ms, last_ms, rows, data);
+            CREATE TABLE blocks (module, month, first_ms, last_ms, rows, layout, data);
             CREATE INDEX blocks_by_time ON blocks (module, month, first_ms, last_ms, rows);
             """
         )
@@ -39,21 +41,24 @@ class Staging:
     def __exit__(self, *exception: object) -> None:
         self._file.close()
 
-    def add(self, key: Key, rows: Array) -> None:
+    def add(self, key: Key, block: Block) -> None:
         """Take sample rows, in any order. Each has a time, a temperature and the IMPORTED flag."""
-        if not len(rows):
+        if not block:
             return
+        if block.layout not in self._layouts:
+            self._layouts.append(block.layout)
+        rows, layout = block.rows, self._layouts.index(block.layout)
         number = self._numbers.setdefault(key, len(self._numbers))
         rows = rows[np.argsort(rows[:, TIME_MS], kind="stable")]
         month = samples.months(rows[:, TIME_MS])
         starts = samples.run_starts(month)
         by_month = zip(month[starts].tolist(), np.split(rows, starts[1:]), strict=True)
         blocks = [
-            (number, its_month, block[0, TIME_MS], block[-1, TIME_MS], len(block), block.tobytes())
-            for its_month, block in by_month
+            (number, month, run[0, TIME_MS], run[-1, TIME_MS], len(run), layout, run.tobytes())
+            for month, run in by_month
         ]
         try:
-            self._file.executemany("INSERT INTO blocks VALUES (?, ?, ?, ?, ?, ?)", blocks)
+            self._file.executemany("INSERT INTO blocks VALUES (?, ?, ?, ?, ?, ?, ?)", blocks)
         except sqlite3.OperationalError as error:
             raise MonitordError(
                 f"the import's temporary file: {error}. Set TMPDIR to a folder with more room."
@@ -70,7 +75,7 @@ class Staging:
         )
         return [Month(*row) for row in self._file.execute(query, [self._numbers[key]])]
 
-    def blocks(self, key: Key, month: int, start_ms: float, end_ms: float) -> Iterator[Array]:
+    def blocks(self, key: Key, month: int, start_ms: float, end_ms: float) -> Iterator[Block]:
         """The rows from `start_ms` to before `end_ms`, in the order in which they were added."""
         query = (
             "SELECT rowid FROM blocks WHERE module = ? AND month = ? AND last_ms >= ?"
@@ -78,8 +83,8 @@ class Staging:
         )
         found = self._file.execute(query, [self._numbers[key], month, start_ms, end_ms])
         for row_id in sorted(found):
-            query = "SELECT rows, data FROM blocks WHERE rowid = ?"
-            count, data = self._file.execute(query, row_id).fetchone()
+            query = "SELECT rows, layout, data FROM blocks WHERE rowid = ?"
+            count, layout, data = self._file.execute(query, row_id).fetchone()
             block = np.frombuffer(data).reshape(count, -1)
             start, end = np.searchsorted(block[:, TIME_MS], [start_ms, end_ms])
-            yield block[start:end].copy()
+            yield Block(self._layouts[layout], block[start:end].copy())

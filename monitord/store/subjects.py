@@ -93,6 +93,24 @@ def set_identity(database: Database, subject_id: int, identity: Identity) -> Non
     database.execute("UPDATE subjects SET identity = ? WHERE id = ?", encoded, subject_id)
 
 
+def set_port(database: Database, subject_id: int, port: str | None) -> None:
+    database.execute("UPDATE subjects SET port = ? WHERE id = ?", port, subject_id)
+
+
+def count_dropped(database: Database, subject_id: int, readings: int) -> None:
+    database.execute("UPDATE subjects SET dropped = dropped + ? WHERE id = ?", readings, subject_id)
+
+
+def reread(database: Database, subjects: list[Subject]) -> list[Subject]:
+    """The same subjects, sorted by id, as this transaction sees them: one may be revised."""
+    query = "SELECT id, revision FROM subjects WHERE id BETWEEN ? AND ?"
+    revisions = dict(database.rows(query, subjects[0].id, subjects[-1].id))
+    return [
+        each if each.revision == revisions[each.id] else subject_by_id(database, each.id) or each
+        for each in subjects
+    ]
+
+
 def mark_revised(database: Database, subject_id: int) -> None:
     """Say that its past has changed, so whatever followed it in time order must start again."""
     database.execute("UPDATE subjects SET revision = revision + 1 WHERE id = ?", subject_id)

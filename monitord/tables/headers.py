@@ -4,22 +4,16 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
+from monitord.readings.quantities import QUANTITIES, lane_column
 from monitord.tables.measures import Unit, split_name, squeeze, words
-from monitord.tables.table import Column, lane_column
+from monitord.tables.table import Column
 
 # Other words for a column, whichever kind of table it is in.
 _ALIASES = {
     "time": "timestamp datetime dateandtime date ts epoch unixtime epochtime unixtimestamp",
     "hours": "time age elapsed elapsedtime testtime test operating",
     "hours_from": "from timefrom",
-    "temperature_c": "temp moduletemperature moduletemp casetemperature casetemp",
-    "ambient_c": "ambienttemperature ambienttemp airtemperature airtemp",
-    "laser_temperature_c": "lasertemp",
-    "humidity_pct": "rh relativehumidity relhumidity hum",
-    "bias_ma": "txbias biascurrent laserbias laserbiascurrent txbiascurrent",
-    "tx_power_mw": "tx txpwr transmitpower txopticalpower outputpower laseroutputpower",
-    "rx_power_mw": "rx rxpwr receivepower receivedpower rxopticalpower inputpower",
-    "vcc_v": "voltage supplyvoltage modulevoltage",
+    **{name: quantity.spellings for name, quantity in QUANTITIES.items()},
     "serial": "serialnumber serialno sn vendorsn",
     "part_number": "pn partno part vendorpn",
     "vendor": "vendorname manufacturer",

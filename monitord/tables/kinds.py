@@ -12,44 +12,34 @@ from numpy.typing import NDArray
 
 from monitord.base.errors import suggestion
 from monitord.base.units import ZERO_CELSIUS_K
+from monitord.readings.quantities import MAX_LANES, in_scope
 from monitord.readings.sighting import State
 from monitord.tables.layout import is_serial
 from monitord.tables.measures import squeeze
 from monitord.tables.options import TableOptions
 from monitord.tables.reader import iter_blocks, read_table
-from monitord.tables.table import Column, Table, lane_column, quote, quote_all
+from monitord.tables.table import Column, Table, quote, quote_all
 
-__all__ = [
-    "LANE_QUANTITIES",
-    "MAX_LANES",
-    "LifeData",
-    "iter_history",
-    "lane_column",
-    "read_drift",
-    "read_life",
-]
-
-MAX_LANES = 32
-LANE_QUANTITIES = ("bias_ma", "tx_power_mw", "rx_power_mw")
 MAX_HOURS = 1e12
 MAX_COUNT = 1e9
 
-# Wide enough for whatever a module can report, so that every export can be imported.
 HISTORY = (
     Column("time", "time", required=True),
-    Column("temperature_c", required=True, low=-128, high=200),
     Column("serial", "text", names_unit=True),
     Column("part_number", "text"),
     Column("vendor", "text"),
     Column("state", "text"),
-    Column("humidity_pct", low=0, high=105),  # probes read a little over 100 % in condensation
-    Column("ambient_c", low=-128, high=200),
-    Column("laser_temperature_c", low=-128, high=200),
-    Column("vcc_v", low=0, high=100),
     Column("tx_fault", low=0, high=1),
-    Column("bias_ma", low=0, high=2000, lanes=MAX_LANES),
-    Column("tx_power_mw", low=0, high=1000, lanes=MAX_LANES),
-    Column("rx_power_mw", low=0, high=1000, lanes=MAX_LANES),
+    *(
+        Column(
+            each.name,
+            required=each.name == "temperature_c",
+            low=each.low,
+            high=each.high,
+            lanes=MAX_LANES if each.scope == "lane" else 1,
+        )
+        for each in in_scope("module", "air", "lane")
+    ),
 )
 _TEST_TEMPERATURE = Column("temperature_c", low=-ZERO_CELSIUS_K, high=999)
 _LIFETIME_WORDS = ("hours_to", "duration", "life", "time_to_failure", "ttf", "failure_time")

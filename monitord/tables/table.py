@@ -27,11 +27,6 @@ class Column:
     names_unit: bool = False  # it tells apart the units whose rows share one file
 
 
-def lane_column(name: str, lane: int) -> str:
-    """The column of a lane, counted from 1."""
-    return name if lane == 1 else f"{name}_{lane}"
-
-
 @dataclass(frozen=True)
 class Table:
     """Numbers are float64 (NaN for blank), times int64 milliseconds UTC, and text is str."""

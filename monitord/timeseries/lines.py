@@ -5,23 +5,25 @@ Every field is a float, and every time is in milliseconds.
 
 import hashlib
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from monitord.readings import samples
+from monitord.readings.layout import (
+    Block,
+)
 from monitord.readings.samples import Array
 from monitord.readings.sighting import State
-from monitord.store.codec import DECIMAL_SCALE
 from monitord.store.events import Event
 from monitord.store.journal import without_endings
 from monitord.store.subjects import Key, Subject
 from monitord.timeseries.schema import PREFIX
 
 ORIGIN_DIGITS = 12
-SENSOR_FIELDS = ("temperature_c", "humidity_pct", "setpoint_c", "setpoint_pct", "running")
 
 Tags = dict[str, str]
 Fields = Mapping[str, float | None]
@@ -88,17 +90,16 @@ def event_line(source: Speaker, event: Event, subject: Subject | None, simulated
     return f"{name} count=1 {event.time_ms}"
 
 
-def sample_lines(source: Speaker, subject: Subject, rows: Array) -> Iterator[str]:
-    rows = without_endings(rows)
-    if not len(rows):
+def sample_lines(source: Speaker, subject: Subject, block: Block) -> Iterator[str]:
+    if not (block := without_endings(block)):
         return
+    rows = block.rows
     is_sensor = subject.key.kind == "sensor"
     tags = source.subject_tags(subject.key, subject.simulated)
     name = series("sensor" if is_sensor else "reading", tags).replace("%", "%%")
-    names, values = _sensor_values(rows) if is_sensor else _module_values(rows)
-    # Rounded as the archive rounds, so that sending it again changes no digit.
-    values = np.rint(values * DECIMAL_SCALE) / DECIMAL_SCALE + 0.0
-    table = np.concatenate([values, rows[:, samples.TIME_MS, None]], axis=1)
+    states = _chamber_states(rows) if is_sensor else _module_states(rows)
+    names = [*states, *block.layout.names]
+    table = np.column_stack([*states.values(), block.rounded(), rows[:, samples.TIME_MS]])
     known = np.isfinite(table)
     # One template serves each run of rows that have the same values known.
     starts = [0, *(np.flatnonzero((known[1:] != known[:-1]).any(axis=1)) + 1).tolist()]
@@ -110,20 +111,10 @@ def sample_lines(source: Speaker, subject: Subject, rows: Array) -> Iterator[str
                 yield template % tuple(row)
 
 
-def _module_values(rows: Array) -> tuple[Sequence[str], Array]:
-    flags = samples.flags(rows)[:, None]
-    columns = [flags & samples.STATE_BITS, flags & samples.TX_FAULT != 0]
-    values = np.concatenate([*columns, rows[:, samples.TEMPERATURE_C :]], axis=1, dtype=np.float64)
-    return ["state", "tx_fault", *samples.value_names(samples.lane_count(rows))], values
+def _module_states(rows: Array) -> dict[str, ArrayLike]:
+    return {"state": samples.states(rows), "tx_fault": samples.flags(rows) & samples.TX_FAULT != 0}
 
 
-def _sensor_values(rows: Array) -> tuple[Sequence[str], Array]:
+def _chamber_states(rows: Array) -> dict[str, ArrayLike]:
     state = samples.states(rows)
-    running = np.where(state == int(State.OFF), np.nan, state == int(State.ON))
-    columns = [
-        samples.TEMPERATURE_C,
-        samples.HUMIDITY_PCT,
-        samples.SETPOINT_C,
-        samples.SETPOINT_PCT,
-    ]
-    return SENSOR_FIELDS, np.column_stack([rows[:, columns], running])
+    return {"running": np.where(state == int(State.OFF), np.nan, state == int(State.ON))}

@@ -5,6 +5,7 @@ from typing import TextIO
 
 from monitord.base.errors import InputError, suggestion
 from monitord.base.text import count
+from monitord.readings.layout import core_layout, union
 from monitord.settings.configuration import Setup
 from monitord.status.assessment import Assessment
 from monitord.store.database import Database
@@ -28,14 +29,14 @@ def export_readings(
     out: TextIO, database: Database, modules: Sequence[Subject], start_ms: int, end_ms: int
 ) -> Iterator[str]:
     """Yields a warning if some samples are no longer there to write."""
-    lanes, incomplete = 1, 0
+    layout, incomplete = core_layout(1), 0
     for record in read_records(database, modules):
-        lanes = max([lanes, *(entry.page.lanes for entry in record.entries)])
+        layout = union([layout, record.layout()])
         incomplete += any(
             entry.sealed and entry.page.first_ms <= end_ms and start_ms <= entry.page.last_ms
             for entry in record.entries
         )
-    readings_csv.write_modules(out, read_records(database, modules), lanes, start_ms, end_ms)
+    readings_csv.write_modules(out, read_records(database, modules), layout, start_ms, end_ms)
     if incomplete:
         yield (
             f"Some raw samples of {count(incomplete, 'module')} have expired, or stayed on "

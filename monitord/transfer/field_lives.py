@@ -40,7 +40,7 @@ def field_lives(setup: Setup, part_number: str, ages: str, *, cycles: bool = Fal
         tested = {each.subject for each in all_enrolments(database)}
         for record in read_records(database, subjects):
             assessment = Assessment(record, parts, setup.settings)
-            prior, verdict = assessment.circumstances.prior or PriorLife(), assessment.verdict
+            prior, failure = assessment.circumstances.prior or PriorLife(), assessment.failure
             if record.subject.id in tested:
                 remarks["left out, for having been in a life test"] += 1
             elif prior.consumed_life and not prior.hours:
@@ -49,7 +49,7 @@ def field_lives(setup: Setup, part_number: str, ages: str, *, cycles: bool = Fal
                 remarks["left out, for having no time in service"] += 1
             else:
                 lives.append(life)
-                if verdict and verdict.status == "suspected":
+                if failure and failure.status == "suspected":
                     remarks["only suspected, so not counted as failed; `fail` confirms one"] += 1
     notes = [f"{count(number, 'module')} {remark}" for remark, number in remarks.items()]
     if not lives:
@@ -98,7 +98,7 @@ def _life(assessment: Assessment, prior: PriorLife, ages: str, cycles: bool) -> 
         spent = np.append(spent, earlier)
         stresses = {name: np.tile(values, 2) for name, values in stresses.items()}
         stresses["temperature_c"][len(earlier) :] = prior.temperature_c
-    failed = assessment.verdict is not None and assessment.verdict.status == "failed"
+    failed = assessment.failure is not None and assessment.failure.status == "failed"
     return _Life(failed, float(earlier.sum()), spent, stresses)
 
 

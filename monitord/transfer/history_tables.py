@@ -9,11 +9,11 @@ from numpy.typing import NDArray
 
 from monitord.base.errors import InputError
 from monitord.readings import samples
-from monitord.readings.samples import Array
+from monitord.readings.layout import Block, join_blocks, layout_of, measured
+from monitord.readings.quantities import MAX_LANES, in_scope, lane_column
 from monitord.readings.sighting import State
 from monitord.store.staging import Staging
 from monitord.store.subjects import Key, Subject
-from monitord.tables.kinds import MAX_LANES, lane_column
 from monitord.tables.table import Table
 
 NAMING_COLUMNS = ("vendor", "part_number", "serial")
@@ -71,27 +71,27 @@ class Sorter:
         self.unmeasured = 0  # rows left out for want of a temperature
         self._namer, self._staging = namer, staging
         self._numbers: dict[Key, int] = defaultdict(count().__next__)
-        self._rows: list[Array] = []
+        self._blocks: list[Block] = []
         self._modules: list[Numbers] = []
 
     def add(self, table: Table) -> None:
-        rows = _samples(table)
-        measured = np.flatnonzero(~np.isnan(rows[:, samples.TEMPERATURE_C]))
-        self.unmeasured += len(rows) - len(measured)
-        self._modules.append(self._modules_of(table, measured))
-        self._rows.append(rows[measured])
-        long_runs = sum(map(len, self._rows)) >= LONG_RUN_ROWS * len(self._numbers)
-        if long_runs or sum(each.nbytes for each in self._rows) >= MOST_GATHERED_BYTES:
+        block = _samples(table)
+        known = np.flatnonzero(~np.isnan(block.rows[:, samples.TEMPERATURE_C]))
+        self.unmeasured += len(block) - len(known)
+        self._modules.append(self._modules_of(table, known))
+        self._blocks.append(block[known])
+        long_runs = sum(map(len, self._blocks)) >= LONG_RUN_ROWS * len(self._numbers)
+        if long_runs or sum(each.rows.nbytes for each in self._blocks) >= MOST_GATHERED_BYTES:
             self.flush()
 
     def flush(self) -> None:
         if self._numbers:
-            rows, modules = np.concatenate(self._rows), np.concatenate(self._modules)
+            block, modules = join_blocks(self._blocks, samples.HEAD), np.concatenate(self._modules)
             order = np.argsort(modules, kind="stable")
             runs = np.split(order, samples.run_starts(modules[order])[1:])
             for key, members in zip(self._numbers, runs, strict=True):
-                self._staging.add(key, _without_empty_lanes(rows[members]))
-        self._numbers, self._rows, self._modules = defaultdict(count().__next__), [], []
+                self._staging.add(key, block[members].trimmed())
+        self._numbers, self._blocks, self._modules = defaultdict(count().__next__), [], []
 
     def _modules_of(self, table: Table, indices: Numbers) -> Numbers:
         blank = [""] * len(indices)
@@ -113,35 +113,22 @@ class Sorter:
 
 def stage_module(table: Table, key: Key, staging: Staging) -> None:
     """For a table of one module, with a temperature in every row."""
-    staging.add(key, _without_empty_lanes(_samples(table)))
+    staging.add(key, _samples(table).trimmed())
 
 
-def _samples(table: Table) -> Array:
-    lanes = max(
-        (
-            lane
-            for lane in range(1, MAX_LANES + 1)
-            if any(lane_column(name, lane) in table for name in samples.LANE_NAMES)
-        ),
-        default=0,
-    )
-    names = samples.value_names(lanes)
-    rows = np.full((len(table), samples.TEMPERATURE_C + len(names)), np.nan)
-    for column, name in enumerate(names, samples.TEMPERATURE_C):
-        if name in table:
-            rows[:, column] = table[name]
+def _samples(table: Table) -> Block:
+    possible = [measured(each.name) for each in in_scope("module", "air")] + [
+        measured(each.name, lane) for lane in range(1, MAX_LANES + 1) for each in in_scope("lane")
+    ]
+    layout = layout_of(tuple(each for each in possible if lane_column(*each[:2]) in table))
+    rows = np.empty((len(table), samples.HEAD + len(layout)))
+    for column, name in enumerate(layout.names, samples.HEAD):
+        rows[:, column] = table[name]
     faulty = table["tx_fault"] == 1 if "tx_fault" in table else False
     rows[:, samples.TIME_MS] = table["time"]
     rows[:, samples.INTERVAL_MS] = 0  # the median spacing is not yet known
     rows[:, samples.FLAGS] = table["state"] | samples.IMPORTED | faulty * samples.TX_FAULT
     # A log says only that a fault is no rest; which lanes were enabled, it does not say.
     enabled = (table["state"] == State.ON) | faulty
-    rows[:, samples.ENABLED_LANES] = enabled * float(2 ** max(lanes, 1) - 1)
-    return rows
-
-
-def _without_empty_lanes(rows: Array) -> Array:
-    """A table with modules of several kinds has columns for the one with the most lanes."""
-    known = np.flatnonzero(~np.isnan(rows[:, samples.FIRST_LANE :]).all(axis=0))
-    lanes = known[-1] // len(samples.LANE_NAMES) + 1 if len(known) else 0
-    return rows[:, : samples.FIRST_LANE + lanes * len(samples.LANE_NAMES)]
+    rows[:, samples.ENABLED_LANES] = enabled * float(2 ** max(layout.lanes, 1) - 1)
+    return Block(layout, rows)

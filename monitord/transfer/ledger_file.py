@@ -14,18 +14,25 @@ import msgspec
 from msgspec import Struct, structs
 
 from monitord.base.errors import InputError
+from monitord.readings.layout import (
+    Measured,
+    layout_of,
+)
 from monitord.readings.sighting import Identity
 from monitord.status.assessment import Assessment
-from monitord.status.watch import Watch, save_watch, stored_watch
-from monitord.store import archive, codec, journal
+from monitord.status.watch import Watch, stored_watch
+from monitord.store import archive, journal
 from monitord.store.database import Database
+from monitord.store.derived import save_watch
 from monitord.store.events import Event, add_event
+from monitord.store.layouts import pack, unpack
 from monitord.store.pages import Entry, delete_entry, read_entries, save_entry
 from monitord.store.subjects import Key, add_subject, mark_revised, set_identity, subject_by_id
+from monitord.stress import hourly
 from monitord.stress.ledger import Page
 
 FORMAT = "monitord-ledger"
-VERSION = 1
+VERSION = 2
 CLOCK_SKEW_MS = 60_000  # two hosts' clocks may differ by this without their pages overlapping
 
 
@@ -33,6 +40,7 @@ class _Page(Struct, frozen=True):
     origin: str
     page: bytes  # as stored
     hours: bytes | None
+    layout: tuple[Measured, ...] | None = None  # of the hours; version 1 gave none
 
 
 class ModuleRecord(Struct, frozen=True, kw_only=True):
@@ -70,9 +78,10 @@ def module_record(assessment: Assessment) -> ModuleRecord:
     ours = record.database.origin
     pages = []
     for entry in record.entries:
-        hours = record.hours(entry.page.first_ms, entry.page.last_ms)
-        packed = codec.encode(hours) if len(hours) else None
-        pages.append(_Page(entry.origin or ours, msgspec.msgpack.encode(entry.page), packed))
+        hours = record.hour_block(entry.page.first_ms, entry.page.last_ms)
+        page = msgspec.msgpack.encode(entry.page)
+        packed = pack(hours) if hours else None
+        pages.append(_Page(entry.origin or ours, page, packed, hours.layout.columns))
     return ModuleRecord(
         vendor=subject.key.vendor,
         part_number=subject.key.part_number,
@@ -161,7 +170,7 @@ def _replace_pages(
     entries = read_entries(database, subject_id)
     earlier = [entry for entry in entries if entry.origin == origin]
     others = [entry.page for entry in entries if entry.origin != origin]
-    pages = [(msgspec.msgpack.decode(each.page, type=Page), each.hours) for each in offered]
+    pages = [(msgspec.msgpack.decode(each.page, type=Page), each) for each in offered]
     fitting = [each for each in pages if not any(_clash(each[0], other) for other in others)]
     carried.pages_overlapping += len(pages) - len(fitting)
     if _extent(page for page, _ in fitting) <= _extent(entry.page for entry in earlier):
@@ -169,10 +178,12 @@ def _replace_pages(
         return
     for entry in earlier:
         delete_entry(database, subject_id, entry)
-    for page, hours in fitting:
+    for page, stored in fitting:
         page_id = save_entry(database, subject_id, Entry(page, origin=origin, sealed=True))
-        if hours:
-            archive.add_hours(database, subject_id, page_id, codec.decode(hours))
+        if stored.hours:
+            layout = layout_of(stored.layout) if stored.layout else None
+            hours = unpack(stored.hours, layout, hourly.HEAD)
+            archive.add_hours(database, subject_id, page_id, hours)
     carried.pages_added += len(fitting)
 
 

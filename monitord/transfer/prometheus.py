@@ -16,9 +16,9 @@ from numpy.typing import NDArray
 from monitord.base.errors import InputError
 from monitord.base.text import count
 from monitord.drivers.transport.sysfs import natural_order
+from monitord.readings.quantities import MAX_LANES, lane_column
 from monitord.readings.samples import Array
 from monitord.readings.sighting import State
-from monitord.tables.kinds import MAX_LANES, lane_column
 from monitord.tables.table import Table
 from monitord.timeseries.connection import Connection
 from monitord.timeseries.engine import QUERY_TIMEOUT_S

@@ -17,7 +17,7 @@ from monitord.status.model import ModuleStatus
 from monitord.stress import hourly
 from monitord.web.charts import Chart, ChartSeries, Colour, Rule, padded, points
 from monitord.web.formats import FARTHEST_YEARS
-from monitord.web.thinning import HeldRows, Window, hour_block, hours_in, thin
+from monitord.web.thinning import HeldRows, Window, held_hours, hours_in, thin
 
 FARTHEST_FORECAST = 8  # times the history; further would squeeze that out of sight
 MOST_BARS = 24
@@ -42,7 +42,9 @@ def drift_charts(assessment: Assessment, lane: int, *, ended: bool) -> list[Char
     if not found:
         return []
     past = Window(history.first_ms, history.latest.last_ms)
-    blocks = (_at_mean_temperature(hours, found) for hours in hours_in(assessment.record, past))
+    blocks = (
+        _at_mean_temperature(hours.core(), found) for hours in hours_in(assessment.record, past)
+    )
     thinned = thin(blocks, past, len(found), MS_PER_HOUR)
     duty = 0.0 if ended else history.recent.duty
     charts = []
@@ -59,7 +61,7 @@ def _at_mean_temperature(hours: Array, found: list[tuple[Channel, Estimate]]) ->
         if channel.lane <= lanes.shape[1]:
             warmer_c = hours[:, hourly.ON_TEMPERATURE_C] - fit.mean_temperature_c
             levels[:, column] = lanes[:, channel.lane - 1] - fit.coefficient_per_c * warmer_c
-    return hour_block(hours, levels, levels, levels)
+    return held_hours(hours, levels, levels, levels)
 
 
 def _drift_chart(

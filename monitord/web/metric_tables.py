@@ -3,14 +3,16 @@
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from importlib.metadata import version
-from operator import attrgetter
+from operator import attrgetter, methodcaller
 from typing import Any, NamedTuple, TypeVar
 
+from monitord.readings.quantities import in_scope
+from monitord.readings.showing import shown
 from monitord.status.model import ModuleStatus, Population
 from monitord.status.survey import Survey
 from monitord.web.present import Present
 
-HOURS, PERCENT, MILLI = 3600, 0.01, 0.001
+HOURS, PERCENT = 3600, 0.01
 
 Labels = dict[str, str]
 Row = TypeVar("Row")
@@ -86,15 +88,13 @@ _AIR = [
     _of("setpoint_c", "temperature_setpoint_celsius", "The chamber's temperature setpoint."),
     _of("setpoint_pct", "humidity_setpoint_ratio", "The chamber's humidity setpoint.", PERCENT),
 ]
-_READING = [
-    _of("temperature_c", "temperature_celsius", "The module's own temperature."),
-    _of("vcc_v", "supply_volts", "Supply voltage."),
-]
-_LANE = [
-    MetricRow("bias_amperes", "Laser bias current.", lambda lane: lane[0], MILLI),
-    MetricRow("tx_power_watts", "Transmitted optical power.", lambda lane: lane[1], MILLI),
-    MetricRow("rx_power_watts", "Received optical power.", lambda lane: lane[2], MILLI),
-]
+_READING, _LANE = (
+    [
+        MetricRow(q.metric, f"{q.heading}.", methodcaller("get", q.name), q.metric_scale)
+        for q in in_scope(scope)
+    ]
+    for scope in ("module", "lane")
+)
 _TEST = [
     _of("running", "running", "1 while the life test runs."),
     _of("hours_on_test", "observed_seconds", "Observed time on test.", HOURS),
@@ -146,7 +146,7 @@ def tables(present: Present) -> Iterator[MetricTable]:
     faults = [({"fault": name}, None) for name in present.faults]
     yield MetricTable("", _mark("fault", "Something that is wrong in the daemon now."), faults)
     yield MetricTable("bus_", _BUS, [({"bus": bus.name}, bus) for bus in poller.buses])
-    yield MetricTable("port_", _PORT, [({"port": cage.port.name}, cage) for cage in poller.cages])
+    yield MetricTable("port_", _PORT, [({"port": cage.name}, cage) for cage in poller.cages])
     yield MetricTable(
         "sensor_", _DEVICE, [({"sensor": n}, each) for n, each in poller.probes.items()]
     )
@@ -162,14 +162,16 @@ def _module_tables(present: Present, survey: Survey) -> Iterator[MetricTable]:
     about = ((labels | _provenance(module), None) for labels, module in modules)
     yield MetricTable("module_", _mark("info", "What the module's estimates rest on."), about)
     yield MetricTable("module_", _MODULE, modules)
-    readings = [(labels, each) for labels, module in modules if (each := present.reading(module))]
-    yield MetricTable("module_", _READING, readings)
+    readings = [
+        (labels, shown(reading.by_lane(), reading.lanes))
+        for labels, module in modules
+        if (reading := present.reading(module))
+    ]
+    yield MetricTable("module_", _READING, [(labels, own) for labels, (own, _) in readings])
     lanes = (
         (labels | {"lane": str(number)}, lane)
-        for labels, each in readings
-        for number, lane in enumerate(
-            zip(each.bias_ma, each.tx_power_mw, each.rx_power_mw, strict=False), 1
-        )
+        for labels, (_, its_lanes) in readings
+        for number, lane in enumerate(its_lanes, 1)
     )
     yield MetricTable("module_", _LANE, lanes)
     # A module with a blank part number is a population of one, which has no name to go by.

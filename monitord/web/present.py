@@ -7,13 +7,14 @@ from typing import TypeVar
 from msgspec import structs
 
 from monitord.base.errors import MonitordError
-from monitord.polling.poller import PolledPort
+from monitord.polling.devices import PolledPort
+from monitord.readings.showing import known, shown
 from monitord.readings.sighting import Reading
 from monitord.runtime.monitor import Monitor
 from monitord.status.alerts import Alert, active_alerts
 from monitord.status.life_tests import TestProgress, latest_progress
-from monitord.status.model import LaneReading, ModuleStatus, SensorStatus
-from monitord.status.modules import known
+from monitord.status.model import ModuleStatus, SensorStatus
+from monitord.status.modules import set_readings
 from monitord.store.backlog import Backlog, backlog
 from monitord.store.database import Database
 
@@ -111,15 +112,10 @@ class Present:
         reading = self.reading(module)
         if reading is None:
             return module
-        lanes = zip(reading.bias_ma, reading.tx_power_mw, reading.rx_power_mw, strict=False)
-        return structs.replace(
-            module,
-            state=reading.state.name.lower(),
-            temperature_c=known(reading.temperature_c),
-            vcc_v=known(reading.vcc_v),
-            laser_temperature_c=known(reading.laser_temperature_c),
-            lanes=tuple(LaneReading(*map(known, lane)) for lane in lanes),
-        )
+        state, temperature_c = reading.state.name.lower(), known(reading.temperature_c)
+        module = structs.replace(module, state=state, temperature_c=temperature_c)
+        set_readings(module, *shown(reading.by_lane(), reading.lanes))
+        return module
 
     @cached_property
     def sensors(self) -> list[SensorStatus]:
@@ -140,4 +136,4 @@ class Present:
 
     @cached_property
     def _cages(self) -> dict[str | None, PolledPort]:
-        return {cage.port.name: cage for cage in self.monitor.poller.cages}
+        return {cage.name: cage for cage in self.monitor.poller.cages}

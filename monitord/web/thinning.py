@@ -8,6 +8,7 @@ import numpy as np
 
 from monitord.base.units import MS_PER_HOUR
 from monitord.readings import samples
+from monitord.readings.layout import Block, Layout, join_blocks
 from monitord.readings.samples import Array
 from monitord.store.records import Record
 from monitord.stress import hourly
@@ -44,20 +45,20 @@ class Thinned:
     step_ms: float | None  # None if every point is one sample
 
 
-def readings(record: Record, window: Window) -> Thinned:
-    """The columns are those of a sample, from its temperature on."""
-    lanes = max((page.lanes for page in record.pages()), default=0)
-    width = len(samples.value_names(lanes))
+def readings(record: Record, window: Window, layout: Layout) -> Thinned:
+    """With the columns of this layout."""
     if window.end_ms - window.start_ms < POINTS * MS_PER_HOUR and _samples_serve(record, window):
-        return thin(map(_of_samples, record.samples(*window)), window, width)
-    return thin(map(_of_hours, hours_in(record, window)), window, width, MS_PER_HOUR)
+        rows = (_of_samples(each.arranged(layout).rows) for each in record.sample_blocks(*window))
+        return thin(rows, window, len(layout))
+    hours = (_of_hours(each.arranged(layout).rows) for each in hours_in(record, window))
+    return thin(hours, window, len(layout), MS_PER_HOUR)
 
 
-def hours_in(record: Record, window: Window) -> Iterator[Array]:
+def hours_in(record: Record, window: Window) -> Iterator[Block]:
     stride_ms = HOURS_AT_ONCE * MS_PER_HOUR
     first_ms = int(window.start_ms // MS_PER_HOUR * MS_PER_HOUR)
     for start_ms in range(first_ms, int(window.end_ms) + 1, stride_ms):
-        if len(hours := record.hours(start_ms, min(start_ms + stride_ms - 1, window.end_ms))):
+        if hours := record.hour_block(start_ms, min(start_ms + stride_ms - 1, window.end_ms)):
             yield hours
 
 
@@ -99,7 +100,7 @@ def thin(
     )
 
 
-def hour_block(hours: Array, mean: Array, low: Array, high: Array) -> HeldRows:
+def held_hours(hours: Array, mean: Array, low: Array, high: Array) -> HeldRows:
     counts = hours[:, hourly.SAMPLES]
     held_ms = hours[:, hourly.OFF_MS : hourly.ON_MS + 1].sum(axis=1)
     holds_ms = held_ms + samples.LONGEST_HOLD_INTERVALS * held_ms / counts
@@ -108,7 +109,7 @@ def hour_block(hours: Array, mean: Array, low: Array, high: Array) -> HeldRows:
 
 def _samples_serve(record: Record, window: Window) -> bool:
     """Whether the window's samples are few enough to read, and have not expired."""
-    hours = samples.stack(list(hours_in(record, window)), hourly.FIRST_LANE)
+    hours = join_blocks(list(hours_in(record, window)), hourly.HEAD).rows
     if not len(hours):
         return True
     hours_spanned = max((window.end_ms - window.start_ms) / MS_PER_HOUR, 1e-9)
@@ -118,13 +119,13 @@ def _samples_serve(record: Record, window: Window) -> bool:
 
 
 def _of_samples(rows: Array) -> HeldRows:
-    values = rows[:, samples.TEMPERATURE_C :]
+    values = rows[:, samples.HEAD :]
     holds_ms = samples.LONGEST_HOLD_INTERVALS * rows[:, samples.INTERVAL_MS]
     return HeldRows(rows[:, samples.TIME_MS], holds_ms, np.ones(len(rows)), values, values, values)
 
 
 def _of_hours(hours: Array) -> HeldRows:
-    mean = hours[:, hourly.MEANS :]
+    mean = hours[:, hourly.HEAD :]
     low, high = mean.copy(), mean.copy()
     low[:, 0], high[:, 0] = hours[:, hourly.MIN_C], hours[:, hourly.MAX_C]
-    return hour_block(hours, mean, low, high)
+    return held_hours(hours, mean, low, high)

@@ -106,7 +106,7 @@ def test_an_ageing_laser_fires_once_before_it_reaches_its_limit(watch):
     assert line.startswith(
         "drift alert, warning: module AGEING in port c0: lane 1 bias rising toward 9 mA"
     )
-    assert host.rack.module("AGEING").lanes[0].bias_ma < 8.3
+    assert host.rack.module("AGEING").lanes[0]["bias_ma"] < 8.3
 
 
 def test_a_failure_fires_once_and_resolves_when_it_is_excluded(watch, cli):

@@ -88,9 +88,10 @@ def test_a_migration_that_fails_changes_nothing(stopped, monkeypatch):
         connection.execute("DROP TABLE chunks")
         connection.execute("DROP TABLE absent")
 
-    with monkeypatch.context() as patch, pytest.raises(StoreError):
+    with monkeypatch.context() as patch, pytest.raises(StoreError, match="absent"):
         patch.setattr(database_module, "MIGRATIONS", [*MIGRATIONS, half_done])
-        Database(stopped.state)
+        with Database(stopped.state) as database, database.writing():
+            pass
     assert len(stored_samples(stopped.state, "A1")) == 500
 
 

@@ -7,6 +7,7 @@ from monitord.base.toml_files import load_toml
 from monitord.life.damage import damages
 from monitord.life.part import Part
 from monitord.readings.humidity import humidity_at
+from monitord.readings.layout import Block, core_layout
 from monitord.stress import hourly, ledger
 from monitord.stress.history import join
 from tests.rack import EXAMPLE_PART, sample_rows
@@ -95,7 +96,8 @@ def test_the_recent_past_is_the_last_twelve_months():
 def test_an_hour_summed_up_in_two_parts_is_the_same_hour():
     celsius = np.random.default_rng(3).normal(40, 2, 720).round(2)
     rows = at_hours(np.arange(720) / 360, celsius)
-    merged = hourly.merge(hourly.summarise(rows[:500]), hourly.summarise(rows[500:]))
+    block = Block(core_layout(0), rows)
+    merged = hourly.merge(hourly.summarise(block[:500]), hourly.summarise(block[500:])).rows
     by_hour = celsius.reshape(2, 360)
     assert merged[:, hourly.SAMPLES].tolist() == [360, 360]
     assert merged[:, hourly.TEMPERATURE_C] == approx(by_hour.mean(axis=1), abs=1e-5)

@@ -10,6 +10,7 @@ from monitord.base.errors import InputError, suggestion
 from monitord.base.units import HOURS_PER_YEAR, MS_PER_HOUR
 from monitord.readings import samples
 from monitord.readings.humidity import humidity_at
+from monitord.readings.layout import core_layout
 from monitord.readings.samples import Array
 from monitord.readings.sighting import State
 from monitord.stress import ledger
@@ -140,7 +141,7 @@ def _weather_samples(path: Path, options: TableOptions, notes: list[str]) -> Arr
             block.columns["humidity_pct"] = np.minimum(block["humidity_pct"], 100)
         rows = np.full((len(block), samples.FIRST_LANE), np.nan)
         rows[:, samples.TIME_MS], rows[:, samples.FLAGS] = block["time"], _states(block)
-        for index, name in enumerate(samples.VALUE_NAMES[:3], samples.TEMPERATURE_C):
+        for index, name in enumerate(core_layout(0).names[:3], samples.HEAD):
             rows[:, index] = block.columns.get(name, np.nan)
         if "serial" in block and len(set(block["serial"])) > 1:
             raise InputError(f"{path}: it holds several serials; weather is of one place")

@@ -38,7 +38,7 @@ def command(
     )
     for serial, statements in zip(serials, modules, strict=True):
         click.echo(f"{printable(serial)}: {result}.")
-        if not undo and statements.verdict is None and statements.subject.port is not None:
+        if not undo and statements.failure is None and statements.subject.port is not None:
             note(
                 f"{serial} is in its port, with no failure on record. "
                 "If you meant another module, --undo takes this back."

@@ -9,19 +9,10 @@ from monitord.base.errors import DeviceError, InputError, UntrustedReadError
 from monitord.base.text import UNKNOWN, printable
 from monitord.cli.shared.options import json_option
 from monitord.cli.shared.output import print_json, print_paragraph, print_table
+from monitord.readings.quantities import Quantity, in_scope
+from monitord.readings.showing import shown
 from monitord.readings.sighting import Identity, Reading, State, Thresholds
 
-# Each monitor's title, and the decimals that its register resolves.
-_MODULE_MONITORS = {
-    "temperature_c": ("Temperature, °C", 2),
-    "vcc_v": ("Supply, V", 4),
-    "laser_temperature_c": ("Laser temperature, °C", 2),
-}
-_LANE_MONITORS = {
-    "bias_ma": ("Bias, mA", 3),
-    "tx_power_mw": ("Tx power, mW", 4),
-    "rx_power_mw": ("Rx power, mW", 4),
-}
 _NOT_IN_JSON = ("lanes", "warnings")
 
 
@@ -73,13 +64,11 @@ def _decode(file: BinaryIO) -> tuple[Identity, Reading | None, list[str]]:
 
 def _report(identity: Identity, reading: Reading | None, warnings: list[str]) -> dict[str, Any]:
     facts = [name for name in identity.__struct_fields__ if name not in _NOT_IN_JSON]
+    own, lanes = shown(reading.by_lane() if reading else (), identity.lanes)
     return {
         **{name: getattr(identity, name) for name in facts},
-        **{name: reading and getattr(reading, name) for name in _MODULE_MONITORS},
-        "lanes": [
-            {name: reading and getattr(reading, name)[lane] for name in _LANE_MONITORS}
-            for lane in range(identity.lanes)
-        ],
+        **own,
+        "lanes": lanes,
         "state": reading and reading.state.name.lower(),
         "tx_fault": reading and reading.tx_fault,
         "warnings": warnings,
@@ -116,20 +105,21 @@ def _transmitter(identity: Identity, reading: Reading) -> str:
 
 def _print_monitors(identity: Identity, reading: Reading) -> None:
     rows = []
-    for name, (title, decimals) in (_MODULE_MONITORS | _LANE_MONITORS).items():
-        if name not in identity.monitors:
+    for quantity in in_scope("module") + in_scope("lane"):
+        if (name := quantity.name) not in identity.monitors:
             continue
-        values = getattr(reading, name) if name in _LANE_MONITORS else [getattr(reading, name)]
+        values = getattr(reading, name) if quantity.scope == "lane" else [getattr(reading, name)]
+        title = ", ".join(filter(None, [quantity.heading, quantity.unit]))
         limits = identity.thresholds.get(name)
         for lane, value in enumerate(values, start=1):
             rows.append(
                 [
                     title if lane == 1 else "",
                     str(lane) if len(values) > 1 else "",
-                    _fixed(value, decimals),
+                    _shown(quantity, value),
                     _dbm(value) if name.endswith("_mw") else "",
-                    *(_fixed(limit, decimals) if lane == 1 else "" for limit in _rising(limits)),
-                    _verdict(value, limits),
+                    *(_shown(quantity, limit) if lane == 1 else "" for limit in _rising(limits)),
+                    _crossed(value, limits),
                 ]
             )
     headers = ["Monitor", "Lane", "Value", "dBm", "Low\nalarm", "Low\nwarning"]
@@ -145,7 +135,7 @@ def _rising(limits: Thresholds | None) -> list[float]:
     return [limits.low_alarm, limits.low_warning, limits.high_warning, limits.high_alarm]
 
 
-def _verdict(value: float, limits: Thresholds | None) -> str:
+def _crossed(value: float, limits: Thresholds | None) -> str:
     low_alarm, low_warning, high_warning, high_alarm = _rising(limits)
     crossed = {
         "low alarm": value < low_alarm,
@@ -156,9 +146,11 @@ def _verdict(value: float, limits: Thresholds | None) -> str:
     return next((name for name in crossed if crossed[name]), "")
 
 
-def _fixed(value: float, decimals: int) -> str:
-    return UNKNOWN if math.isnan(value) else f"{value:.{decimals}f}"
+def _shown(quantity: Quantity, value: float) -> str:
+    return UNKNOWN if math.isnan(value) else quantity.text(value)
 
 
 def _dbm(power_mw: float) -> str:
-    return "dark" if power_mw == 0 else _fixed(10 * math.log10(power_mw), 2)
+    if math.isnan(power_mw):
+        return UNKNOWN
+    return f"{10 * math.log10(power_mw):.2f}" if power_mw else "dark"

@@ -76,7 +76,7 @@ def _bus_entries(buses: tuple[str, ...], muxes: tuple[str, ...]) -> "list[PortSe
 
 
 def _mux_entry(bus: str, mux: str) -> "PortSettings":
-    from monitord.drivers.ports import DEFAULT_MUX_CHIP, PortSettings
+    from monitord.drivers.catalog import DEFAULT_MUX_CHIP, PortSettings
     from monitord.drivers.transport.i2c import MUX_CHANNELS
 
     address, _, chip = mux.lower().partition(":")

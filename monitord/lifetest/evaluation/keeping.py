@@ -13,7 +13,7 @@ from monitord.lifetest.register import LOG, find_test
 from monitord.status.failure import EXCLUDE, FAIL, TESTED, UNDO, Tested, tests_of
 from monitord.status.life_tests import PROGRESS, TestProgress
 from monitord.store.database import Database, StoreError
-from monitord.store.events import Event, add_event, events_of
+from monitord.store.events import Event, add_event, events_of, newest_event
 
 
 @contextmanager
@@ -40,10 +40,8 @@ def update(database: Database, name: str | None, now_ms: int) -> TestProgress:
         return evaluation.progress
 
 
-def _latest_statement(database: Database) -> int | None:
-    query = "SELECT max(sequence) FROM events WHERE kind IN (?, ?, ?, ?)"
-    sequence: int | None = database.value(query, FAIL, EXCLUDE, UNDO, LOG)
-    return sequence
+def _latest_statement(database: Database) -> int:
+    return newest_event(database, FAIL, EXCLUDE, UNDO, LOG)
 
 
 def _record_finding(database: Database, evaluation: Evaluation, unit: UnitOutcome) -> None:

@@ -12,8 +12,8 @@ from monitord.lifetest.evaluation.extrapolation import Extrapolation, extrapolat
 from monitord.lifetest.evaluation.outcomes import UnitOutcome
 from monitord.lifetest.planning.plan import LONGEST_HOURS
 from monitord.lifetest.register import MECHANICAL
+from monitord.readings.showing import known
 from monitord.status.life_tests import UnitProgress, UnitStatus
-from monitord.status.modules import known
 from monitord.store.events import Event
 from monitord.store.records import EVER
 

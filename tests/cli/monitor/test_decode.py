@@ -172,7 +172,9 @@ def test_a_wrong_dump_is_refused_with_its_place_and_cause(decode, content, messa
 def test_a_dark_input_is_zero_and_not_unknown(decode):
     image = patched(images.SFP, {images.A2H + 104: bytes(2)})
     assert decode(image, "--json").json["lanes"][0]["rx_power_mw"] == 0
-    line = next(line for line in decode(image).out.splitlines() if line.startswith("Rx power"))
+    line = next(
+        line for line in decode(image).out.splitlines() if line.startswith("Received power")
+    )
     assert line.split()[3:5] == ["0.0000", "dark"] and line.endswith("low alarm")
 
 

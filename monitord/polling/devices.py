@@ -1,0 +1,86 @@
+"""What the poller knows of each bus, source, port and sensor. Other threads may read these."""
+
+from dataclasses import dataclass, field
+
+from monitord.base.faults import log
+from monitord.base.text import printable
+from monitord.drivers.catalog import PortSettings
+from monitord.polling.streams import Stream
+from monitord.polling.tracker import Place
+from monitord.readings.sighting import SensorReading, Sighting
+from monitord.readings.source import Sensor, Source
+
+QUIET_POLLS = 30  # a device that comes and goes is reported again only after so many good polls
+
+
+@dataclass
+class Watched:
+    """A device's health, as its polls show it."""
+
+    name: str
+    error: str | None = None
+    errors: int = 0
+    good_polls: int = QUIET_POLLS
+    reported: bool = False
+
+    def failed(self, message: str) -> None:
+        self.error, self.errors, self.good_polls = message, self.errors + 1, 0
+        if not self.reported:
+            self.reported = True
+            log.warning("%s: %s", printable(self.name), printable(message))
+
+    def answered(self) -> None:
+        self.error, self.good_polls = None, self.good_polls + 1
+        if self.reported and self.good_polls >= (QUIET_POLLS if self.errors > 1 else 1):
+            self.reported = False
+            log.info("%s: answering again", printable(self.name))
+
+
+@dataclass
+class Probe:
+    sensor: Sensor
+    stream: Stream
+    health: Watched
+    latest: SensorReading | None = None
+    latest_s: float = 0.0
+
+
+@dataclass
+class PolledPort:
+    place: Place
+    probe: Probe | None
+    health: Watched
+    latest: Sighting | None = None  # None after an empty or failed poll
+    empty_polls: int = 0
+    dropped: int = 0
+
+    @property
+    def name(self) -> str:
+        return self.place.name
+
+
+@dataclass
+class PolledSource:
+    source: Source
+    entry: PortSettings
+    interval_s: float
+    probe: Probe | None
+    health: Watched  # a source of one port shares that port's
+    ports: dict[str, PolledPort] = field(default_factory=dict)  # replaced as it grows, for readers
+
+
+@dataclass
+class Bus:
+    """Devices that are polled in turn."""
+
+    name: str
+    sources: list[PolledSource] = field(default_factory=list)
+    probes: list[Probe] = field(default_factory=list)
+    polls: int = 0
+    missed_polls: int = 0
+    poll_s: float = 0.0  # how long the latest poll took
+    waiting_since_s: float | None = None  # when the device now being asked was asked
+
+    @property
+    def cages(self) -> list[PolledPort]:
+        return [port for each in self.sources for port in each.ports.values()]

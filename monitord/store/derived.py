@@ -1,0 +1,20 @@
+"""What surveys have worked out of each module. It can all be worked out again."""
+
+from collections.abc import Sequence
+
+from monitord.store.database import Database
+
+
+def read_watch(database: Database, subject_id: int) -> bytes | None:
+    data: bytes | None = database.value("SELECT data FROM watches WHERE subject = ?", subject_id)
+    return data
+
+
+def save_watch(database: Database, subject_id: int, data: bytes) -> None:
+    database.execute("INSERT OR REPLACE INTO watches VALUES (?, ?)", subject_id, data)
+
+
+def save_estimates(database: Database, rows: Sequence[Sequence[object]]) -> None:
+    """Each row has the columns of the table `estimates`, which is for other programs to read."""
+    statement = "INSERT OR REPLACE INTO estimates VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?)"
+    database.execute_many(statement, rows)
