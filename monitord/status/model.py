@@ -7,6 +7,7 @@ from msgspec import Struct
 from monitord.life.calibration import Calibration
 from monitord.life.estimate import Quantiles
 from monitord.store.health import PortHealth
+from monitord.verdict.model import Verdict
 
 
 class MechanismDamage(Struct, frozen=True):
@@ -79,6 +80,7 @@ class ModuleStatus(Struct, kw_only=True):
     mttf_hours: float | None = None
     mttf_lower_hours: float | None = None
     mttf_upper_hours: float | None = None
+    verdict: Verdict = Verdict()
     why: str = ""
     warnings: tuple[str, ...] = ()
 

@@ -14,6 +14,7 @@ from monitord.status.model import Failure, MechanismDamage, ModuleStatus
 from monitord.status.words import module_warnings, why
 from monitord.stress.history import History
 from monitord.stress.ledger import Page
+from monitord.verdict.model import HORIZON_HOURS, Action, Verdict
 
 LONGEST_UNSTORED_MS = 60_000
 
@@ -46,8 +47,31 @@ def module_status(assessment: Assessment, name: str, now_ms: int) -> ModuleStatu
         _add_latest_readings(module, assessment)
         _add_life(module, assessment, assessment.life, assessment.history)
     module.why = why(module, assessment)
+    module.verdict = _verdict(module, assessment)
     module.warnings = tuple(module_warnings(module, assessment))
     return module
+
+
+def _verdict(module: ModuleStatus, assessment: Assessment) -> Verdict:
+    action: Action = "unknown"
+    risk = None
+    if assessment.life:
+        action = "ok"
+        risk = float(-np.expm1(-assessment.life.hazard_ahead(np.array([HORIZON_HOURS]))[0]))
+    if module.drift and module.drift.alarm:
+        action = "watch"
+    if module.suspected:
+        action = "inspect"
+    if module.failure and module.failure.status == "failed":
+        action, risk = "replace", 1.0
+    reason = f"{module.why[:1].upper()}{module.why[1:]}."
+    return Verdict(
+        action="none" if module.removed else action,
+        reason=reason,
+        evidence=(reason,),
+        risk=risk,
+        life_left_hours=module.soonest,
+    )
 
 
 def is_stale(latest: Page, now_ms: int) -> bool:

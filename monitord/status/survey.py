@@ -1,6 +1,5 @@
 """Assesses every module. The daemon, `status` and the dashboard all come this way."""
 
-import math
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
@@ -27,6 +26,7 @@ from monitord.store.lock import daemon_is_running
 from monitord.store.records import read_record, read_records
 from monitord.store.retention import mark_scanned
 from monitord.store.subjects import Subject, all_subjects, names, reread, subject_by_id
+from monitord.verdict.model import urgency
 
 
 @dataclass
@@ -47,7 +47,9 @@ def survey(
     *,
     parts: Sequence[Part] | None = None,
     health: Health | None = None,
+    record: bool = True,
 ) -> Survey:
+    """With `record`, what is found is stored. A command that only reports leaves it off."""
     settings, parts = setup.settings, parts or setup.parts()
     health = health or database.document("health", "daemon", Health) or Health()
     running = daemon_is_running(setup.state)
@@ -69,17 +71,17 @@ def survey(
     for _, shard in groupby(subjects, lambda subject: shard_of(subject.id)):
         learnt = _Learnt()
         with database.reading():
-            for record in read_records(database, reread(database, list(shard))):
-                assessment = Assessment(record, parts, settings, enrolments)
-                module = module_status(assessment, name_of[record.subject.id], now_ms)
+            for stored in read_records(database, reread(database, list(shard))):
+                assessment = Assessment(stored, parts, settings, enrolments)
+                module = module_status(assessment, name_of[stored.subject.id], now_ms)
                 status.modules.append(module)
                 pools.add(module, assessment)
                 learnt.add(assessment, now_ms)
-                result.subjects[module.id] = record.subject
+                result.subjects[module.id] = stored.subject
                 result.parts[module.id] = assessment.part
                 result.totals[module.id] = assessment.totals
-        result.saved = result.saved and learnt.save(database)
-    if result.saved:
+        result.saved = record and result.saved and learnt.save(database)
+    if record and result.saved:
         result.saved = _Learnt(scanned_through=newest_chunk).save(database)
     status.populations = pools.populations()
     status.modules.sort(key=_worst_first)
@@ -156,17 +158,7 @@ def _shortest_names(subjects: Sequence[Subject]) -> dict[int, str]:
 
 
 def _worst_first(module: ModuleStatus) -> tuple[object, ...]:
-    outcome = module.failure.status if module.failure else None
-    soonest_hours = math.inf if module.soonest.p50 is None else module.soonest.p50
-    return (
-        module.removed,
-        outcome != "failed",
-        outcome != "suspected",
-        not module.samples,
-        soonest_hours,
-        -(module.consumed_life or 0),
-        module.name,
-    )
+    return *urgency(module.verdict.action, module.verdict.risk), module.name
 
 
 def _host_warnings(setup: Setup, health: Health, running_at_ms: int | None) -> Iterator[str]:
