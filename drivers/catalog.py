@@ -20,7 +20,7 @@ class SourceKind(NamedTuple):
     opener: str  # "module:name" in `drivers`, loaded on use. It takes the settings and the `Wiring`
     keys: tuple[str, ...]  # its own settings; the first is required
     capabilities: tuple[str, ...] = ()  # that the systemd unit must grant
-    many_ports: bool = False  # its polls name its ports; else it is one port, of its own name
+    many_ports: bool = False  # a [[switch]], whose polls name its ports; else it is one [[port]]
 
 
 SOURCES = {
@@ -28,8 +28,20 @@ SOURCES = {
     "file": SourceKind("cages:CageSource", ("path", "read_flags")),
     "ethtool": SourceKind("cages:CageSource", ("interface", "read_flags"), ("CAP_NET_ADMIN",)),
     "passive": SourceKind("passive:PassiveSource", ("serial", "part_number", "vendor")),
+    "snmp": SourceKind(
+        "switches.snmp:SnmpSwitch",
+        (
+            *("address", "community", "user", "auth", "auth_password"),
+            *("privacy", "privacy_password", "requests_per_s"),
+        ),
+        many_ports=True,
+    ),
+    "sonic": SourceKind(
+        "switches.sonic:SonicSwitch", ("address", "redis_user", "password"), many_ports=True
+    ),
 }
-_OWN_KEYS = list(dict.fromkeys(key for kind in SOURCES.values() for key in kind.keys))
+_PORT_KINDS = {name: kind for name, kind in SOURCES.items() if not kind.many_ports}
+_OWN_KEYS = list(dict.fromkeys(key for kind in _PORT_KINDS.values() for key in kind.keys))
 DEFAULT_MUX_CHIP = "pca9548"
 WILDCARD = re.compile(r"[*?\[]")
 _LARGEST_NUMBER = 9999
@@ -55,8 +67,11 @@ class PortSettings(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True
 
     def __post_init__(self) -> None:
         if self.driver not in SOURCES:
-            raise ValueError(f"unknown driver {self.driver!r}; {suggestion(self.driver, SOURCES)}")
+            remedy = suggestion(self.driver, _PORT_KINDS)
+            raise ValueError(f"unknown driver {self.driver!r}; {remedy}")
         keys = SOURCES[self.driver].keys
+        if keys[0] == "address":
+            raise ValueError(f"driver {self.driver!r} reads a switch, so its heading is [[switch]]")
         for key in _OWN_KEYS:
             value = getattr(self, key)
             if key not in keys and value is not None and value is not False:

@@ -10,7 +10,7 @@ from importlib.resources import files
 from pathlib import Path
 from typing import Annotated
 
-from msgspec import Meta, Struct, field
+from msgspec import Meta, Struct, field, structs
 
 from monitord.base.decoding import read_text
 from monitord.base.errors import InputError, suggestion
@@ -18,6 +18,7 @@ from monitord.base.toml_files import load_toml, parse_toml
 from monitord.base.values import Celsius, Percent, Positive
 from monitord.drivers.ports import PortSettings
 from monitord.drivers.sensors.settings import SensorSettings
+from monitord.drivers.switch_settings import SwitchDefaults, SwitchSettings, complete_switches
 from monitord.life.part import Part
 from monitord.settings.alerts import AlertSettings
 from monitord.settings.timeseries import InfluxSettings
@@ -45,16 +46,21 @@ class Settings(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
     alerts: AlertSettings = field(default_factory=AlertSettings)
     sensor: tuple[SensorSettings, ...] = ()
     port: tuple[PortSettings, ...] = ()
+    switch_defaults: SwitchDefaults = field(default_factory=SwitchDefaults)
+    switch: tuple[SwitchSettings, ...] = ()
 
     def __post_init__(self) -> None:
+        structs.force_setattr(self, "switch", complete_switches(self.switch, self.switch_defaults))
         sensors = Counter(sensor.name for sensor in self.sensor)
         for name, uses in sensors.items():
             if uses > 1:
                 raise ValueError(f"{uses} sensors are named {name!r}; give each its own name")
-        for port in self.port:
-            if port.sensor is not None and port.sensor not in sensors:
-                remedy = suggestion(port.sensor, sensors) if sensors else "add a [[sensor]] for it"
-                raise ValueError(f"port {port.name!r}: no sensor {port.sensor!r}; {remedy}")
+        wanted = [(f"port {each.name!r}", each.sensor) for each in self.port]
+        wanted += [(f"switch {each.name!r}", each.sensor) for each in self.switch]
+        for place, sensor in wanted:
+            if sensor is not None and sensor not in sensors:
+                remedy = suggestion(sensor, sensors) if sensors else "add a [[sensor]] for it"
+                raise ValueError(f"{place}: no sensor {sensor!r}; {remedy}")
 
 
 class _Remembered(Struct, frozen=True, kw_only=True):

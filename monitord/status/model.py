@@ -6,7 +6,7 @@ from msgspec import Struct
 
 from monitord.life.calibration import Calibration
 from monitord.life.estimate import Quantiles
-from monitord.store.health import PortHealth
+from monitord.store.health import PortHealth, SwitchHealth
 from monitord.verdict.model import Verdict
 
 
@@ -168,3 +168,4 @@ class Status(Struct, kw_only=True):
     sensors: list[SensorStatus]
     ports: tuple[PortHealth, ...]
     warnings: list[str]
+    switches: tuple[SwitchHealth, ...] = ()

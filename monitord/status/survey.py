@@ -64,6 +64,7 @@ def survey(
         populations=[],
         sensors=sensor_statuses(database, (each.name for each in settings.sensor), health, now_ms),
         ports=health.ports,
+        switches=health.switches,
         warnings=list(_host_warnings(setup, health, now_ms if running else None)),
     )
     result, pools = Survey(status, now_ms), Pools(settings.confidence)

@@ -1,0 +1,1 @@
+"""Optics in switches, read over SNMP or from SONiC's Redis."""

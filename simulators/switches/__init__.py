@@ -1,0 +1,1 @@
+"""Switches from their own side, for the real drivers to poll."""
