@@ -11,6 +11,7 @@ from msgspec import Struct
 
 from monitord.base.clock import Clock
 from monitord.base.errors import suggestion
+from monitord.base.labels import check_labels
 from monitord.drivers.transport.i2c import MUX_CHANNELS
 from monitord.drivers.transport.sysfs import SYSFS
 from monitord.readings.source import Source
@@ -64,8 +65,10 @@ class PortSettings(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True
     sensor: str | None = None
     silence: Literal["removed", "off"] = "removed"
     read_flags: bool = False
+    labels: dict[str, str] = {}
 
     def __post_init__(self) -> None:
+        check_labels(self.labels)
         if self.driver not in SOURCES:
             remedy = suggestion(self.driver, _PORT_KINDS)
             raise ValueError(f"unknown driver {self.driver!r}; {remedy}")

@@ -5,7 +5,7 @@ import os
 import socket
 from collections import Counter
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from importlib.resources import files
 from pathlib import Path
 from typing import Annotated
@@ -14,9 +14,10 @@ from msgspec import Meta, Struct, field, structs
 
 from monitord.base.decoding import read_text
 from monitord.base.errors import InputError, suggestion
+from monitord.base.labels import check_labels
 from monitord.base.toml_files import load_toml, parse_toml
 from monitord.base.values import Celsius, Percent, Positive
-from monitord.drivers.ports import PortSettings
+from monitord.drivers.ports import PortSettings, expand_ports
 from monitord.drivers.sensors.settings import SensorSettings
 from monitord.drivers.switch_settings import SwitchDefaults, SwitchSettings, complete_switches
 from monitord.life.part import Part
@@ -36,6 +37,8 @@ class Settings(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
     confidence: Annotated[float, Meta(ge=0.5, lt=1)] = 0.9
     parts: tuple[str, ...] = ()
     simulated: bool = False
+    labels: dict[str, str] = {}
+    out_of_service_days: Positive = 30  # how long before the others a module's history may end
     # The air around modules that no humidity sensor covers.
     assumed_air_c: Celsius = 25
     assumed_humidity_pct: Percent = 50
@@ -51,6 +54,8 @@ class Settings(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
 
     def __post_init__(self) -> None:
         structs.force_setattr(self, "switch", complete_switches(self.switch, self.switch_defaults))
+        for labels in (self.labels, *(each.labels for each in self.switch)):
+            check_labels(labels)
         sensors = Counter(sensor.name for sensor in self.sensor)
         for name, uses in sensors.items():
             if uses > 1:
@@ -72,6 +77,9 @@ class _Remembered(Struct, frozen=True, kw_only=True):
     assumed_air_c: float
     assumed_humidity_pct: float
     part_texts: dict[str, str]
+    labels: dict[str, str] = {}
+    source_labels: dict[str, dict[str, str]] = {}
+    out_of_service_days: float = 30
 
 
 @dataclass(frozen=True)
@@ -82,6 +90,7 @@ class Setup:
     state: Path
     file: Path | None = None
     remembered_parts: dict[str, str] | None = None  # by path; used when the file is gone
+    remembered_labels: dict[str, dict[str, str]] | None = None  # likewise, by port or switch
 
     @property
     def folder(self) -> Path:
@@ -93,6 +102,20 @@ class Setup:
         generic = files("monitord.config").joinpath("parts/generic.toml").read_text("utf-8")
         texts = {**self._part_texts(), "the generic part": generic}
         return [_parse_part(text, source) for source, text in texts.items()]
+
+    def labels_at(self, port: str | None) -> dict[str, str]:
+        """The host's labels, under those of the port's switch, under those of the port."""
+        by_source, port = self._source_labels, port or ""
+        switch = by_source.get(port.partition(":")[0], {})
+        return {**self.settings.labels, **switch, **by_source.get(port, {})}
+
+    @cached_property
+    def _source_labels(self) -> dict[str, dict[str, str]]:
+        if self.remembered_labels is not None:
+            return self.remembered_labels
+        ports = expand_ports((each for each in self.settings.port if each.labels), self.folder)
+        labels = {each.name: each.labels for each in self.settings.switch if each.labels}
+        return labels | {each.name: each.labels for each in ports}
 
     def unmatched_part_patterns(self) -> list[str]:
         return [pattern for pattern in self.settings.parts if not self._part_files(pattern)]
@@ -106,6 +129,9 @@ class Setup:
             assumed_air_c=settings.assumed_air_c,
             assumed_humidity_pct=settings.assumed_humidity_pct,
             part_texts=self._part_texts(),
+            labels=settings.labels,
+            source_labels=self._source_labels,
+            out_of_service_days=settings.out_of_service_days,
         )
         database.put_document("setup", "latest", remembered)
 
@@ -172,8 +198,10 @@ def _recall(state: Path) -> Setup:
         confidence=remembered.confidence,
         assumed_air_c=remembered.assumed_air_c,
         assumed_humidity_pct=remembered.assumed_humidity_pct,
+        labels=remembered.labels,
+        out_of_service_days=remembered.out_of_service_days,
     )
-    return Setup(settings, state, remembered_parts=remembered.part_texts)
+    return Setup(settings, state, None, remembered.part_texts, remembered.source_labels)
 
 
 def system_path(path: Path) -> Path:

@@ -17,6 +17,7 @@ from monitord.status import drifting
 from monitord.status.failure import PRIOR, FailureState, failure_state
 from monitord.status.model import Totals
 from monitord.status.watch import follow
+from monitord.status.whereabouts import Whereabouts, whereabouts
 from monitord.store.enrolments import Enrolment
 from monitord.store.events import Event, events_of
 from monitord.store.pages import Entry
@@ -90,12 +91,12 @@ class Assessment:
         return self.failure.time_ms if self.failure and self.failure.stops_hours else EVER
 
     @cached_property
+    def whereabouts(self) -> Whereabouts:
+        return whereabouts(self.record, self.events)
+
+    @property
     def removed(self) -> bool:
-        if self.subject.port is not None:
-            return False
-        if self.history:
-            return self.history.latest.ending == "removed"
-        return any(event.kind == "removed" for event in self.events)
+        return self.whereabouts.removed
 
     def history_before(self, time_ms: int, *, own: bool = False) -> History | None:
         if not own and self.history and time_ms == EVER:
@@ -174,7 +175,7 @@ class Assessment:
         test = next((each.test for each in self.enrolments if each.covers(time_ms)), None)
         share = shares.get(test, shares[None])
         if failure is None:
-            share.removals = int(self.removed)
+            share.removals = int(self.removed and not self.whereabouts.retirement)
         elif failure.status == "failed":
             share.failures = 1
         elif failure.status == "suspected":

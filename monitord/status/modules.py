@@ -10,6 +10,7 @@ from monitord.readings.showing import Shown, known, shown_sample
 from monitord.readings.sighting import State
 from monitord.status import drifting
 from monitord.status.assessment import Assessment
+from monitord.status.labels import own_labels
 from monitord.status.model import Failure, MechanismDamage, ModuleStatus
 from monitord.status.words import module_warnings, why
 from monitord.stress.history import History
@@ -21,14 +22,18 @@ LONGEST_UNSTORED_MS = 60_000
 
 def module_status(assessment: Assessment, name: str, now_ms: int) -> ModuleStatus:
     """All but the MTTF bounds, which take the whole population."""
-    subject, failure = assessment.subject, assessment.failure
+    subject, failure, place = assessment.subject, assessment.failure, assessment.whereabouts
     module = ModuleStatus(
         id=subject.id,
         name=name,
         vendor=subject.key.vendor,
         part_number=subject.key.part_number,
         serial=subject.key.serial,
-        port=subject.port,
+        port=place.port,
+        last_port=place.last_port,
+        in_service=place.out_of_service_because is None,
+        out_of_service_because=place.out_of_service_because,
+        labels=own_labels(assessment.events),
         standard=subject.identity.standard or None,
         simulated=subject.simulated,
         removed=assessment.removed,
@@ -66,7 +71,7 @@ def _verdict(module: ModuleStatus, assessment: Assessment) -> Verdict:
         action, risk = "replace", 1.0
     reason = f"{module.why[:1].upper()}{module.why[1:]}."
     return Verdict(
-        action="none" if module.removed else action,
+        action=action if module.in_service else "none",
         reason=reason,
         evidence=(reason,),
         risk=risk,

@@ -11,10 +11,12 @@ from monitord.life.part import Part
 from monitord.settings.configuration import Setup
 from monitord.status.assessment import Assessment
 from monitord.status.findings import new_findings
+from monitord.status.labels import with_inherited
 from monitord.status.model import ModuleStatus, Status, Totals
 from monitord.status.modules import LONGEST_UNSTORED_MS, module_status
 from monitord.status.populations import Pools
 from monitord.status.sensors import sensor_statuses
+from monitord.status.whereabouts import mark_long_gone
 from monitord.store import archive
 from monitord.store.database import Database, StoreError
 from monitord.store.derived import save_estimates, save_watch
@@ -75,6 +77,7 @@ def survey(
             for stored in read_records(database, reread(database, list(shard))):
                 assessment = Assessment(stored, parts, settings, enrolments)
                 module = module_status(assessment, name_of[stored.subject.id], now_ms)
+                module.labels = with_inherited(module.labels, setup.labels_at(module.last_port))
                 status.modules.append(module)
                 pools.add(module, assessment)
                 learnt.add(assessment, now_ms)
@@ -84,6 +87,7 @@ def survey(
         result.saved = record and result.saved and learnt.save(database)
     if record and result.saved:
         result.saved = _Learnt(scanned_through=newest_chunk).save(database)
+    status.warnings += mark_long_gone(status.modules, result.subjects, settings, now_ms)
     status.populations = pools.populations()
     status.modules.sort(key=_worst_first)
     return result
