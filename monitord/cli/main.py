@@ -42,6 +42,7 @@ COMMANDS = {
     },
     "Fleet": {
         "fleet": "Pool all hosts' results from the time-series store.",
+        "spares": "Failures ahead, and how many spares to order.",
         "resend": "Send a range of history to the time-series store again.",
     },
 }

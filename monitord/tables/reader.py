@@ -22,7 +22,7 @@ from monitord.tables.measures import split_name
 from monitord.tables.numbers import NumberParser
 from monitord.tables.options import TableOptions
 from monitord.tables.rows import data_blocks
-from monitord.tables.table import CellError, Column, Notes, Table, quote
+from monitord.tables.table import NO_TIME, CellError, Column, Notes, Table, quote
 from monitord.tables.times import TimeParser
 
 __all__ = ["Column", "Table", "iter_blocks", "read_table", "rereadable"]
@@ -32,6 +32,7 @@ MAX_TABLE_BYTES = 64 << 20
 MAX_TABLE_CELLS = 5_000_000
 _KELVIN_LIKE = 250  # few tests are this hot in °C, and few this cold in K
 _WORKBOOK_STARTS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+_NO_TIME_WORDS = {"", "-", "–", "—", "na", "n/a", "#n/a", "nan", "nat", "null", "none", "\\n"}
 _CLOCK_ALONE = re.compile(r"\s*\d\d?(:\d\d|\.\d\d(\.\d\d)?\s*$)")
 
 
@@ -142,6 +143,8 @@ class _Reader:
 
     def _convert_column(self, block: CellBlock, field: Field) -> NDArray[Any]:
         cells = block.columns[field.index]
+        if field.column.may_be_blank:
+            return self._optional_times(_time_cells(block, field), field)
         if field.column.kind == "time":
             units = [block.columns[f.index] for f in self._layout.fields if f.column.names_unit]
             return self._times[field.name].parse(_time_cells(block, field), *units[:1])
@@ -160,6 +163,15 @@ class _Reader:
         if field.wanted and self._is_first_block:
             self._check_unit(values, cells, field)
         return values
+
+    def _optional_times(self, cells: Cells, field: Field) -> NDArray[np.int64]:
+        times_ms, given = np.full(len(cells), NO_TIME), _given(cells)
+        try:
+            if given:
+                times_ms[given] = self._times[field.name].parse([cells[n] for n in given])
+        except CellError as error:
+            raise CellError(given[error.index], str(error)) from None
+        return times_ms
 
     def _check_encoding(self, cells: Cells, field: Field) -> None:
         encoding = self._text_file.encoding if self._text_file else None
@@ -203,6 +215,13 @@ class _Reader:
 
     def _survey_times(self, field: Field) -> Iterator[Cells]:
         return (_time_cells(block, field) for block in data_blocks(self._layout, self._notes))
+
+
+def _given(cells: Cells) -> list[int]:
+    """The places of those that are not blank, nor an export's word for that."""
+    return [
+        n for n, cell in enumerate(cells) if as_text(cell).strip().lower() not in _NO_TIME_WORDS
+    ]
 
 
 def _time_cells(block: CellBlock, field: Field) -> Cells:

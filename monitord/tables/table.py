@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from monitord.base.errors import InputError
 
 Kind = Literal["number", "text", "time"]
+NO_TIME = np.iinfo(np.int64).max
 
 
 @dataclass(frozen=True)
@@ -25,6 +26,7 @@ class Column:
     high: float = math.inf
     lanes: int = 1  # also `name_2`, `name_3`… up to this many
     names_unit: bool = False  # it tells apart the units whose rows share one file
+    may_be_blank: bool = False  # a time; a blank cell gives NO_TIME
 
 
 @dataclass(frozen=True)
