@@ -49,19 +49,30 @@ class Plot:
     height_in: float = 3.6
 
 
-Block = str | ReportTable | Facts | Note | Plot  # plain text is a paragraph
+@dataclass(frozen=True)
+class Signatures:
+    """A line for each role's name, signature and date."""
+
+    roles: Sequence[str]
+
+
+Block = str | ReportTable | Facts | Note | Plot | Signatures  # plain text is a paragraph
 
 
 @dataclass(frozen=True)
 class Section:
     title: str
     blocks: Sequence[Block]
+    breaks: Literal["", "whole", "new-page"] = (
+        ""  # in print: kept on one page, or begun on a new one
+    )
 
 
 @dataclass(frozen=True, kw_only=True)
 class Report:
     title: str
     subtitle: str = ""
+    running_title: str = ""  # at the foot of each printed page, in place of the title
     verdict: str
     tone: Tone = "neutral"
     key_figures: Sequence[KeyFigure] = ()

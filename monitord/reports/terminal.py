@@ -5,7 +5,7 @@ import textwrap
 from collections.abc import Iterable, Sequence
 
 from monitord.base.text import printable
-from monitord.reports.form import Block, Facts, Note, Plot, Report, ReportTable
+from monitord.reports.form import Block, Facts, Note, Plot, Report, ReportTable, Signatures
 
 
 def render_text(report: Report) -> str:
@@ -20,7 +20,7 @@ def render_text(report: Report) -> str:
 
 def _block(block: Block) -> str:
     match block:
-        case Plot():
+        case Plot() | Signatures():
             return ""
         case Note():
             return format_paragraph(block.text, "- " if block.tone == "neutral" else "! ")

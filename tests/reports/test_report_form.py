@@ -55,6 +55,7 @@ def test_users_text_stays_text_in_the_page_and_its_plots():
     page = Parsed(render_page(report_of(ODD)))
     assert "script" not in page.tags
     assert page.tags.count("svg") == 3
+    assert page.tags.count("table") == 1
     assert page.drawn.count(ODD) == 6  # two legends, three axis labels, one row label
     assert not any("mathdefault" in text for text in page.drawn)
 
