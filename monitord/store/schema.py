@@ -122,6 +122,32 @@ CREATE TABLE layouts (              -- what the measured columns of samples and 
 );
 ALTER TABLE chunks ADD COLUMN layout INTEGER;
 ALTER TABLE hours ADD COLUMN layout INTEGER;
+ALTER TABLE subjects ADD COLUMN merged_into INTEGER;
+CREATE INDEX subjects_by_serial ON subjects (serial COLLATE NOCASE, apart);
+CREATE INDEX subjects_by_merger ON subjects (merged_into) WHERE merged_into IS NOT NULL;
+CREATE TABLE stays (                -- when a module is known to have been in a port
+    subject INTEGER NOT NULL,
+    port TEXT NOT NULL,
+    first_ms INTEGER NOT NULL,
+    last_ms INTEGER NOT NULL,
+    logged INTEGER NOT NULL,        -- else it is the moment that the daemon first saw it there
+    import INTEGER
+);
+CREATE INDEX stays_by_subject ON stays (subject);
+CREATE INDEX stays_by_port ON stays (port, first_ms);
+INSERT INTO stays SELECT subject, json_extract(detail, '$.port'), time_ms, time_ms, 0, NULL
+    FROM events WHERE kind = 'inserted' AND origin IS NULL;
+CREATE TABLE imports (              -- those that can be taken back
+    number INTEGER PRIMARY KEY AUTOINCREMENT,
+    time_ms INTEGER NOT NULL,
+    sources TEXT NOT NULL
+);
+CREATE TABLE import_traces (        -- what each did to each module
+    import INTEGER NOT NULL,
+    subject INTEGER NOT NULL,
+    data BLOB NOT NULL
+);
+CREATE INDEX traces_by_import ON import_traces (import);
 """
 
 

@@ -1,15 +1,21 @@
 """The modules and sensors that have a history."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
 import msgspec
 
 from monitord.base.errors import InputError, suggestion
+from monitord.readings.names import folded, population_key
 from monitord.readings.sighting import Identity
 from monitord.store.database import Database
 
 Kind = Literal["module", "sensor"]
+# No row is ever deleted, so an id never comes to mean another module. It takes one of these kinds.
+ALIAS = "alias"  # another name of the module that it was merged into
+EMPTIED = "emptied"  # its imports were taken back, but people have said something of it
+GONE = "gone"
 
 _identity_decoder = msgspec.json.Decoder(Identity)
 
@@ -48,7 +54,7 @@ def sensor_key(name: str) -> Key:
 
 
 def all_subjects(database: Database, kind: Kind | None = None) -> list[Subject]:
-    return _select(database, "kind = coalesce(?, kind)", kind)
+    return _select(database, "kind IN (?, ?)", kind or "module", kind or "sensor")
 
 
 def subject_by_id(database: Database, subject_id: int) -> Subject | None:
@@ -60,32 +66,101 @@ def subject_by_key(database: Database, key: Key) -> Subject | None:
     return next(iter(_select(database, match, *key)), None)
 
 
-def add_subject(database: Database, key: Key, *, simulated: bool = False) -> int:
-    """The subject's id, whether it is new or not."""
-    known = subject_by_key(database, key) or _imported_in_part(database, key)
-    if known and (known.key != key or known.simulated < simulated):
-        database.execute(
-            "UPDATE subjects SET vendor = ?, part_number = ?, simulated = ? WHERE id = ?",
-            key.vendor,
-            key.part_number,
-            simulated or known.simulated,
-            known.id,
-        )
-    if known:
-        return known.id
-    return database.execute(
-        "INSERT INTO subjects (vendor, part_number, serial, apart, kind, simulated)"
-        " VALUES (?, ?, ?, ?, ?, ?)",
-        *key,
-        simulated,
+def fitting(key: Key, others: Iterable[Key]) -> list[Key]:
+    """Those that surely name the same module, or the best of them.
+
+    Spelling makes no difference, and nor does a vendor or a part number that one leaves out.
+    """
+    ours, alike, same = population_key(*key[:2]), [], []
+    for other in others:
+        if other == key:
+            return [other]
+        if (folded(other.serial), other.apart) == (folded(key.serial), key.apart):
+            theirs = population_key(*other[:2])
+            if ours == theirs:
+                same.append(other)
+            elif all(a == b or not (a and b) for a, b in zip(ours, theirs, strict=True)):
+                alike.append(other)
+    return same or alike
+
+
+def completed(key: Key, other: Key) -> Key:
+    """With the other's vendor and part number, where it has none."""
+    return key._replace(
+        vendor=key.vendor or other.vendor, part_number=key.part_number or other.part_number
     )
 
 
-def _imported_in_part(database: Database, key: Key) -> Subject | None:
-    """The one module that a log named by this serial, but without its vendor or part number."""
-    alike = "vendor IN ('', ?) AND part_number IN ('', ?) AND serial = ? AND apart = ? AND kind = ?"
-    found = _select(database, f"{alike} AND identity = '{{}}'", *key)
-    return found[0] if len(found) == 1 else None
+def module_keys(database: Database) -> dict[Key, int]:
+    """Every name of every module, with its id."""
+    return _keys(database, "1")
+
+
+def module_named(database: Database, key: Key) -> Subject | None:
+    """The one module that this surely names, however it is spelled."""
+    known = _keys(database, "serial = ? COLLATE NOCASE AND apart = ?", key.serial, key.apart)
+    found = fitting(key, known)
+    # Twins that could not be joined are equally good, but a partial name must not choose.
+    twins = len({population_key(*each[:2]) for each in found}) == 1
+    sure = twins or len({known[each] for each in found}) == 1
+    return subject_by_id(database, known[found[0]]) if sure else None
+
+
+def add_subject(database: Database, key: Key, *, simulated: bool = False) -> int:
+    """The subject's id, whether it is new or not."""
+    known = module_named(database, key) if key.kind == "module" else subject_by_key(database, key)
+    if known is None:
+        return _revived(database, key, simulated) or database.execute(
+            "INSERT INTO subjects (vendor, part_number, serial, apart, kind, simulated)"
+            " VALUES (?, ?, ?, ?, ?, ?)",
+            *key,
+            simulated,
+        )
+    if (fuller := completed(known.key, key)) != known.key:
+        rename(database, known.id, fuller)
+    if known.simulated < simulated:
+        database.execute("UPDATE subjects SET simulated = 1 WHERE id = ?", known.id)
+    return known.id
+
+
+def _revived(database: Database, key: Key, simulated: bool) -> int | None:
+    """A log that comes again, corrected, finds what people had said of its module."""
+    if key.kind != "module":
+        return None
+    subject_id: int | None = database.value(
+        "SELECT coalesce(merged_into, id) FROM subjects AS name WHERE serial = ? COLLATE NOCASE"
+        " AND apart = ? AND ? = (SELECT kind FROM subjects WHERE id = coalesce(name.merged_into,"
+        " name.id)) ORDER BY part_number = ? COLLATE NOCASE DESC",
+        key.serial,
+        key.apart,
+        EMPTIED,
+        key.part_number,
+    )
+    if subject_id and (emptied := subject_by_id(database, subject_id)):
+        own = folded(emptied.key.serial) == folded(key.serial)
+        rename(database, subject_id, key if own else emptied.key._replace(kind="module"))
+        database.execute("UPDATE subjects SET simulated = ? WHERE id = ?", simulated, subject_id)
+    return subject_id
+
+
+def rename(database: Database, subject_id: int, key: Key) -> None:
+    """Nothing changes if another subject has exactly that name."""
+    database.execute(
+        "UPDATE OR IGNORE subjects SET vendor = ?, part_number = ?, serial = ?, apart = ?, kind = ?"
+        " WHERE id = ?",
+        *key,
+        subject_id,
+    )
+
+
+def _keys(database: Database, condition: str, *values: object) -> dict[Key, int]:
+    rows = database.rows(
+        "SELECT coalesce(merged_into, id), vendor, part_number, serial, apart FROM subjects AS name"
+        f" WHERE {condition} AND (kind = 'module' OR"
+        " (SELECT kind FROM subjects WHERE id = name.merged_into) = 'module') ORDER BY kind",
+        *values,
+    )
+    return {Key(*key): number for number, *key in rows}
 
 
 def set_identity(database: Database, subject_id: int, identity: Identity) -> None:
@@ -102,12 +177,13 @@ def count_dropped(database: Database, subject_id: int, readings: int) -> None:
 
 
 def reread(database: Database, subjects: list[Subject]) -> list[Subject]:
-    """The same subjects, sorted by id, as this transaction sees them: one may be revised."""
-    query = "SELECT id, revision FROM subjects WHERE id BETWEEN ? AND ?"
-    revisions = dict(database.rows(query, subjects[0].id, subjects[-1].id))
+    """The same subjects, sorted by id, as this transaction sees them: revised, or gone."""
+    query = "SELECT id, revision FROM subjects WHERE id BETWEEN ? AND ? AND kind = ?"
+    revisions = dict(database.rows(query, subjects[0].id, subjects[-1].id, subjects[0].key.kind))
     return [
         each if each.revision == revisions[each.id] else subject_by_id(database, each.id) or each
         for each in subjects
+        if each.id in revisions
     ]
 
 
@@ -118,18 +194,23 @@ def mark_revised(database: Database, subject_id: int) -> None:
 
 def names(subject: Subject) -> list[str]:
     """What a user can call a module, from the shortest to the one that is surely its own."""
-    key = subject.key
-    at_port = [f"{key.serial}@{subject.port}"] if subject.port else []
+    label, *longer = _spelled_out(subject.key)
+    return [label, *([f"{subject.key.serial}@{subject.port}"] if subject.port else []), *longer]
+
+
+def _spelled_out(key: Key) -> list[str]:
     with_part = f"{key.part_number}/{key.label}"
-    return [key.label, *at_port, with_part, f"{key.vendor}/{with_part}"]
+    return [key.label, with_part, f"{key.vendor}/{with_part}"]
 
 
 def find_module(database: Database, name: str) -> Subject:
     """The module that a user means by SERIAL, SERIAL@PORT or [VENDOR/]PART/SERIAL."""
     modules = all_subjects(database, "module")
-    found = [each for each in modules if name in (each.key.serial, *names(each))] or [
-        each for each in modules if name.upper() == each.key.serial.upper()
-    ]
+    found = [each for each in modules if name in (each.key.serial, *names(each))]
+    if not found:
+        keys = module_keys(database)
+        meant = {keys[key] for key in keys if folded(name) in map(folded, _spelled_out(key))}
+        found = [each for each in modules if each.id in meant]
     if len(found) == 1:
         return found[0]
     if found:

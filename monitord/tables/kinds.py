@@ -23,11 +23,15 @@ from monitord.tables.table import Column, Table, quote, quote_all
 MAX_HOURS = 1e12
 MAX_COUNT = 1e9
 
+LABEL_COLUMNS = ("site", "row", "rack", "role")
 HISTORY = (
     Column("time", "time", required=True),
     Column("serial", "text", names_unit=True),
     Column("part_number", "text"),
     Column("vendor", "text"),
+    Column("port", "text", aliases=("port_name", "interface", "if_name"), names_unit=True),
+    Column("switch", "text", aliases=("switch_name", "hostname")),
+    *(Column(name, "text") for name in LABEL_COLUMNS),
     Column("state", "text"),
     Column("tx_fault", low=0, high=1),
     *(

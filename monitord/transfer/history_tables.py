@@ -1,7 +1,6 @@
 """Turns the rows of a history table into samples of the right modules."""
 
 from collections import defaultdict
-from collections.abc import Sequence
 from itertools import count
 
 import numpy as np
@@ -12,52 +11,15 @@ from monitord.readings import samples
 from monitord.readings.layout import Block, join_blocks, layout_of, measured
 from monitord.readings.quantities import MAX_LANES, in_scope, lane_column
 from monitord.readings.sighting import State
-from monitord.store.staging import Staging
-from monitord.store.subjects import Key, Subject
+from monitord.store.staging import Placing, Staging
+from monitord.store.subjects import Key
 from monitord.tables.table import Table
+from monitord.transfer.naming import Namer, naming_columns
 
-NAMING_COLUMNS = ("vendor", "part_number", "serial")
 LONG_RUN_ROWS = 500
 MOST_GATHERED_BYTES = 24 << 20
 
 Numbers = NDArray[np.intp]
-
-
-class Namer:
-    """Decides which module a log means. It may leave out the vendor or the part number."""
-
-    def __init__(self, known: Sequence[Subject], defaults: Key) -> None:
-        self.defaults = defaults
-        self._by_serial: dict[str, list[Key]] = {}
-        for subject in known:
-            self._by_serial.setdefault(subject.key.label, []).append(subject.key)
-
-    def key(self, vendor: str, part_number: str, serial: str) -> Key:
-        """Raises InputError if that could be more than one module."""
-        given = Key(
-            vendor or self.defaults.vendor,
-            part_number or self.defaults.part_number,
-            serial or self.defaults.serial,
-        )
-        if not given.serial:
-            raise InputError("nothing names the module; give --serial, or add a serial column")
-        alike = self._by_serial.setdefault(given.serial, [])
-        if given in alike:
-            return given
-        fitting = [
-            key
-            for key in alike
-            if given.vendor in ("", key.vendor) and given.part_number in ("", key.part_number)
-        ]
-        if len(fitting) > 1:
-            raise InputError(
-                f"{len(fitting)} modules have the serial {given.serial!r}; "
-                "say which with --part-number and --vendor"
-            )
-        if fitting:
-            return fitting[0]
-        alike.append(given)
-        return given
 
 
 class Sorter:
@@ -70,7 +32,7 @@ class Sorter:
     def __init__(self, namer: Namer, staging: Staging) -> None:
         self.unmeasured = 0  # rows left out for want of a temperature
         self._namer, self._staging = namer, staging
-        self._numbers: dict[Key, int] = defaultdict(count().__next__)
+        self._numbers: dict[tuple[Key, Placing], int] = defaultdict(count().__next__)
         self._blocks: list[Block] = []
         self._modules: list[Numbers] = []
 
@@ -89,13 +51,13 @@ class Sorter:
             block, modules = join_blocks(self._blocks, samples.HEAD), np.concatenate(self._modules)
             order = np.argsort(modules, kind="stable")
             runs = np.split(order, samples.run_starts(modules[order])[1:])
-            for key, members in zip(self._numbers, runs, strict=True):
-                self._staging.add(key, block[members].trimmed())
+            for (key, placing), members in zip(self._numbers, runs, strict=True):
+                self._staging.add(key, block[members].trimmed(), placing)
         self._numbers, self._blocks, self._modules = defaultdict(count().__next__), [], []
 
     def _modules_of(self, table: Table, indices: Numbers) -> Numbers:
-        blank = [""] * len(indices)
-        columns = (table[n][indices].tolist() if n in table else blank for n in NAMING_COLUMNS)
+        naming = naming_columns(table) or {"serial": np.full(len(table), "")}
+        columns = (cells[indices].tolist() for cells in naming.values())
         seen: dict[tuple[str, ...], int] = defaultdict(count().__next__)
         names = np.fromiter(
             map(seen.__getitem__, zip(*columns, strict=True)), np.intp, len(indices)
@@ -103,7 +65,9 @@ class Sorter:
         numbers = np.empty(len(seen), np.intp)
         for name, place in seen.items():
             try:
-                numbers[place] = self._numbers[self._namer.key(*name)]
+                numbers[place] = self._numbers[
+                    self._namer.place(dict(zip(naming, name, strict=True)))
+                ]
             except InputError as error:
                 if "serial" not in table:
                     raise InputError(f"{table.path}: {error}") from None
@@ -111,9 +75,9 @@ class Sorter:
         return numbers[names]
 
 
-def stage_module(table: Table, key: Key, staging: Staging) -> None:
+def stage_module(table: Table, key: Key, placing: Placing, staging: Staging) -> None:
     """For a table of one module, with a temperature in every row."""
-    staging.add(key, _samples(table).trimmed())
+    staging.add(key, _samples(table).trimmed(), placing)
 
 
 def _samples(table: Table) -> Block:

@@ -12,11 +12,12 @@ from monitord.status.survey import store_estimates, survey
 from monitord.store.database import FILE_NAME, Database
 from monitord.store.merging import Merged, merge
 from monitord.store.staging import Staging
-from monitord.store.subjects import Key, Subject, all_subjects
+from monitord.store.subjects import Key, module_keys
 from monitord.tables.kinds import iter_history
 from monitord.tables.options import TableOptions
 from monitord.transfer import ledger_file
-from monitord.transfer.history_tables import Namer, Sorter
+from monitord.transfer.history_tables import Sorter
+from monitord.transfer.naming import Namer
 
 Progress = Callable[[str], AbstractContextManager[Callable[[float], None]]]
 
@@ -92,8 +93,8 @@ class Import:
             yield f"Skipped {pages} for time that is already in the ledger."
 
 
-def _known_modules(state: Path) -> list[Subject]:
+def _known_modules(state: Path) -> dict[Key, int]:
     if not (state / FILE_NAME).exists():
-        return []
+        return {}
     with Database(state) as database:
-        return all_subjects(database, "module")
+        return module_keys(database)

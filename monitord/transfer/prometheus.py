@@ -35,6 +35,7 @@ WRONG_SHARE = 0.1  # more is no glitch, but a wrong unit or a missing label
 Name = tuple[str, ...]  # the values of NAMING
 Flags = NDArray[np.bool_]
 
+_SERIAL, _PORT = NAMING.index("serial"), NAMING.index("port")
 _points = msgspec.json.Decoder(list[tuple[float, float]], strict=False)
 
 
@@ -109,7 +110,7 @@ class HistoryReader:
                 values, column = self._converted(metric, raw), self._column(metric, labels)
                 unnamed = ~np.isnan(values)
                 for name, present in self._owners(labels, occupants):
-                    if name[-1] or self._job.namer.defaults.serial:
+                    if name[_SERIAL] or name[_PORT] or self._job.namer.defaults.serial:
                         unnamed &= np.logical_not(present)
                         self._put(modules[name], column, np.where(present, values, np.nan), metric)
                 self._counts["unnamed", metric.selector] += int(unnamed.sum())
@@ -178,7 +179,8 @@ class HistoryReader:
             columns["humidity_pct"] = np.minimum(columns["humidity_pct"], 100)
         if size:
             table = Table(Path(self._connection.url), columns, np.arange(size))
-            stage_module(table, self._job.namer.key(*name), self._job.staging)
+            key, placing = self._job.namer.place(dict(zip(NAMING, name, strict=True)))
+            stage_module(table, key, placing, self._job.staging)
 
     def _findings(self) -> Iterator[str]:
         naming = f"--label serial=LABEL{', and --on' if self._source.info else ', or --info'}"

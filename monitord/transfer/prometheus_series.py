@@ -6,11 +6,11 @@ from dataclasses import dataclass
 
 from monitord.base.errors import InputError, suggestion
 from monitord.tables.headers import Match, Vocabulary
-from monitord.tables.kinds import HISTORY
+from monitord.tables.kinds import HISTORY, LABEL_COLUMNS
 from monitord.tables.measures import split_name
 from monitord.tables.table import Column
 
-NAMING = ("vendor", "part_number", "serial")
+NAMING = ("vendor", "part_number", "serial", "switch", "port", *LABEL_COLUMNS)
 DISABLED = Column("tx_disabled", low=0, high=1)
 _QUANTITIES = (*(column for column in HISTORY if column.kind == "number"), DISABLED)
 _SELECTOR = re.compile(r"([a-zA-Z_:][\w:]*)\s*(?:\{(.*)})?", re.ASCII | re.DOTALL)
