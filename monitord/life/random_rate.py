@@ -11,9 +11,11 @@ from msgspec import Struct
 from monitord.base.errors import suggestion
 from monitord.base.text import percent
 from monitord.base.units import FIT_HOURS, HOURS_PER_YEAR
+from monitord.base.values import Celsius, ElectronVolts
 from monitord.life.handbooks import optoelectronic, photonic
 from monitord.life.handbooks.tables import MILLION_HOURS, quality_factor
 from monitord.life.handbooks.updating import Evidence, base_rates
+from monitord.life.transforms import arrhenius
 from monitord.readings.sighting import State
 from monitord.stress.ledger import Cells, Cycles
 
@@ -24,7 +26,7 @@ _OFF = int(State.OFF)  # NumPy compares with a plain int several times as fast
 
 _HANDBOOK_KEYS = ("components", "per_lane", "quality")
 _KEYS = {
-    "constant": ("fit",),
+    "constant": ("fit", "temperature_c", "activation_ev"),
     "photonic": (*_HANDBOOK_KEYS, "quality_score", "duty", "vibration_grms", "tests"),
     "optoelectronic": (*_HANDBOOK_KEYS, "environment", "rise_c"),
 }
@@ -49,6 +51,8 @@ class RandomModel(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True,
 
     model: str
     fit: float | None = None
+    temperature_c: Celsius | None = None  # that `fit` holds at; without it, at every temperature
+    activation_ev: ElectronVolts | None = None
     components: dict[str, float] | None = None
     per_lane: bool | None = None
     quality: str | float | None = None  # a class, or πQ itself
@@ -73,6 +77,8 @@ class RandomModel(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True,
             self._check_handbook()
         elif self.fit is None:
             raise ValueError("model 'constant' needs fit, in failures per 10⁹ hours")
+        elif (self.temperature_c is None) != (self.activation_ev is None):
+            raise ValueError("temperature_c and activation_ev go together: give both or none")
 
     def _check_handbook(self) -> None:
         is_photonic = self.model == "photonic"
@@ -121,7 +127,11 @@ def expected_failures(
         return sum(_photonic_terms(model, cells, cycles, lanes, passive))
     if model.model == "optoelectronic":
         return _optoelectronic_failures(model, cells, lanes)
-    return (model.fit or 0.0) * float(cells.hours.sum()) / FIT_HOURS
+    hours = cells.hours
+    if model.temperature_c is not None and model.activation_ev:
+        cooler = arrhenius(np.array(model.temperature_c)) - arrhenius(cells.temperature_c)
+        hours = hours * np.exp(model.activation_ev * cooler)
+    return (model.fit or 0.0) * float(hours.sum()) / FIT_HOURS
 
 
 def uses_humidity(model: RandomModel, cells: Cells, *, passive: bool = False) -> bool:

@@ -150,9 +150,12 @@ def _starts(table: Table, status: NDArray[np.str_]) -> NDArray[np.float64]:
     return np.where(is_interval, starts, np.nan)
 
 
-def read_drift(path: Path, options: TableOptions) -> Table:
-    """`unit`, `hours` and `value`, none of them blank, and `temperature_c` if the file has it."""
-    table = read_table(path, DRIFT, options)
+def read_drift(path: Path, options: TableOptions, *, stresses: bool = False) -> Table:
+    """`unit`, `hours` and `value`, none of them blank, and `temperature_c` if the file has it.
+
+    With `stresses`, also every other column.
+    """
+    table = read_table(path, (*DRIFT, *LIFE_STRESSES[1:] * stresses), options, others=stresses)
     table.refuse_any(table["unit"] == "", "unit", "the unit is missing; name it in every row")
     table.refuse_any(np.isnan(table["hours"]), "hours", "the hours are missing")
     if all(re.fullmatch(r"\d+(\.0)?", unit) for unit in set(table["unit"])):  # saved as floats

@@ -147,3 +147,23 @@ def test_a_vanishing_count_has_no_digits(cli, file):
     part = file("p.toml", WEAR.replace("30000", "3e9"))
     out = cli("forecast", part, "--seasons", file("s.csv", "temperature_c\n40"), "--years=2").out
     assert "Replacements   <0.001" in out and "e-" not in out
+
+
+def test_the_report_states_its_inputs_and_the_weathers_own_swing(cli, shared, tmp_path):
+    """Miami's file runs from 3.3 to 33.9 °C, with a mean of 24.3."""
+    (part := tmp_path / "p.toml").write_text(SPLITTER.read_text().partition("[[cycling]]")[0])
+    weather = "--weather", shared / "data/weather/miami.csv"
+    out = " ".join(
+        cli(
+            "forecast", part, *weather, "--rise-c=10", "--cost=180", "--mating", 12, 500, 2
+        ).out.split()
+    )
+    for words in (
+        "swings by ±15.3 °C, from 13.3 to 43.9 °C",
+        "34.3 °C on average",
+        "10 °C while powered",
+        "180 for each replacement",
+        "miami.csv",
+        "12 a year, with a median life of 500",
+    ):
+        assert words in out

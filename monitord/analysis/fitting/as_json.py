@@ -9,7 +9,7 @@ from monitord.analysis.lives.absolute_humidity import water_g_m3
 
 def to_json(findings: Findings) -> dict[str, Any]:
     fit, prediction, iec = findings.fit, findings.prediction, findings.iec
-    unit = fit.lives.unit
+    unit, ratio = fit.lives.unit, findings.ratio
     report = {
         "distribution": fit.distribution,
         "terms": [
@@ -25,7 +25,7 @@ def to_json(findings: Findings) -> dict[str, Any]:
         "sigma": fit.sigma,
         "log_likelihood": fit.log_likelihood,
         "units": fit.lives.units,
-        "failures": fit.lives.failures,
+        "failures": fit.lives.failures - fit.lives.extrapolated,
         "confidence": findings.confidence,
         "bounds": fit.parameter_bounds(findings.confidence),
         "use": prediction
@@ -47,11 +47,20 @@ def to_json(findings: Findings) -> dict[str, Any]:
     }
     if iec is None:
         return report | {
+            "likelihood_ratio": ratio
+            and {
+                "bounds": ratio.bounds,
+                "quantiles": [{"fraction": f, unit: life} for f, life in ratio.lives.items()],
+                "ages": [
+                    {unit: a, "failed_fraction": f} for a, f in ratio.failed_fractions.items()
+                ],
+            },
             "comparison": findings.candidates,
             "dropped": findings.dropped,
             "limited_failure": findings.limited,
         }
     return report | {
+        "extrapolated": fit.lives.extrapolated,
         "conditions": [_group_json(group) for group in iec.groups],
         "failure_times": [
             {
@@ -70,7 +79,8 @@ def _group_json(group: Group) -> dict[str, Any]:
         **group.at,
         "water_g_m3": water_g_m3(group.at),
         "units": group.units,
-        "failures": group.failures,
+        "failures": group.failures - group.extrapolated,
+        "extrapolated": group.extrapolated,
         "median_hours": group.line and group.line.median_hours,
         "sigma": group.line and group.line.sigma,
     }

@@ -1,6 +1,6 @@
 """All that `monitord fit` says about one fit: its checks, its predictions and its warnings."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 from monitord.analysis.fitting import checks
@@ -8,6 +8,7 @@ from monitord.analysis.fitting.checks import Candidate, RatioTest
 from monitord.analysis.fitting.fit import LimitedFailure, fit_life
 from monitord.analysis.fitting.iec import IecResult
 from monitord.analysis.fitting.model import Bounds, Condition, Fit
+from monitord.analysis.fitting.ratio_bounds import RatioBounds
 from monitord.analysis.fitting.terms import ACTIVATION, stresses_of, term_names
 from monitord.analysis.lives.absolute_humidity import relative_humidity_pct
 from monitord.analysis.lives.files import ABSOLUTE_HUMIDITY
@@ -20,6 +21,8 @@ from monitord.tables.table import quote_all
 FRACTIONS = (0.001, 0.01, 0.1, 0.5, 0.9)
 SERVICE_YEARS = (1, 2, 5, 10, 15, 20, 25)
 FEW_FAILURES = 10
+RATIO_FIRST_BELOW = 30  # failures; with more, the two kinds of bound hardly differ
+MOST_RATIO_ROWS = 2000  # with more, and many failures, they are not worth their time
 EARLY_FRACTION = 0.2
 
 
@@ -46,6 +49,15 @@ class Prediction:
     ages: list[AtAge]
 
 
+@dataclass(frozen=True)
+class RatioFindings:
+    """The same parameters and predictions, with likelihood-ratio bounds."""
+
+    bounds: dict[str, Bounds]
+    lives: dict[float, Bounds]  # by failed fraction
+    failed_fractions: dict[float, Bounds]  # by age
+
+
 @dataclass(frozen=True, kw_only=True)
 class Findings:
     fit: Fit
@@ -57,11 +69,25 @@ class Findings:
     dropped: list[str] = field(default_factory=list)
     limited: LimitedFailure | None = None
     iec: IecResult | None = None
+    ratio: RatioFindings | None = None
+
+    @property
+    def leading(self) -> RatioFindings | None:
+        """The likelihood-ratio bounds, where failures are so few that they come first."""
+        return self.ratio if self.fit.lives.failures < RATIO_FIRST_BELOW else None
+
+    @property
+    def bounds(self) -> dict[str, Bounds]:
+        return self.leading.bounds if self.leading else self.fit.parameter_bounds(self.confidence)
 
     @property
     def warnings(self) -> list[str]:
-        own = [*_doubts(self), *_term_warnings(self), *_extrapolations(self)]
-        return [*(self.iec.warnings if self.iec else ()), *own]
+        return [
+            *(self.iec.warnings if self.iec else ()),
+            *_doubts(self),
+            *term_warnings(self.fit, self.bounds, complete=not self.dropped and not self.iec),
+            *extrapolation_warnings(self.fit, self.prediction.at if self.prediction else None),
+        ]
 
 
 def likelihood_findings(
@@ -80,10 +106,12 @@ def likelihood_findings(
 def fit_findings(
     fit: Fit, question: Question, candidates: list[Candidate] | None = None
 ) -> Findings:
+    prediction = _predict(fit, question)
     return Findings(
         fit=fit,
         confidence=question.confidence,
-        prediction=_predict(fit, question),
+        prediction=prediction,
+        ratio=_by_ratio(fit, prediction, question.confidence),
         equal_sigma=checks.equal_sigma_test(fit),
         lack_of_fit=checks.lack_of_fit_test(fit),
         candidates=candidates or checks.compare_distributions(fit.lives, fit.terms),
@@ -112,16 +140,39 @@ def _in_relative_humidity(fit: Fit, use: Condition) -> Condition:
     return at | {"humidity_pct": min(float(humidity_pct), 100)}
 
 
-def _predict(fit: Fit, question: Question) -> Prediction | None:
-    at, confidence = _in_relative_humidity(fit, question.use), question.confidence
+def use_condition(fit: Fit, question: Question) -> Condition | None:
+    """None until the question gives every stress of the model."""
+    at = _in_relative_humidity(fit, question.use)
     known = {*fit.lives.stresses, "temperature_c", "humidity_pct"}
     for stress in at.keys() - known:
         raise InputError(f"--use names no stress {stress!r}; {suggestion(stress, known)}")
     if not question.ages and not at.keys() >= set(stresses_of(fit.terms)):
         return None
-    lives = {fraction: fit.life(fraction, at, confidence) for fraction in FRACTIONS}
-    if not all(1e-100 < life.estimate < 1e100 for life in lives.values()):
+    if not all(1e-100 < fit.life(fraction, at).estimate < 1e100 for fraction in FRACTIONS):
         raise InputError("the use condition is too far from the test for the model to give a life")
+    return at
+
+
+def _by_ratio(fit: Fit, prediction: Prediction | None, confidence: float) -> RatioFindings | None:
+    rows = len(fit.lives.steps.row if fit.lives.steps else fit.lives.hours)
+    if rows > MOST_RATIO_ROWS and fit.lives.failures >= RATIO_FIRST_BELOW:
+        return None
+    ratio = RatioBounds(fit)
+    if prediction is None:
+        return RatioFindings(ratio.parameter_bounds(confidence), {}, {})
+    at = prediction.at
+    return RatioFindings(
+        ratio.parameter_bounds(confidence),
+        {fraction: ratio.life(fraction, at, confidence) for fraction in prediction.lives},
+        {each.age: ratio.failed_fraction(each.age, at, confidence) for each in prediction.ages},
+    )
+
+
+def _predict(fit: Fit, question: Question) -> Prediction | None:
+    at, confidence = use_condition(fit, question), question.confidence
+    if at is None:
+        return None
+    lives = {fraction: fit.life(fraction, at, confidence) for fraction in FRACTIONS}
     last = fit.life(0.999, at).estimate
     ages = [years * HOURS_PER_YEAR for years in SERVICE_YEARS if years * HOURS_PER_YEAR < last]
     if len(ages) < 3 or fit.lives.unit != "hours":
@@ -164,9 +215,9 @@ def _doubts(findings: Findings) -> list[str]:
     return warnings
 
 
-def _term_warnings(findings: Findings) -> list[str]:
-    fit, warnings = findings.fit, []
-    bounds = fit.parameter_bounds(findings.confidence)
+def term_warnings(fit: Fit, bounds: Mapping[str, Bounds], *, complete: bool = True) -> list[str]:
+    """`complete`: the model was meant to hold every stress that matters."""
+    warnings = []
     for name, term in zip(term_names(fit.terms), fit.terms, strict=True):
         in_product = any(set(term.factors) < set(other.factors) for other in fit.terms)
         if term.assumed is not None:
@@ -185,15 +236,14 @@ def _term_warnings(findings: Findings) -> list[str]:
         if stress in SAME_LEVEL and high - low > 5 * SAME_LEVEL[stress]
         if stress not in stresses_of(fit.terms)
     ]
-    if ignored and not findings.dropped and not findings.iec:
+    if ignored and complete:
         warnings.append(f"The model leaves out {' and '.join(ignored)}, which the data vary.")
     return warnings
 
 
-def _extrapolations(findings: Findings) -> list[str]:
-    fit, warnings = findings.fit, []
-    tested = tested_ranges(fit.lives)
-    for stress, value in findings.prediction.at.items() if findings.prediction else ():
+def extrapolation_warnings(fit: Fit, at: Condition | None) -> list[str]:
+    warnings, tested = [], tested_ranges(fit.lives)
+    for stress, value in (at or {}).items():
         low, high = tested.get(stress, (value, value))
         if stress not in stresses_of(fit.terms):
             warnings.append(f"The model has no term in {stress}, so its use value changes nothing.")

@@ -38,7 +38,7 @@ class LimitedFailure:
 
 
 @dataclass(frozen=True)
-class _Basis:
+class Basis:
     """Centred, uncorrelated covariates of unit variance. 1/kT, for one, is far from that."""
 
     fitted: tuple[Term, ...]
@@ -66,7 +66,7 @@ def fit_life(lives: Lives, distribution: str, terms: Sequence[str | Term] = ()) 
     if distribution not in STANDARDS:
         raise InputError(f"no distribution {distribution!r}; {suggestion(distribution, STANDARDS)}")
     parsed = parse_terms(terms)
-    basis = _basis(lives, parsed)
+    basis = basis_of(lives, parsed)
     search = _search(lives, distribution, basis)
     _require_maximum(search, distribution)
     matrix = basis.to_original(parsed)
@@ -86,7 +86,7 @@ def fit_limited_failure(fit: Fit) -> LimitedFailure | None:
     lives = fit.lives
     if lives.failures == lives.units:
         return None
-    basis = _basis(lives, fit.terms)
+    basis = basis_of(lives, fit.terms)
     search = _search(lives, fit.distribution, basis, lives.failures / lives.units)
     if search.outcome != "maximum":
         return None
@@ -95,7 +95,7 @@ def fit_limited_failure(fit: Fit) -> LimitedFailure | None:
     return LimitedFailure(share, intercept, math.exp(log_sigma), search.value)
 
 
-def check_data(lives: Lives, terms: Sequence[Term]) -> None:
+def check_data(lives: Lives, terms: Sequence[Term], *, need_failures: bool = True) -> None:
     """Refuse rows that make no sense, and data without a failure."""
     check_lives(lives)
     require_stresses(terms, lives.stresses)
@@ -103,17 +103,18 @@ def check_data(lives: Lives, terms: Sequence[Term]) -> None:
         raise InputError(f"a step's {fault[1]}: {fault[2]}")
     if fault := first_unusable(terms, lives.stresses):
         raise lives.refuse(*fault)
-    if not lives.failures:
+    if need_failures and not lives.failures:
         raise InputError(
             "there are no failures, so no life model can be fitted\n"
             "`monitord mttf` gives the lower bound that these hours show."
         )
 
 
-def _basis(lives: Lives, terms: Sequence[Term]) -> _Basis:
-    check_data(lives, terms)
+def basis_of(lives: Lives, terms: Sequence[Term], *, every_unit: bool = False) -> Basis:
+    """Only failures tell the effect of a stress, unless `every_unit` does, by its degradation."""
+    check_data(lives, terms, need_failures=not every_unit)
     fitted = tuple(term for term in terms if term.assumed is None)
-    failed = np.flatnonzero(lives.failed & (lives.count > 0))
+    failed = np.flatnonzero((lives.failed | every_unit) & (lives.count > 0))
     at_failure = {stress: lives.stresses[stress][failed] for stress in stresses_of(fitted)}
     for term in fitted:
         _require_two_levels(lives, term, at_failure)
@@ -131,7 +132,7 @@ def _basis(lives: Lives, terms: Sequence[Term]) -> _Basis:
                 "Drop a term, give its coefficient, or test at another condition."
             )
     whitening = np.linalg.inv(np.linalg.cholesky(correlation)) / scale
-    return _Basis(fitted, tuple(term for term in terms if term not in fitted), centre, whitening)
+    return Basis(fitted, tuple(term for term in terms if term not in fitted), centre, whitening)
 
 
 def _require_two_levels(lives: Lives, term: Term, at_failure: Mapping[str, Array]) -> None:
@@ -142,12 +143,12 @@ def _require_two_levels(lives: Lives, term: Term, at_failure: Mapping[str, Array
     who = "all failures are" if np.ptp(tested) > SAME_LEVEL.get(stress, 0) else "all units ran"
     raise InputError(
         f"{who} at one level of {stress} ({at_failure[stress].mean():.4g}), so its effect "
-        f"cannot be estimated\nIt takes failures at two levels, or a known coefficient: "
+        f"cannot be estimated\nIt takes results at two levels, or a known coefficient: "
         f"{term.text}=VALUE."
     )
 
 
-def _search(lives: Lives, distribution: str, basis: _Basis, share: float | None = None) -> Search:
+def _search(lives: Lives, distribution: str, basis: Basis, share: float | None = None) -> Search:
     likelihood = Likelihood(lives, STANDARDS[distribution], basis.covariates)
     start = _start(likelihood, lives, distribution, limited=share is not None)
     size = len(start) - 1

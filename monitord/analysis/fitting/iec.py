@@ -18,7 +18,7 @@ from monitord.analysis.fitting.terms import (
     term_values,
 )
 from monitord.analysis.fitting.wording import condition_text
-from monitord.analysis.lives.iec_readings import SteadyTest
+from monitord.analysis.lives.iec_readings import SteadyTest, bend
 from monitord.analysis.lives.lives import Lives, Mask, conditions, levels, make_lives, mean_stresses
 from monitord.base.errors import InputError
 from monitord.base.text import count
@@ -30,6 +30,7 @@ LEAST_UNITS = 25
 LEAST_FAILURES = 3  # two would always lie on their line
 MOST_UNITS = 1_000_000
 LARGEST_SWING_C = 15.0
+LARGEST_BEND = 0.15  # about an exponent of 0.85 or 1.15
 # For the severest and the mildest condition: the least duration, and the longest reading interval.
 SCHEDULE_HOURS = {"severest": (2500, 200), "mildest": (5000, 500)}
 
@@ -54,7 +55,8 @@ class Group:
     at: Condition
     rows: list[int]
     units: int
-    failures: int
+    failures: int  # seen or extrapolated
+    extrapolated: int
     test_hours: float
     reading_interval_hours: float | None
     line: ProbitLine | None
@@ -90,16 +92,21 @@ def fit_iec(test: SteadyTest | Lives, swing_c: float = 0) -> IecResult:
     condition = conditions(lives, stresses)
     groups = [_group(test, condition == number, stresses) for number in range(condition.max() + 1)]
     fit, lack_of_fit = _carry_medians(lives, groups, known)
-    warnings = [*_plan_warnings(groups, fit), *_schedule_warnings(groups, fit)]
+    warnings = [
+        *_bend_warnings(test),
+        *_plan_warnings(groups, fit),
+        *_schedule_warnings(groups, fit),
+    ]
     if swing_c > LARGEST_SWING_C:
         warnings.append(swing_warning(swing_c))
     return IecResult(fit, test, tuple(groups), _equal_sigma(groups), lack_of_fit, tuple(warnings))
 
 
-def swing_warning(swing_c: float) -> str:
+def swing_warning(swing_c: float, span_c: tuple[float, float] | None = None) -> str:
+    span = f", from {span_c[0]:.1f} to {span_c[1]:.1f} °C" if span_c else ""
     return (
-        f"The temperature in service swings by ±{swing_c:.0f} °C. IEC 62005-2 holds a steady test "
-        f"good for ±{LARGEST_SWING_C:.0f} °C, and there is no cycling model for the rest."
+        f"The temperature in service swings by ±{swing_c:.3g} °C{span}. IEC 62005-2 holds a steady "
+        f"test good for ±{LARGEST_SWING_C:.0f} °C, and there is no cycling model for the rest."
     )
 
 
@@ -130,7 +137,10 @@ def _group(test: SteadyTest, rows: Mask, stresses: Sequence[str]) -> Group:
     at = mean_stresses(test.lives, stresses, rows)
     scattered = line if line and line.sigma > 1e-9 else None
     index = np.flatnonzero(rows).tolist()
-    return Group(at, index, own.units, own.failures, float(test_hours), interval, scattered)
+    foretold = sum(test.traces[row].extrapolated for row in index) if test.traces else 0
+    return Group(
+        at, index, own.units, own.failures, foretold, float(test_hours), interval, scattered
+    )
 
 
 def _carry_medians(
@@ -170,6 +180,7 @@ def _carry_medians(
         covariance=covariance,
         log_likelihood=None,
         lives=lives,
+        method="IEC 62005-2",
     )
     errors = sigma * np.sqrt([line.unit_covariance[0, 0] for line in lines])
     misfit = np.linalg.lstsq(design / scale / errors[:, None], log_medians / errors)[1]
@@ -191,6 +202,17 @@ def _equal_sigma(groups: Sequence[Group]) -> RatioTest | None:
     hours, failed, units, condition = np.array(rows).T
     lives = make_lives(hours, failed, count=units)
     return equal_sigma_among(lives, condition.astype(np.intp), "lognormal")
+
+
+def _bend_warnings(test: SteadyTest) -> list[str]:
+    share = bend(test.traces) if test.lives.extrapolated else 0
+    if abs(share) < LARGEST_BEND:
+        return []
+    way, error = ("speed up", "long") if share > 0 else ("slow down", "short")
+    return [
+        f"The paths are curved: they {way}. This method extends them as straight lines, so its "
+        f"lives may be many times too {error}. Use --method degradation, which fits the curve."
+    ]
 
 
 def _plan_warnings(groups: Sequence[Group], fit: Fit) -> list[str]:

@@ -22,6 +22,7 @@ from monitord.base.units import FIT_HOURS
 from monitord.readings.samples import Array
 
 CONFIDENCE = 0.95  # of each one-sided bound, so that the two make a 90 % interval
+MAXIMUM_LIKELIHOOD = "maximum likelihood"
 
 Condition = Mapping[str, float]
 
@@ -77,6 +78,7 @@ class Fit:
     covariance: Array  # of those; 0 for any that was not fitted
     log_likelihood: float | None  # None for the IEC procedure, which maximises none
     lives: Lives
+    method: str = MAXIMUM_LIKELIHOOD
 
     @property
     def intercept(self) -> float:
@@ -111,7 +113,7 @@ class Fit:
         if not 0 < fraction < 1:
             raise InputError(f"a failed fraction lies between 0 and 1, so {fraction:g} is none")
         scatter = self.sigma * STANDARDS[self.distribution].quantile(fraction)
-        x = self._covariates(at)
+        x = self.covariates(at)
         slopes = np.append(x, scatter)
         variance = float(slopes @ self.covariance @ slopes)
         log_life = x @ self.parameters[:-1] + scatter
@@ -150,7 +152,7 @@ class Fit:
             stresses={},
         )
 
-    def _covariates(self, at: Condition) -> Array:
+    def covariates(self, at: Condition) -> Array:
         if missing := [stress for stress in stresses_of(self.terms) if stress not in at]:
             raise InputError(f"the use condition needs a value of {' and '.join(missing)}")
         if fault := first_unusable(self.terms, at):
@@ -164,7 +166,7 @@ class Fit:
         """
         if not 0 < age < math.inf:
             raise InputError(f"an age must be above 0, so {age:g} is none")
-        x = self._covariates(at)
+        x = self.covariates(at)
         z = (math.log(age) - x @ self.parameters[:-1]) / self.sigma
         slopes = np.array([np.append(-x / self.sigma, -z), np.append(0 * x, 1)])
         variances, axes = np.linalg.eigh(slopes @ self.covariance @ slopes.T)

@@ -24,7 +24,7 @@ from monitord.analysis.fitting.terms import (
 )
 from monitord.analysis.lives.lives import mean_stresses, tested_ranges
 from monitord.base.errors import InputError
-from monitord.base.text import count, printable
+from monitord.base.text import printable
 from monitord.base.toml_files import load_toml
 from monitord.life.criteria import Criteria
 from monitord.life.part import MEASURED_STRESSES, Mechanism, Part
@@ -48,7 +48,9 @@ def load_part(path: str | Path) -> Part:
 def save_part(part: Part, path: str | Path) -> None:
     """Replaces the file in one step, since a running daemon may read it at any moment."""
     _require_nothing_lost(Path(path), part)
-    text = _LIST_OF_NUMBERS.sub(_on_one_line, tomli_w.dumps(msgspec.to_builtins(part)))
+    text = _LIST_OF_NUMBERS.sub(
+        _on_one_line, tomli_w.dumps(_without_unset(msgspec.to_builtins(part)))
+    )
     target = Path(path).resolve()
     draft = target.with_name(f".{target.name}.{os.getpid()}")
     try:
@@ -57,6 +59,13 @@ def save_part(part: Part, path: str | Path) -> None:
     except OSError as error:
         draft.unlink(missing_ok=True)
         raise OSError(error.errno, error.strerror, str(path)) from None
+
+
+def _without_unset(document: dict[str, Any]) -> dict[str, Any]:
+    if "random" in document:
+        given = {key: value for key, value in document["random"].items() if value is not None}
+        return document | {"random": given}
+    return document
 
 
 def _require_nothing_lost(path: Path, part: Part) -> None:
@@ -107,7 +116,8 @@ def to_part(
             f"Fix it at its value in service, as in --use {loose[0]}=VALUE{hint}."
         )
     fixed = {stress: use[stress] for stress in stresses if stress not in measured}
-    means = mean_stresses(fit.lives, [s for s in stresses if s in measured], fit.lives.failed)
+    telling = fit.lives.failed if fit.lives.failures else ~fit.lives.failed
+    means = mean_stresses(fit.lives, [s for s in stresses if s in measured], telling)
     reference = {stress: float(f"{mean:.4g}") for stress, mean in means.items()}
     mechanism = _mechanism(fit, reference, fixed)
     tested = tested_ranges(fit.lives)
@@ -194,23 +204,24 @@ def _apparent_activation_ev(fit: Fit, at: Condition) -> float:
 
 def _source(fit: Fit, fixed: Condition) -> str:
     lives = fit.lives
-    method = "IEC 62005-2" if fit.log_likelihood is None else "maximum likelihood"
     clauses = [
-        f"{lives.source or 'life data'}: {count(lives.failures, 'failure')} among "
-        f"{count(lives.units, 'unit')}, fitted by {method}",
+        f"{lives.source or 'life data'}: {lives.summary}, fitted by {fit.method}",
         *(f"{stress} fixed at {value:g}" for stress, value in fixed.items()),
         *(f"{t.text} assumed to be {t.assumed:g}" for t in fit.terms if t.assumed is not None),
     ]
     return printable("; ".join(clauses))
 
 
+def scope_text(part: Part, *, matched: bool) -> str:
+    """`matched` is whether a user chose it."""
+    unchosen = part.match == ("*",) and not matched
+    return "every part number; narrow that with --match" if unchosen else ", ".join(part.match)
+
+
 def saved_remarks(fit: Fit, part: Part, path: Path, *, matched: bool) -> list[str]:
-    """What a saved part covers, and what it lacks. `matched` is whether a user chose its scope."""
-    scope = ", ".join(part.match)
-    if part.match == ("*",) and not matched:
-        scope = "every part number; narrow that with --match"
+    """What a saved part covers, and what it lacks."""
     remarks = [
-        f"Saved {path}, for {scope}.",
+        f"Saved {path}, for {scope_text(part, matched=matched)}.",
         "It holds this one mechanism, and no random failure rate; add any others by hand.",
     ]
     if part.wearout and "temperature_c" not in stresses_of(fit.terms):

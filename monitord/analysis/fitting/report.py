@@ -1,5 +1,7 @@
 """A fit in the report form."""
 
+import math
+
 from monitord.analysis.fitting import plots
 from monitord.analysis.fitting.checks import RatioTest
 from monitord.analysis.fitting.findings import Findings, Prediction
@@ -14,7 +16,7 @@ from monitord.analysis.fitting.wording import (
     interval_text,
 )
 from monitord.analysis.lives.absolute_humidity import water_g_m3
-from monitord.base.text import UNKNOWN, count, figure, percent, rate_text
+from monitord.base.text import UNKNOWN, figure, percent, rate_text
 from monitord.base.units import HOURS_PER_YEAR
 from monitord.reports.form import Block, Facts, KeyFigure, Note, Report, ReportTable, Section
 
@@ -48,21 +50,25 @@ def fit_report(findings: Findings, *, in_full: bool) -> Report:
     )
 
 
-def _span(fit: Fit, prediction: Prediction) -> Writer:
+def age_writer(fit: Fit, median: float) -> Writer:
     """Writes every age of one report in the same unit."""
     size, name = 1.0, "h" if fit.lives.unit == "hours" else fit.lives.unit
-    if name == "h" and prediction.lives[0.5].estimate > 2 * HOURS_PER_YEAR:
+    if name == "h" and median > 2 * HOURS_PER_YEAR:
         size, name = HOURS_PER_YEAR, "y"
     return lambda age: f"{figure(age and age / size)} {name}"
 
 
+def _lives(findings: Findings, prediction: Prediction) -> dict[float, Bounds]:
+    return (findings.leading or prediction).lives
+
+
 def _verdict(findings: Findings) -> str:
     fit, prediction = findings.fit, findings.prediction
-    data = f"{count(fit.lives.failures, 'failure')} among {count(fit.lives.units, 'unit')}"
-    opening = f"{fit.distribution.capitalize()} life, from {data}."
+    opening = f"{fit.distribution.capitalize()} life, from {fit.lives.summary}."
     if not prediction:
         return opening
-    span, median = _span(fit, prediction), prediction.lives[0.5]
+    median = _lives(findings, prediction)[0.5]
+    span = age_writer(fit, median.estimate)
     modelled = {name: at for name, at in prediction.at.items() if name in stresses_of(fit.terms)}
     place = f"At {condition_text(modelled)}, the" if modelled else "The"
     return (
@@ -73,16 +79,17 @@ def _verdict(findings: Findings) -> str:
 
 def _key_figures(findings: Findings) -> list[KeyFigure]:
     fit, figures = findings.fit, []
-    bounds = fit.parameter_bounds(findings.confidence)
+    bounds = findings.bounds
 
     def add(label: str, value: Bounds, write: Writer = figure) -> None:
         detail = "assumed" if value.lower == value.upper else interval_text(value, write)
         figures.append(KeyFigure(label, write(value.estimate), f"({detail})"))
 
     if findings.prediction:
-        span = _span(fit, findings.prediction)
-        add("1 % failed by", findings.prediction.lives[0.01], span)
-        add("10 % failed by", findings.prediction.lives[0.1], span)
+        lives = _lives(findings, findings.prediction)
+        span = age_writer(fit, lives[0.5].estimate)
+        add("1 % failed by", lives[0.01], span)
+        add("10 % failed by", lives[0.1], span)
     for term, name in zip(fit.terms, fit.coefficients, strict=True):
         each = bounds[name]
         if any(set(term.factors) < set(other.factors) for other in fit.terms):
@@ -93,14 +100,39 @@ def _key_figures(findings: Findings) -> list[KeyFigure]:
             add("Humidity η", Bounds(-each.estimate, -each.upper, -each.lower))
     sigma = bounds["sigma"]
     if fit.distribution == "weibull":
-        add("Weibull shape", Bounds(1 / sigma.estimate, 1 / sigma.upper, 1 / sigma.lower))
+        add(
+            "Weibull shape",
+            Bounds(
+                1 / sigma.estimate, 1 / sigma.upper, 1 / sigma.lower if sigma.lower else math.inf
+            ),
+        )
     elif fit.distribution == "lognormal":
         add("Lognormal σ", sigma)
     return figures
 
 
+def _intervals(findings: Findings, wald: str, ratio: str | None) -> list[str]:
+    """Headers or cells of both kinds of bound, with the one to go by first."""
+    both = [wald] if ratio is None else [wald, ratio]
+    return both[::-1] if findings.leading else both
+
+
+def _interval_headers(findings: Findings) -> list[str]:
+    name = interval_name(findings.confidence)
+    if findings.ratio is None:
+        return [name]
+    return _intervals(findings, f"{name},\nWald", f"{name},\nlikelihood ratio")
+
+
+def _cells(findings: Findings, wald: Bounds, ratio: Bounds | None, write: Writer) -> list[str]:
+    both = _intervals(
+        findings, interval_text(wald, write), interval_text(ratio, write) if ratio else None
+    )
+    return [write(wald.estimate), *both]
+
+
 def _parameters(findings: Findings) -> ReportTable:
-    fit = findings.fit
+    fit, ratio = findings.fit, findings.ratio
     errors, bounds = fit.standard_errors, fit.parameter_bounds(findings.confidence)
     labels = ["intercept", *(term.text for term in fit.terms), "sigma"]
     rows = [
@@ -108,45 +140,58 @@ def _parameters(findings: Findings) -> ReportTable:
             label,
             figure(each.estimate, 5),
             figure(errors.get(name)),
-            interval_text(each) if name in errors else "not fitted",
+            *(
+                cell if name in errors else "not fitted"
+                for cell in _cells(findings, each, ratio.bounds[name] if ratio else None, figure)[
+                    1:
+                ]
+            ),
         ]
         for label, (name, each) in zip(labels, bounds.items(), strict=True)
     ]
     caption = f"ln({fit.lives.unit}) = intercept + Σ coefficient · term + sigma · ε."
+    if findings.leading:
+        caption += " With so few failures, go by the likelihood-ratio bounds, as the summary does."
     if findings.dropped:
         caption += f" Dropped, in this order: {', '.join(findings.dropped)}."
-    headers = ["Parameter", "Estimate", "Standard error", interval_name(findings.confidence)]
+    headers = ["Parameter", "Estimate", "Standard error", *_interval_headers(findings)]
     return ReportTable(headers, rows, caption)
 
 
+def missing_use(fit: Fit) -> str:
+    needed = " ".join(f"--use {stress}=VALUE" for stress in stresses_of(fit.terms))
+    return f"For the life in use, give a value of each stress: {needed}."
+
+
 def _use(findings: Findings) -> list[Block]:
-    if findings.prediction:
-        return list(_prediction(findings.fit, findings.prediction, findings.confidence))
-    needed = " ".join(f"--use {stress}=VALUE" for stress in stresses_of(findings.fit.terms))
-    return [f"Life and failure rate in use take a value of each stress: {needed}."]
-
-
-def _prediction(fit: Fit, prediction: Prediction, confidence: float) -> list[ReportTable]:
-    span, interval = _span(fit, prediction), interval_name(confidence)
-    lives = [[percent(f), *bounds_cells(life, span)] for f, life in prediction.lives.items()]
+    fit, prediction, ratio = findings.fit, findings.prediction, findings.ratio
+    if prediction is None:
+        return [missing_use(fit)]
+    span, intervals = age_writer(fit, prediction.lives[0.5].estimate), _interval_headers(findings)
+    lives = [
+        [percent(fraction), *_cells(findings, life, ratio.lives[fraction] if ratio else None, span)]
+        for fraction, life in prediction.lives.items()
+    ]
+    leading = findings.leading.failed_fractions if findings.leading else {}
     ages = [
         [
             span(each.age),
-            *bounds_cells(each.failed_fraction, percent),
+            *bounds_cells(leading.get(each.age, each.failed_fraction), percent),
             *bounds_cells(each.failure_rate_fit, rate_text),
         ]
         for each in prediction.ages
     ]
     rate = "FIT" if fit.lives.unit == "hours" else "Per 10⁹ cycles"
+    wald = intervals[-1] if leading else intervals[0]
     return [
-        ReportTable(["Failed", "Age", interval], lives),
-        ReportTable(["Age", "Failed", interval, rate, interval], ages),
+        ReportTable(["Failed", "Age", *intervals], lives),
+        ReportTable(["Age", "Failed", intervals[0], rate, wald], ages),
     ]
 
 
 def _checks(findings: Findings) -> list[Block]:
     tests = {"One σ for all": findings.equal_sigma, "Medians on the model": findings.lack_of_fit}
-    results = [(name, _test_text(test)) for name, test in tests.items() if test]
+    results = [(name, ratio_test_text(test)) for name, test in tests.items() if test]
     blocks: list[Block] = [Facts(results)] if results else []
     if findings.candidates:
         rows = [
@@ -160,7 +205,7 @@ def _checks(findings: Findings) -> list[Block]:
     return [*blocks, *(Note(refusal, "neutral") for refusal in refusals)]
 
 
-def _test_text(test: RatioTest) -> str:
+def ratio_test_text(test: RatioTest) -> str:
     return (
         f"{'rejected' if test.rejected else 'not rejected'}: p = {test.p_value:.2g} "
         f"(χ² = {figure(test.statistic)}, df = {test.degrees_of_freedom})"
@@ -173,20 +218,20 @@ def _iec(result: IecResult) -> list[Block]:
             condition_text(group.at) or "all",
             figure(water_g_m3(group.at), 4),
             f"{group.units:,}",
-            f"{group.failures:,}",
+            f"{group.failures - group.extrapolated:,}",
+            f"{group.extrapolated:,}",
             figure(group.line.median_hours, 4) if group.line else UNKNOWN,
             figure(group.line.sigma) if group.line else UNKNOWN,
         ]
         for group in result.groups
     ]
     caption = "Units without a failure time are taken to outlive all those with one."
-    if traces := result.test.traces:
+    if result.test.traces:
         caption += (
-            f" Failure is a change of {result.test.limit_db:g} dB on the worst path; "
-            f"{sum(trace.extrapolated for trace in traces):,} of the times are extrapolated, and "
-            "the bounds take them as exact."
+            f" Failure is a change of {result.test.limit_db:g} dB on the worst path. The bounds "
+            "take extrapolated times as exact."
         )
-    headers = ["Condition", "Water\n(g/m³)", "Units", "Failure\ntimes", "Median\n(h)", "σ"]
+    headers = ["Condition", "Water\n(g/m³)", "Units", "Failed", "Extrapolated", "Median\n(h)", "σ"]
     return [ReportTable(headers, rows, caption)]
 
 

@@ -1,11 +1,14 @@
 """Conditions and bounds as the analysis reports write them."""
 
+import math
 from collections.abc import Callable
 
 from monitord.analysis.fitting.model import Condition, Interval
 from monitord.base.text import figure
 
 Writer = Callable[[float | None], str]
+
+NO_BOUND = "no bound"
 
 _SYMBOLS = {"temperature_c": "°C", "humidity_pct": "% RH"}
 _LABELS = {"temperature_c": "Temperature (°C)", "humidity_pct": "Relative humidity (%)"}
@@ -27,7 +30,11 @@ def interval_name(confidence: float) -> str:
 
 
 def interval_text(bounds: Interval, write: Writer = figure) -> str:
-    return " to ".join(dict.fromkeys([write(bounds.lower), write(bounds.upper)]))
+    ends = (
+        NO_BOUND if end in (math.inf, -math.inf) else write(end)
+        for end in (bounds.lower, bounds.upper)
+    )
+    return " to ".join(dict.fromkeys(ends))
 
 
 def bounds_cells(bounds: Interval, write: Writer = figure) -> list[str]:

@@ -56,6 +56,8 @@ class Season:
 class ServiceConditions:
     source: str
     history: History
+    rise_c: float
+    span_c: tuple[float, float]  # the part's own lowest and highest temperature
     seasons: tuple[Season, ...] = ()
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
@@ -87,10 +89,12 @@ def read_weather(
             f"The readings are {apart_hours:,.0f} h apart, so the day's heat and its cycle are "
             "missed, and failures are understated."
         )
+    own_c = rows[:, samples.TEMPERATURE_C]
+    span_c = float(own_c.min()), float(own_c.max())
     # The forecast repeats all of the weather, where a module's estimate repeats its last year.
     history = replace(history, recent=history.whole, unobserved_hours=0)
     return ServiceConditions(
-        Path(path).name, history, _seasons_of(rows), tuple(notes), tuple(warnings)
+        Path(path).name, history, rise_c, span_c, _seasons_of(rows), tuple(notes), tuple(warnings)
     )
 
 
@@ -127,7 +131,11 @@ def read_phases(
     if len({*names} - {""}) < len(names):
         names = [f"{name} row {row}".strip() for name, row in zip(names, table.rows, strict=True)]
     each = _split(names, cells, cycles) if seasons else ()
-    return ServiceConditions(Path(path).name, _year_of(cells, cycles), each, table.notes)
+    spent, half_c = cells.hours > 0, cycles.range_c / 2 * (cycles.count > 0)
+    span_c = float((own_c - half_c)[spent].min()), float((own_c + half_c)[spent].max())
+    return ServiceConditions(
+        Path(path).name, _year_of(cells, cycles), rise_c, span_c, each, table.notes
+    )
 
 
 def _weather_samples(path: Path, options: TableOptions, notes: list[str]) -> Array:

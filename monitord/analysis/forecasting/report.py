@@ -8,7 +8,7 @@ from monitord.analysis.fitting.model import Range
 from monitord.analysis.fitting.wording import Writer, bounds_cells, interval_name, interval_text
 from monitord.analysis.forecasting.warranty import Forecast
 from monitord.base.text import count, percent, rate_text
-from monitord.reports.form import Block, KeyFigure, Note, Report, ReportTable, Section
+from monitord.reports.form import Block, Facts, KeyFigure, Note, Report, ReportTable, Section
 from monitord.reports.plots import PlotSeries, line_plot
 
 
@@ -37,11 +37,53 @@ def forecast_report(forecast: Forecast, subject: str = "") -> Report:
         key_figures=figures,
         notes=notes,
         sections=[
+            Section("Inputs", [_inputs(forecast)]),
             Section("Failures", _failures(forecast)),
             Section("Spares and warranty", [_logistics(forecast)]),
             Section("Causes", [ReportTable(["Cause", f"Alone, by year {last.year}"], cause_rows)]),
             Section("Seasons", _seasons(forecast)),
         ],
+    )
+
+
+def _inputs(forecast: Forecast) -> Facts:
+    given = forecast.inputs
+    parts = [
+        ("Part", f"{each['name']} ({'; '.join(filter(None, [each['basis'], each['source']]))})")
+        for each in given.parts
+    ]
+    causes = [
+        (
+            c.name.capitalize(),
+            f"{c.per_year:g} a year, with a median life of {c.median:g} and shape {c.shape:g}",
+        )
+        for c in given.causes
+    ]
+    span = f"from {given.lowest_c:.1f} to {given.highest_c:.1f} °C"
+    humidity = (
+        "not given" if given.humidity_pct is None else f"{given.humidity_pct:.0f} % on average"
+    )
+    cost = "not given" if given.cost is None else f"{given.cost:,.10g} for each replacement"
+    return Facts(
+        [
+            *parts,
+            ("Conditions", given.conditions),
+            ("Self-heating", f"{given.rise_c:g} °C while powered"),
+            ("Part's temperature", f"{given.mean_c:.1f} °C on average, {span}"),
+            ("Part's humidity", humidity),
+            ("Transmitting", f"{percent(given.duty)} of the time"),
+            *causes,
+            (
+                "For a handbook rate",
+                f"{count(given.lanes, 'lane')}, {'passive' if given.passive else 'active'}",
+            ),
+            (
+                "Units and years",
+                f"{count(forecast.units, 'unit')} for {count(len(forecast.years), 'year')}",
+            ),
+            ("Cost", cost),
+            ("Confidence", f"{forecast.confidence * 100:g} % for each bound"),
+        ]
     )
 
 

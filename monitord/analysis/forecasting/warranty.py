@@ -52,6 +52,23 @@ class Year:
 
 
 @dataclass(frozen=True)
+class ForecastInputs:
+    parts: list[dict[str, str]]  # the name, basis and source of each
+    conditions: str
+    rise_c: float
+    # The part's own, with that rise.
+    mean_c: float
+    lowest_c: float
+    highest_c: float
+    humidity_pct: float | None
+    duty: float
+    cost: float | None
+    causes: list[Cause]
+    lanes: int
+    passive: bool
+
+
+@dataclass(frozen=True)
 class Forecast:
     confidence: float
     units: int
@@ -59,6 +76,7 @@ class Forecast:
     causes: dict[str, float]  # the fraction that each alone would fail, by the last year
     seasons: dict[str, float]  # the same if each season never ended
     warnings: list[str]
+    inputs: ForecastInputs
 
 
 def forecast(
@@ -128,6 +146,33 @@ def forecast(
         {name: _failed(each[0]).item() for name, each in hazards(history, ends[-1:]).items()},
         {name: float(fractions[-1]) for name, fractions in by_season.items()},
         warnings,
+        _inputs(parts, service, given, cost, causes),
+    )
+
+
+def _inputs(
+    parts: Sequence[Part],
+    service: ServiceConditions,
+    given: Circumstances,
+    cost: float | None,
+    causes: Sequence[Cause],
+) -> ForecastInputs:
+    whole = service.history.whole
+    known = ~np.isnan(whole.cells.humidity_pct)
+    hours, humidity_pct = whole.cells.hours[known], whole.cells.humidity_pct[known]
+    return ForecastInputs(
+        parts=[{"name": each.name, "basis": each.basis, "source": each.source} for each in parts],
+        conditions=service.source,
+        rise_c=service.rise_c,
+        mean_c=given.air_c,
+        lowest_c=service.span_c[0],
+        highest_c=service.span_c[1],
+        humidity_pct=float(np.average(humidity_pct, weights=hours)) if known.any() else None,
+        duty=whole.duty,
+        cost=cost,
+        causes=list(causes),
+        lanes=given.lanes,
+        passive=given.passive,
     )
 
 
@@ -207,16 +252,14 @@ def _circumstances(
 def _warnings(parts: Sequence[Part], service: ServiceConditions, given: Circumstances) -> list[str]:
     exposure = with_humidity(service.history.whole, given)
     cells = exposure.cells
-    swing_c = max(
-        abs(cells.temperature_c - given.air_c).max(), exposure.cycles.range_c.max(initial=0) / 2
-    )
+    swing_c = (service.span_c[1] - service.span_c[0]) / 2
     warnings = list(service.warnings)
     for part in parts:
         own = _extrapolations(part, exposure)
         if part.basis == "assumed":
             own.append("Its model is assumed, and is no fact about any product.")
         if part.wearout and not part.cycling and swing_c > LARGEST_SWING_C:
-            own.append(swing_warning(swing_c))
+            own.append(swing_warning(swing_c, service.span_c))
         if part.cycling and not exposure.cycles.count.any():
             own.append("These conditions have no temperature cycles, so no fatigue is counted.")
         if part.random:

@@ -116,6 +116,7 @@ def join_lives(parts: Sequence[Lives]) -> Lives:
         stresses={name: np.concatenate([p.stresses[name] for p in parts]) for name in shared},
         source=", ".join(part.source for part in parts),
         part_numbers=tuple(sorted({number for part in parts for number in part.part_numbers})),
+        extrapolated=sum(part.extrapolated for part in parts),
         notes=tuple(dict.fromkeys(note for part in parts for note in part.notes)),
         refuse=refuse,
     )

@@ -40,10 +40,11 @@ class LossPath:
     hours: Array
     change_db: Array
     failure_hours: float | None  # None where no trend shows
+    past_the_limit: bool
 
     @property
     def extrapolated(self) -> bool:
-        return self.failure_hours is not None and self.failure_hours > self.hours[-1]
+        return self.failure_hours is not None and not self.past_the_limit
 
 
 @dataclass(frozen=True)
@@ -91,6 +92,7 @@ def read_steady_test(
     )
     lives = replace(
         lives,
+        extrapolated=sum(trace.extrapolated for trace in traces),
         source=Path(path).name,
         part_numbers=part_numbers(table),
         notes=tuple(notes),
@@ -124,6 +126,26 @@ def failure_hours(hours: Array, change_db: Array, limit_db: float, paths: int = 
     return float(max(reached, hours[-1]))
 
 
+def bend(traces: Sequence[LossPath]) -> float:
+    """How much of the change is owed to curvature: above 0 if paths speed up. It is 0 if unsure."""
+    parabolas = [
+        np.polyfit((t.hours - t.hours[0]) / np.ptp(t.hours), t.change_db, 2)[:2]
+        * np.sign(t.change_db[-1])
+        for t in traces
+        if t.failure_hours and len(t.hours) >= LEAST_POINTS
+    ]
+    if len(parabolas) < 3:
+        return 0.0
+    curved, changes = np.array(parabolas)[:, 0], np.sum(parabolas, axis=1)
+    share = float(curved @ changes / (changes @ changes))
+    error = math.sqrt(
+        ((curved - share * changes) ** 2).sum() / (len(curved) - 1) / (changes @ changes)
+    )
+    return (
+        share if abs(share) > error * stdtrit(len(curved) - 1, 1 - FALSE_TREND_CHANCE / 2) else 0.0
+    )
+
+
 def _rows_by_unit(table: Table) -> list[list[int]]:
     rows = defaultdict(list)
     for index in np.flatnonzero(~np.isnan(table["value"])).tolist():
@@ -148,7 +170,9 @@ def _worst_path(table: Table, rows: list[int], limit_db: float) -> LossPath:
             cause = f"{unit} has {len(own)} readings, and a trend takes {LEAST_POINTS}"
             raise table.refuse(own[0], "unit", f"{cause}; test for longer, or leave it out")
         failure = failure_hours(hours, change_db, limit_db, len(by_path))
-        traces.append(LossPath(unit, path, hours, change_db, failure))
+        traces.append(
+            LossPath(unit, path, hours, change_db, failure, abs(change_db[-1]) >= limit_db)
+        )
     return min(traces, key=lambda trace: trace.failure_hours or math.inf)
 
 

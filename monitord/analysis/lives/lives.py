@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from monitord.base.errors import InputError
+from monitord.base.text import count as counted
 from monitord.readings.samples import Array
 
 Mask = NDArray[np.bool_]
@@ -50,6 +51,7 @@ class Lives:
     stresses: Mapping[str, Array]
     steps: Steps | None = None
     unit: str = "hours"
+    extrapolated: int = 0  # how many of the failures were not seen, but foretold from a trend
     source: str = ""
     part_numbers: tuple[str, ...] = ()
     notes: tuple[str, ...] = ()
@@ -66,6 +68,14 @@ class Lives:
     @property
     def failures(self) -> int:
         return round(float(self.count @ self.failed))
+
+    @property
+    def summary(self) -> str:
+        seen = counted(self.failures - self.extrapolated, "failure")
+        more = (
+            f" and {counted(self.extrapolated, 'extrapolated time')}" if self.extrapolated else ""
+        )
+        return f"{seen}{more} among {counted(self.units, 'unit')}"
 
     def select(self, rows: Mask | Indices) -> "Lives":
         """Some of the rows, without their stress."""

@@ -1,5 +1,6 @@
 """monitord fit: a life model from test or field data."""
 
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -7,6 +8,10 @@ from typing import Any
 
 import click
 
+from monitord.analysis.degradation.findings import degradation_findings
+from monitord.analysis.degradation.fit import fit_degradation
+from monitord.analysis.degradation.paths import Paths, join_paths, read_paths
+from monitord.analysis.degradation.report import degradation_report
 from monitord.analysis.fitting import findings, iec
 from monitord.analysis.fitting.as_json import to_json
 from monitord.analysis.fitting.findings import Findings
@@ -62,6 +67,10 @@ class FitRequest:
     stepwise: bool
     limit_db: float | None
     swing_c: float | None
+    limit: str | None
+    path: str | None
+    start: float | None
+    parameter: str | None
     use: tuple[tuple[str, float], ...]
     at: tuple[str, ...]
     confidence: float
@@ -92,10 +101,21 @@ class FitRequest:
 @click.option("--stepwise", is_flag=True, help="Drop terms whose interval holds zero.")
 @click.option(
     "--method",
-    type=click.Choice(["likelihood", "iec"], case_sensitive=False),
+    type=click.Choice(["likelihood", "degradation", "iec"], case_sensitive=False),
     default="likelihood",
-    help="iec is the steady damp-heat procedure of IEC 62005-2; it also takes readings.",
+    help="degradation fits readings, also of units that never failed. iec is the steady damp-heat "
+    "procedure of IEC 62005-2.",
 )
+@click.option(
+    "--limit", metavar="CHANGE", help="degradation: the change that fails, as +0.5, -1dB or 20%."
+)
+@click.option(
+    "--path",
+    type=click.Choice(["power", "levelling"], case_sensitive=False),
+    help="degradation: a power of time (the default), or a path that levels off.",
+)
+@click.option("--start", type=number(), help="degradation: the value at 0 h, if no row gives it.")
+@click.option("--parameter", metavar="NAME", help="degradation: which one of a --test to fit.")
 @click.option("--limit-db", type=POSITIVE, help="iec: the change in loss that fails. Default: 1.")
 @click.option("--swing-c", type=number(0), help="iec: how far service strays from its mean °C.")
 @click.option(
@@ -104,7 +124,7 @@ class FitRequest:
     multiple=True,
     help="The use condition to predict at. Repeatable.",
 )
-@click.option("--at", metavar="AGE", multiple=True, help="An age to predict at: 20y. Repeatable.")
+@click.option("--at", metavar="AGE", multiple=True, help="An age to predict at: 20y, or hours.")
 @confidence_option
 @click.option("--save-part", "part_file", type=OUTPUT_FILE, help="Write the fit as a part file.")
 @click.option("--match", metavar="GLOB", multiple=True, help="The saved part's part numbers.")
@@ -122,22 +142,33 @@ def command(page: Path | None, as_json: bool, **options: Any) -> None:
     """Fit a life model to a table, to life tests, or to the field history.
 
     FILE has the columns hours and status (failed, censored, interval or excluded), and may have
-    count, hours_from, entry_hours and stresses.
+    count, hours_from, entry_hours and stresses. For --method degradation, it has unit, hours,
+    value and stresses.
 
     \b
-    Example:
+    Examples:
       monitord fit lives.csv --distribution lognormal --stress temperature_c:arrhenius \\
           --use temperature_c=40 --save-part parts/sfp.toml --report fit.html
+      monitord fit readings.csv --method degradation --limit -1 --use temperature_c=40
     """
     request = FitRequest(**options)
     _check(request)
     check_outputs([page, request.part_file], [*request.files, request.profile, request.config])
-    findings = _findings(request)
+    ages = [_age(text, request.cycles) for text in request.at]
+    question = findings.Question(dict(request.use), ages, request.confidence)
+    if request.method == "degradation":
+        terms, path = request.terms or None, request.path or "power"
+        result = fit_degradation(_paths(request), request.limit or "", terms, path)
+        of_paths = degradation_findings(result, question)
+        fit, report, data = result.fit, partial(degradation_report, of_paths), of_paths.as_json()
+    else:
+        of_lives = _findings(request, question)
+        fit, report, data = of_lives.fit, partial(fit_report, of_lives), to_json(of_lives)
     if request.part_file:
-        _save(findings.fit, request, request.part_file)
+        _save(fit, request, request.part_file)
     if page:
-        save_page(page, fit_report(findings, in_full=True))
-    present(fit_report(findings, in_full=False), to_json(findings), None, as_json)
+        save_page(page, report(in_full=True))
+    present(report(in_full=False), data, None, as_json)
 
 
 def _check(request: FitRequest) -> None:
@@ -153,6 +184,7 @@ def _check(request: FitRequest) -> None:
         raise click.UsageError("a test's plan says what fails, so --limit-db goes with a FILE")
     if len(dict(request.use)) < len(request.use):
         raise click.UsageError("--use names a stress twice")
+    _check_degradation(request)
     if request.method != "iec":
         if request.limit_db is not None or request.swing_c is not None:
             raise click.UsageError("--limit-db and --swing-c go with --method iec")
@@ -165,9 +197,37 @@ def _check(request: FitRequest) -> None:
         )
 
 
-def _findings(request: FitRequest) -> Findings:
-    ages = [_age(text, request.cycles) for text in request.at]
-    question = findings.Question(dict(request.use), ages, request.confidence)
+def _check_degradation(request: FitRequest) -> None:
+    if request.method != "degradation":
+        if request.limit or request.path or request.parameter or request.start is not None:
+            raise click.UsageError(
+                "--limit, --path, --start and --parameter go with --method degradation"
+            )
+    elif not request.limit:
+        raise click.UsageError("say what change fails, as in --limit +0.5, -1dB or 20%")
+    elif request.parameter and not request.tests:
+        raise click.UsageError(
+            "--parameter goes with --test; for a FILE, say --column value=HEADER"
+        )
+    elif request.start is not None and request.tests:
+        raise click.UsageError("--start goes with a FILE")
+    elif request.distribution not in (None, "lognormal") or any(
+        (request.stepwise, request.cycles, request.profile, request.field)
+    ):
+        raise click.UsageError(
+            "--method degradation has its own lognormal model of steady stress: it takes no "
+            "--stepwise, --cycles, --profile, --field or other distribution"
+        )
+
+
+def _paths(request: FitRequest) -> Paths:
+    read = partial(read_paths, start=request.start, options=request.table)
+    paths = join_paths([read(path) for path in request.files])
+    note(*paths.notes)
+    return paths
+
+
+def _findings(request: FitRequest, question: findings.Question) -> Findings:
     if request.method == "iec" and request.files:
         limit_db = request.limit_db or iec_readings.LIMIT_DB
         read = partial(iec_readings.read_steady_test, limit_db=limit_db, options=request.table)
@@ -183,11 +243,15 @@ def _findings(request: FitRequest) -> Findings:
 
 
 def _age(text: str, cycles: bool) -> float:
+    """A plain number is in the lives' own unit."""
+    with suppress(ValueError):
+        return float(text)
     try:
-        return float(text) if cycles else parse_duration_s(text) / 3600
+        if not cycles:
+            return parse_duration_s(text) / 3600
     except ValueError as error:
-        cause = f"{text!r} is not a number of cycles" if cycles else error
-        raise InputError(f"--at: {cause}") from None
+        raise InputError(f"--at: {error}") from None
+    raise InputError(f"--at: {text!r} is not a number of cycles")
 
 
 def _lives(request: FitRequest) -> Lives:

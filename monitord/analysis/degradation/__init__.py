@@ -1,0 +1,1 @@
+"""Life from measured degradation, also of units that never failed."""
