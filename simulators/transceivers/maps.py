@@ -33,6 +33,17 @@ class Build:
         return [self.bias_ma * factor for factor in _LIMITS_OF_BIAS]
 
     @property
+    def limits(self) -> dict[str, Sequence[float]]:
+        """Each monitor's high alarm, low alarm, high warning and low warning."""
+        return {
+            "temperature_c": _LIMITS_C,
+            "vcc_v": _LIMITS_V,
+            "bias_ma": self.bias_limits_ma,
+            "tx_power_mw": _LIMITS_MW,
+            "rx_power_mw": _LIMITS_MW,
+        }
+
+    @property
     def bias_doublings(self) -> int:
         """CMIS scales bias by 1, 2 or 4, so that a strong laser fits its register."""
         return 0 if self.bias_ma <= 65 else 1 if self.bias_ma <= 130 else 2
@@ -86,8 +97,7 @@ def _sfp(build: Build) -> bytearray:
     _put_names(memory, build, 20, 40, 68)
     _put(memory, 60, [850], 1)
     memory[92:95] = (0x58 if build.external_calibration else 0x68, 0xF0, 0x08)
-    limits = (_LIMITS_C, _LIMITS_V, build.bias_limits_ma, _LIMITS_MW, _LIMITS_MW)
-    _put_sfp_values(memory, build, 256, limits)
+    _put_sfp_values(memory, build, 256, list(build.limits.values()))
     if build.external_calibration:
         memory[324:328] = bytes.fromhex("40000000")  # Rx power = 2.0 x
         memory[332:348] = bytes.fromhex("0200 0000 0200 0000 0200 fd00 0200 0000")

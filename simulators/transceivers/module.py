@@ -63,7 +63,7 @@ class SimulatedModule(Eeprom):
         self._map = MAPS[standard]
         if lanes is not None and lanes not in self._map.lanes:
             raise ValueError(f"a module of {standard} cannot have {lanes} lanes")
-        self._build = Build(
+        self.build = Build(
             vendor=vendor,
             part_number=part_number,
             serial=serial,
@@ -73,14 +73,14 @@ class SimulatedModule(Eeprom):
             external_calibration=external_calibration,
             long_reads=long_reads,
         )
-        super().__init__(bytes(self._map.program(self._build)))
+        super().__init__(bytes(self._map.program(self.build)))
         self.vendor, self.part_number, self.serial = vendor, part_number, serial
         self.air_c, self.rise_c, self.life_hours = air_c, rise_c, life_hours
         self.tx_disabled = self.low_power = self.not_ready = self.frozen = False
         self._clock, self._lag_s, self._noise, self._drift = clock, lag_s, noise, drift
         self._reference_c, self._activation_ev, self._failure = reference_c, activation_ev, failure
         self._random = random.Random(seed)
-        self._lane_gains = [self._random.uniform(0.95, 1.05) for _ in range(self._build.lanes)]
+        self._lane_gains = [self._random.uniform(0.95, 1.05) for _ in range(self.build.lanes)]
         self._lock = threading.RLock()
         self._age_hours = age_hours
         self._failed_at: float | None = None
@@ -171,12 +171,12 @@ class SimulatedModule(Eeprom):
         spread = 0.0 if self.frozen else 0.002 * self._noise
         worn = self._age_hours / (self.life_hours if 0 < self.life_hours < math.inf else 1e5)
         warmth = math.exp(_BIAS_PER_C * (self._temperature_c - self._reference_c))
-        bias_ma = self._build.bias_ma * (1 if self.frozen else (1 + self._drift * worn) * warmth)
+        bias_ma = self.build.bias_ma * (1 if self.frozen else (1 + self._drift * worn) * warmth)
 
         def lanes(level: float) -> list[float]:
             return [level * gain * gauss(1, spread) for gain in self._lane_gains]
 
-        monitors = Monitors(
+        self.monitors = Monitors(
             temperature_c=-40.0 if self.not_ready else sensed_c,  # junk until it is ready
             vcc_v=gauss(_VCC_V, 0.001 * self._noise),
             bias_ma=lanes(bias_ma * lit),
@@ -188,4 +188,4 @@ class SimulatedModule(Eeprom):
             tx_fault=self._failed_at is not None and self._failure == "tx_fault",
             ready=not self.not_ready,
         )
-        self._map.update(self.memory, self._build, monitors)
+        self._map.update(self.memory, self.build, self.monitors)
