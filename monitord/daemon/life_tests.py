@@ -22,6 +22,7 @@ class LifeTestKeeper:
         self._lock = threading.Lock()
         self._closed = False
         self._finished: set[str] = set()
+        self._flushed: set[str] = set()
 
     def refresh(self) -> None:
         self._for_each_test(self._update)
@@ -45,7 +46,7 @@ class LifeTestKeeper:
                 return  # commits and estimates report it
             for test in tests:
                 try:
-                    if not self._is_finished(test):
+                    if test.plan.polled and not self._is_finished(test):
                         work(test)
                 except Exception as error:
                     log.debug("life test %s", test.name, exc_info=True)
@@ -54,6 +55,9 @@ class LifeTestKeeper:
     def _update(self, test: LifeTest) -> None:
         from monitord.lifetest.evaluation.keeping import update
 
+        if test.stopped_ms is not None and test.name not in self._flushed:
+            self._flushed.add(test.name)
+            self._monitor.commit()  # 'test stop' waits for the last readings
         update(self._database, test.name, self._monitor.now_ms())
         self._monitor.faults.end(f"test {test.name}")
 

@@ -1,5 +1,6 @@
 """Starts, amends and stops life tests. The daemon need not be told."""
 
+import time
 from collections.abc import Iterator, Sequence
 from fnmatch import fnmatchcase
 
@@ -23,6 +24,7 @@ from monitord.lifetest.register import (
     add_entry,
     all_tests,
     find_test,
+    find_tests,
 )
 from monitord.readings import samples
 from monitord.settings.configuration import Setup
@@ -30,9 +32,13 @@ from monitord.status.assessment import Assessment
 from monitord.status.words import no_history
 from monitord.store.database import Database
 from monitord.store.enrolments import Enrolment, all_enrolments, enrol
+from monitord.store.health import Health
+from monitord.store.lock import daemon_is_running
 from monitord.store.records import Record, read_records
 from monitord.store.subjects import Subject, all_subjects, find_module, names
 from monitord.stress import hourly
+
+LONGEST_COMMIT_WAIT_S = 60
 
 
 def start_test(
@@ -40,10 +46,9 @@ def start_test(
 ) -> LifeTest:
     started_ms = not_ahead(at_ms, now_ms)
     with database.writing():
-        if any(test.name.lower() == plan.name.lower() for test in all_tests(database)):
-            raise InputError(
-                f"there is already a test named {plan.name!r}; give another with --name"
-            )
+        _check_name_is_free(plan, all_tests(database))
+        if not plan.polled:
+            return _begin(database, LifeTest(plan=plan, started_ms=started_ms, units={}), now_ms)
         chamber = _chamber(database, plan)
         sensors = {
             port.name: port.sensor for port in expand_ports(setup.settings.port, setup.folder)
@@ -65,10 +70,57 @@ def start_test(
             use_from=use_from,
             baselines=baselines,
             warnings=tuple(_warnings(plan, [unit.subject for unit in units], sensors, baselines)),
+            apart=tuple(port for port, sensor in sensors.items() if sensor != plan.chamber),
         )
-        _store(database, test)
-        add_entry(database, test.name, "start", started_ms, now_ms, "")
+        return _begin(database, test, now_ms)
+
+
+def start_tests(
+    database: Database, setup: Setup, plans: Sequence[Plan], now_ms: int, at_ms: int | None = None
+) -> list[LifeTest]:
+    """All the legs of a qualification start, or none does."""
+    with database.writing():
+        return [start_test(database, setup, plan, now_ms, at_ms) for plan in plans]
+
+
+def _begin(database: Database, test: LifeTest, now_ms: int) -> LifeTest:
+    _store(database, test)
+    add_entry(database, test.name, "start", test.started_ms, now_ms, "")
     return test
+
+
+def _check_name_is_free(plan: Plan, tests: Sequence[LifeTest]) -> None:
+    """A test and a qualification each name a report's files, so they cannot share a name."""
+    taken = {test.name.lower() for test in tests}
+    wholes = {each.name.lower() for test in tests if (each := test.plan.qualification)}
+    whole = plan.whole or ""
+    for name, others in ((plan.name, taken | wholes), (whole, taken | {plan.name.lower()})):
+        if name.lower() in others:
+            raise InputError(f"there is already a test named {name!r}; give another with --name")
+
+
+def await_last_readings(database: Database, tests: Sequence[LifeTest]) -> bool:
+    """A running daemon holds its latest polls in memory. Says whether all up to the stop are in."""
+    stopped_ms = max((test.stopped_ms or 0 for test in tests if test.plan.polled), default=0)
+    deadline_s = time.monotonic() + LONGEST_COMMIT_WAIT_S
+    while stopped_ms and daemon_is_running(database.path.parent):
+        health = database.document("health", "daemon", Health)
+        if health and health.time_ms >= stopped_ms:
+            break
+        if time.monotonic() > deadline_s:
+            return False
+        time.sleep(0.1)
+    return True
+
+
+def stop_tests(
+    database: Database, name: str | None, now_ms: int, at_ms: int | None = None, reason: str = ""
+) -> list[LifeTest]:
+    """One test, or the legs of a qualification that are still running."""
+    with database.writing():
+        tests = find_tests(database, name)
+        chosen = [test for test in tests if test.stopped_ms is None] or tests
+        return [stop_test(database, test.name, now_ms, at_ms, reason) for test in chosen]
 
 
 def stop_test(
@@ -82,7 +134,7 @@ def stop_test(
                 f"{test.name} stopped at {iso_time(test.stopped_ms)}; "
                 "to correct that, give both --at and --reason"
             )
-        if stopped_ms <= test.started_ms:
+        if stopped_ms <= test.started_ms - (not test.plan.polled):
             raise InputError(
                 f"{test.name} started at {iso_time(test.started_ms)}, and cannot stop earlier"
             )
@@ -97,16 +149,39 @@ def stop_test(
     return test
 
 
+def amend_tests(
+    database: Database, setup: Setup, plans: Sequence[Plan], now_ms: int, reason: str
+) -> dict[str, list[str]]:
+    """What changed in each test. A leg that a qualification did not have before is started."""
+    with database.writing():
+        tests, whole = all_tests(database), plans[0].qualification
+        begun = whole is not None and any(test.is_leg_of(whole.name) for test in tests)
+        changes = {}
+        for plan in plans:
+            if begun and all(test.name != plan.name for test in tests):
+                start_test(database, setup, plan, now_ms)
+                add_entry(database, plan.name, AMEND, now_ms, now_ms, f"{reason} (a new leg)")
+                changes[plan.name] = ["It is a new leg, and has started."]
+            elif changed := amend_test(database, setup, plan, now_ms, reason):
+                changes[plan.name] = changed
+        if not changes:
+            raise InputError(f"{whole.name if whole else plans[0].name} already has this plan")
+    return changes
+
+
 def amend_test(database: Database, setup: Setup, plan: Plan, now_ms: int, reason: str) -> list[str]:
     """Judge a test anew, from its start, by another plan. Returns what changed, which is logged."""
     with database.writing():
         test = find_test(database, plan.name)
-        for key in ("chamber", "units", "powered"):
+        if test.plan.whole not in (None, plan.whole):
+            raise InputError(f"{test.name} is a leg of {test.plan.whole}, and cannot leave it")
+        for key in ("polled", "powered", *["chamber", "units"] * plan.polled):
             if getattr(plan, key) != getattr(test.plan, key):
                 raise InputError(f"{key!r} cannot change once a test has started")
         numbers = (each.key.part_number for each in all_subjects(database) if each.id in test.units)
-        parts = setup.parts()
-        plan, use_from = _with_part(plan, [first_match(parts, n) or parts[-1] for n in numbers])
+        parts, use_from = setup.parts(), test.use_from
+        if plan.polled:
+            plan, use_from = _with_part(plan, [first_match(parts, n) or parts[-1] for n in numbers])
         before, after = (dict(_flat(to_builtins(each))) for each in (test.plan, plan))
         changes = [
             f"{key}: {before.get(key, 'unset')} → {after.get(key, 'unset')}"
@@ -114,7 +189,7 @@ def amend_test(database: Database, setup: Setup, plan: Plan, now_ms: int, reason
             if before.get(key) != after.get(key)
         ]
         if not changes:
-            raise InputError(f"{test.name} already has this plan")
+            return []
         _store(database, structs.replace(test, plan=plan, use_from=use_from))
         add_entry(database, test.name, AMEND, now_ms, now_ms, f"{reason} ({'; '.join(changes)})")
     return changes

@@ -9,11 +9,12 @@ from monitord.life.criteria import Baseline, Criteria
 from monitord.lifetest.planning.plan import Plan
 from monitord.store.database import Database
 from monitord.store.events import Event, add_event, own_events
+from monitord.store.subjects import subject_by_id
 
 TEST = "test"
 LOG = "test-log"
 MECHANICAL = {"mating": "mating cycle", "shock": "shock", "vibration": "vibration run"}
-INSPECTION, AMEND = "inspection", "amend"
+INSPECTION, AMEND, MEASURE = "inspection", "amend", "measure"
 ASSUMED = "assumed by"
 
 
@@ -31,6 +32,7 @@ class LifeTest(Struct, frozen=True, kw_only=True):
     use_from: str = "stated in the plan"
     baselines: dict[int, Baseline] = {}  # in a storage test, from readings before the start
     warnings: tuple[str, ...] = ()
+    apart: tuple[str, ...] = ()  # ports whose sensor is not the chamber
 
     @property
     def name(self) -> str:
@@ -40,11 +42,35 @@ class LifeTest(Struct, frozen=True, kw_only=True):
     def criteria(self) -> Criteria:
         return self.plan.failure or Criteria()
 
+    def is_leg_of(self, qualification: str) -> bool:
+        return self.plan.whole == qualification
+
+
+def unit_names(database: Database, test: LifeTest) -> list[str]:
+    """The serials of the units that the test began with, or that its plan spells out."""
+    if not test.plan.polled:
+        return [name for name in test.plan.units if not set(name) & set("*?[")]
+    subjects = (subject_by_id(database, unit) for unit in test.units)
+    return [subject.key.label for subject in subjects if subject]
+
 
 def all_tests(database: Database) -> list[LifeTest]:
     """Running tests first, then the newest."""
     tests = database.documents(TEST, LifeTest).values()
     return sorted(tests, key=lambda test: (test.stopped_ms is not None, -test.started_ms))
+
+
+def find_tests(database: Database, name: str | None) -> list[LifeTest]:
+    """The legs of a qualification in the order of their start, or else one test."""
+    tests = all_tests(database)
+    if name is None and tests:
+        likely = [test for test in tests if test.stopped_ms is None] or tests
+        wholes = {test.plan.whole for test in likely}
+        name = wholes.pop() if len(wholes) == 1 else None
+    if legs := [test for test in tests if name and test.is_leg_of(name)]:
+        order = [each.detail["test"] for each in own_events(database, LOG)]
+        return sorted(legs, key=lambda test: order.index(test.name) if test.name in order else 0)
+    return [find_test(database, name)]
 
 
 def find_test(database: Database, name: str | None) -> LifeTest:

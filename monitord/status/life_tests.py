@@ -11,8 +11,10 @@ PROGRESS = "test-progress"
 
 # A running test is on track, behind or shown; a stopped one is shown or not shown.
 TestVerdict = Literal["no target", "on track", "behind", "shown", "not shown"]
-# A suspected failure counts as one. A unit that is missing went with all the others: the rig.
+# A suspected failure counts as one. A missing unit vanished with all the others.
 UnitStatus = Literal["running", "survived", "missing", "failed", "suspected", "excluded"]
+LegResult = Literal["pass", "fail", "incomplete"]
+RESULT_WORDS = {"pass": "has passed", "fail": "has failed", "incomplete": "is incomplete"}
 
 
 class LifeTestBounds(Struct, frozen=True, kw_only=True):
@@ -39,12 +41,13 @@ class Excursion(Struct, frozen=True, kw_only=True):
 
 
 class Gap(Struct, frozen=True, kw_only=True):
-    """Time in which no unit was observed. It counts for nothing."""
+    """Time in which no unit was observed, or the chamber was not."""
 
     start: str
     end: str | None  # None while it lasts
     hours: float
-    cause: Literal["daemon", "rig"]  # rig: the chamber was still being read
+    # rig: the units vanished while the chamber was read. chamber: it alone went unread.
+    cause: Literal["daemon", "rig", "chamber"]
 
 
 class Ramps(Struct, frozen=True, kw_only=True):
@@ -55,7 +58,7 @@ class Ramps(Struct, frozen=True, kw_only=True):
 
 
 class UnitProgress(Struct, frozen=True, kw_only=True):
-    id: int  # the subject's, as in the status
+    id: int  # the subject's, as in the status; negative for a unit that is not polled
     name: str
     port: str | None = None
     status: UnitStatus
@@ -83,6 +86,22 @@ class UnitProgress(Struct, frozen=True, kw_only=True):
     hours_between: tuple[float, float] | None = None
     cycles: int | None = None  # up to its failure
     absences: int = 0  # times that it went unread while others were read, and came back
+
+
+class ParameterProgress(Struct, frozen=True, kw_only=True):
+    """A parameter that is measured on a bench, over the units that are not excluded."""
+
+    name: str
+    title: str
+    unit: str
+    limits: str  # in words
+    result: LegResult
+    units: int  # that have a reading
+    failed: tuple[str, ...] = ()  # serials
+    lowest: float | None = None
+    highest: float | None = None
+    worst_change: float | None = None
+    change_unit: str = ""
 
 
 class TestProgress(Struct, frozen=True, kw_only=True):
@@ -122,6 +141,15 @@ class TestProgress(Struct, frozen=True, kw_only=True):
     planned_end: str | None = None
     units: tuple[UnitProgress, ...] = ()
     warnings: tuple[str, ...] = ()
+    reservations: tuple[str, ...] = ()  # those of the warnings that bar a clean verdict
+    result: LegResult | None = None
+    result_reason: str = ""
+    polled: bool = True
+    qualification: str | None = None
+    leg: str | None = None
+    read_points: tuple[float, ...] = ()  # in hours
+    parameters: tuple[ParameterProgress, ...] = ()
+    chamber_gaps: tuple[Gap, ...] = ()
 
 
 def latest_progress(database: Database) -> list[TestProgress]:

@@ -1,6 +1,6 @@
 """monitord test: plan, watch and report a life test."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -10,17 +10,23 @@ from monitord.base.clock import wall_ms
 from monitord.base.errors import InputError
 from monitord.base.text import count, printable
 from monitord.cli.reliability import test_demo, test_plan
-from monitord.cli.reliability.test_view import in_detail, overview
+from monitord.cli.reliability.test_view import in_detail, overview, qualification_text
 from monitord.cli.shared.options import INPUT_FILE, TIME_MS, json_option, store_options
 from monitord.cli.shared.output import note, print_json, print_paragraph, print_warnings
+from monitord.cli.shared.table_options import table_options
 from monitord.lifetest import logbook
-from monitord.lifetest.control import amend_test, start_test, stop_test
+from monitord.lifetest.bench.measuring import measure, undo_measure
+from monitord.lifetest.control import amend_tests, await_last_readings, start_tests, stop_tests
 from monitord.lifetest.evaluation.keeping import update
-from monitord.lifetest.planning.plan import criteria_in_words, read_plan
-from monitord.lifetest.register import MECHANICAL, all_tests, find_test
+from monitord.lifetest.planning.legs import read_plans
+from monitord.lifetest.planning.plan import criteria_in_words
+from monitord.lifetest.qualification import qualification_of, qualifications
+from monitord.lifetest.register import MECHANICAL, LifeTest, all_tests, find_test, find_tests
 from monitord.settings.configuration import Setup, find_settings
+from monitord.status.life_tests import TestProgress
 from monitord.store.database import Database
 from monitord.store.lock import daemon_is_running
+from monitord.tables.options import TableOptions
 
 FOLDER = click.Path(file_okay=False, path_type=Path)
 LOGGED = ("mating", "shock", "vibration", "inspection", "note")
@@ -33,7 +39,7 @@ class _InOrder(click.Group):
 
 @click.group("test", cls=_InOrder)
 def command() -> None:
-    """Plan, watch and report a life test, beside the running daemon.
+    """Plan, watch and report a life test or a qualification.
 
     \b
     Example:
@@ -45,10 +51,20 @@ command.add_command(test_plan.command)
 
 
 @contextmanager
-def _opened(config: Path | None, state: Path | None) -> Iterator[tuple[Setup, Database]]:
+def _opened(
+    config: Path | None, state: Path | None, *, create: bool = False
+) -> Iterator[tuple[Setup, Database]]:
     setup = find_settings(config, state)
-    with Database(setup.state) as database:
+    with Database(setup.state, create=create) as database:
         yield setup, database
+
+
+def _updated(database: Database, tests: Sequence[LifeTest]) -> list[TestProgress]:
+    return [update(database, test.name, wall_ms()) for test in tests]
+
+
+def _as_json(tests: Sequence[TestProgress]) -> object:
+    return tests[0] if len(tests) == 1 else {"tests": tests}
 
 
 @command.command()
@@ -65,27 +81,92 @@ def start(
     state: Path | None,
     as_json: bool,
 ) -> None:
-    """Start a test. The daemon must have seen its units and its chamber.
+    """Start a test, or all the legs of a qualification.
+
+    The daemon must have seen the units and the chamber, unless the plan says polled = false.
 
     \b
     Example:
       monitord test start damp-heat.toml -c monitord.toml
     """
-    plan = read_plan(plan_file, name)
-    with _opened(config, state) as (setup, database):
-        test = start_test(database, setup, plan, wall_ms(), at_ms)
-        progress = update(database, test.name, wall_ms())
-    if not daemon_is_running(setup.state):
+    plans = read_plans(plan_file, name)
+    polled = any(plan.polled for plan in plans)
+    with _opened(config, state, create=not polled) as (setup, database):
+        tests = start_tests(database, setup, plans, wall_ms(), at_ms)
+        progresses = _updated(database, tests)
+    if polled and not daemon_is_running(setup.state):
         note("The daemon is not running. No hours count until 'monitord run' starts it.")
     if as_json:
-        print_json(progress)
+        print_json(_as_json(progresses))
         return
-    units = ", ".join(unit.name for unit in progress.units)
-    print_paragraph(f"{test.name} has started, with {count(len(test.units), 'unit')}: {units}.")
-    print_paragraph(f"{progress.planned_hours:,.10g} h, {progress.profile}.")
-    print_paragraph(f"A unit fails with {criteria_in_words(test.criteria)}")
-    print_paragraph(f"{progress.summary} {progress.conversion}")
-    print_warnings(progress.warnings)
+    for test, progress in zip(tests, progresses, strict=True):
+        units = ", ".join(unit.name for unit in progress.units)
+        with_units = f", with {count(len(progress.units), 'unit')}: {units}" if units else ""
+        print_paragraph(f"{test.name} has started{with_units}.")
+        print_paragraph(f"It is to run for {progress.planned_hours:,.10g} h, {progress.profile}.")
+        if test.plan.polled:
+            print_paragraph(f"A unit fails with {criteria_in_words(test.criteria)}")
+            print_paragraph(f"{progress.summary} {progress.conversion}")
+            print_warnings(progress.warnings)
+    for title, limits in dict.fromkeys(
+        (p.title, p.limits) for t in progresses for p in t.parameters
+    ):
+        print_paragraph(f"{title}: {limits}.", "- ")
+    if any(plan.parameter for plan in plans):
+        click.echo("'monitord test measure FILE' adds the read-points.")
+
+
+@command.command("measure")
+@click.argument("file", type=INPUT_FILE, required=False)
+@click.option(
+    "--test", "name", metavar="NAME", help="A test or qualification. Default: the only one."
+)
+@click.option("--reason", default="", help="Why readings on record change. A correction needs it.")
+@click.option("--undo", is_flag=True, help="Take back the latest file. Both stay on record.")
+@table_options
+@store_options
+@json_option
+def measure_command(
+    file: Path | None,
+    name: str | None,
+    reason: str,
+    undo: bool,
+    table: TableOptions,
+    config: Path | None,
+    state: Path | None,
+    as_json: bool,
+) -> None:
+    """Add bench read-points: a table of serial, hours and a column for each parameter.
+
+    It may instead have the columns parameter and value, or a column for each read-point. Readings
+    that are already on record are skipped, so you can give the same growing sheet each time.
+
+    \b
+    Example:
+      monitord test measure read-points.xlsx --state state
+    """
+    if undo == (file is not None) or (undo and not reason.strip()):
+        raise click.UsageError("give either a FILE, or --undo with its --reason")
+    with _opened(config, state) as (_, database):
+        tests = find_tests(database, name)
+        if file is None:
+            taken, notes = undo_measure(database, tests, wall_ms(), reason), list[str]()
+        else:
+            taken, notes = measure(database, tests, file, table, wall_ms(), reason)
+        progresses = _updated(database, tests)
+    for each in notes:
+        note(each)
+    if as_json:
+        print_json({"readings": taken, "tests": progresses})
+        return
+    for share in taken:
+        print_paragraph(f"{share.test}: {share.in_words}.")
+    click.echo()
+    if len(tests) > 1:
+        click.echo(qualification_text(qualification_of(tests, progresses)))
+    else:
+        print_paragraph(progresses[0].summary)
+        print_warnings(progresses[0].warnings)
 
 
 @command.command()
@@ -93,19 +174,23 @@ def start(
 @store_options
 @json_option
 def status(name: str | None, config: Path | None, state: Path | None, as_json: bool) -> None:
-    """Show where each test stands, or one test with its units.
+    """Show where each test stands, one qualification, or one test with its units.
 
     \b
     Example:
       monitord test status damp-heat -c monitord.toml
     """
     with _opened(config, state) as (_, database):
-        names = [test.name for test in all_tests(database)] if name is None else [name]
-        tests = [update(database, each, wall_ms()) for each in names]
+        tests = find_tests(database, name) if name else all_tests(database)
+        progresses = _updated(database, tests)
+    wholes = [] if name in [test.name for test in tests] else qualifications(tests, progresses)
     if as_json:
-        print_json({"tests": tests})
+        print_json({"tests": progresses, "qualifications": wholes})
+    elif len(tests) == 1:
+        click.echo(in_detail(progresses[0]))
     else:
-        click.echo(in_detail(tests[0]) if len(tests) == 1 else overview(tests))
+        others = overview(progresses) if name is None else ""
+        click.echo("\n\n".join(filter(None, [*map(qualification_text, wholes), others])))
 
 
 @command.command()
@@ -166,11 +251,13 @@ def amend(
     """
     if not reason.strip():
         raise InputError("--reason is empty; say why the plan changes")
-    plan = read_plan(plan_file, name)
+    plans = read_plans(plan_file, name)
     with _opened(config, state) as (setup, database):
-        for change in amend_test(database, setup, plan, wall_ms(), reason):
-            print_paragraph(change, "- ")
-        print_paragraph(update(database, plan.name, wall_ms()).summary)
+        for test, changes in amend_tests(database, setup, plans, wall_ms(), reason).items():
+            print_paragraph(f"{test} is amended:")
+            for change in changes:
+                print_paragraph(change, "- ")
+            print_paragraph(update(database, test, wall_ms()).summary)
 
 
 @command.command()
@@ -187,20 +274,23 @@ def stop(
     state: Path | None,
     as_json: bool,
 ) -> None:
-    """Stop a test. Do so before unloading the chamber.
+    """Stop a test, or all the legs of a qualification. Do so before unloading the chamber.
 
     \b
     Example:
       monitord test stop damp-heat -c monitord.toml
     """
     with _opened(config, state) as (_, database):
-        test = stop_test(database, name, wall_ms(), at_ms, reason)
-        progress = update(database, test.name, wall_ms())
+        tests = stop_tests(database, name, wall_ms(), at_ms, reason)
+        if not await_last_readings(database, tests):
+            note("The daemon has not stored its last readings, so these figures may still change.")
+        progresses = _updated(database, tests)
     if as_json:
-        print_json(progress)
+        print_json(_as_json(progresses))
         return
-    print_paragraph(f"{test.name} has stopped. {progress.summary}")
-    print_warnings(progress.warnings)
+    for progress in progresses:
+        print_paragraph(f"{progress.name} has stopped. {progress.summary}")
+        print_warnings(progress.warnings)
 
 
 @command.command()

@@ -12,6 +12,7 @@ from monitord.base.units import MS_PER_HOUR, parse_time_ms
 from monitord.cli.shared.output import print_paragraph, print_table, print_warnings
 from monitord.lifetest.evaluation.target import at_least, hours_text, level
 from monitord.lifetest.planning.sizing import Sizing
+from monitord.lifetest.qualification import Qualification
 from monitord.lifetest.report import tables
 from monitord.reports.form import Note, Report, Section
 from monitord.reports.terminal import format_paragraph, format_table, render_text
@@ -31,7 +32,7 @@ def overview(tests: Sequence[TestProgress]) -> str:
             ("OUT OF TOLERANCE" if test.in_tolerance_now is False else "running")
             if test.running
             else "stopped",
-            test.verdict,
+            test.verdict if test.target_mttf_hours else test.result or test.verdict,
             str(len(test.units)),
             str(test.failures),
             hours_text(test.hours_on_test),
@@ -54,6 +55,7 @@ def in_detail(test: TestProgress) -> str:
         notes=[Note(warning) for warning in test.warnings],
         sections=[
             Section("Course", [tables.course_facts(test), *(each for each in course if each.rows)]),
+            Section("Read-points", [tables.parameters_table(test)] if test.parameters else []),
             Section("Bounds", [tables.bounds_table(test), CONSTANT_RATE]),
             Section("Failures", [failures] if failures.rows else []),
             Section(
@@ -63,6 +65,20 @@ def in_detail(test: TestProgress) -> str:
                     *tables.logged_tables(test.units),
                 ],
             ),
+        ],
+    )
+    return render_text(report)
+
+
+def qualification_text(whole: Qualification) -> str:
+    failures = tables.failures_of_legs(whole.legs)
+    report = Report(
+        title=whole.name,
+        verdict=f"{whole.name}{' (simulated)' * whole.simulated}: {whole.summary}",
+        notes=[Note(warning) for warning in whole.warnings],
+        sections=[
+            Section("Results", [tables.results_table(whole.legs)]),
+            Section("Failures", [failures] if failures.rows else []),
         ],
     )
     return render_text(report)

@@ -66,6 +66,7 @@ class ChamberLog(Struct):
     ramp: Departure | None = None  # one that is in order so far
     ramp_points: list[tuple[int, float]] = []  # its first and last sample in the measured part
     lost: bool = False  # it went unread, and may since be anywhere in the profile
+    warming: Departure | None = None  # its samples until it had settled
 
     def in_tolerance(self) -> Spans:
         if self.settled_ms is None:
@@ -111,6 +112,7 @@ class Follower:
     def __init__(self, log: ChamberLog, profile: Profile, started_ms: int) -> None:
         self._log, self._profile, self._started_ms = log, profile, started_ms
         self._steps = profile.steps
+        self._first = self._steps[0].condition
         self._after = [profile.after(index) for index in range(len(self._steps))]
 
     def take(self, rows: Array) -> None:
@@ -144,7 +146,9 @@ class Follower:
     def _warm_up(self, *air: float) -> None:
         """An overshoot starts the wait again."""
         log, now_ms = self._log, self._log.last_ms
-        firsts = (0, 1) if self._profile.kind == "cycling" else (0,)
+        log.warming = log.warming or Departure(now_ms, now_ms, f"has not reached {self._first}")
+        log.warming.include(now_ms, *air)
+        firsts = range(len(self._profile.first_steps))
         index = next((index for index in firsts if self._at(index, *air)), None)
         if index is None or not log.dwells or log.dwells[0].step != index:
             log.dwells = [] if index is None else [Dwell(index, now_ms, now_ms, followed=False)]
@@ -153,7 +157,7 @@ class Follower:
             if now_ms - dwell.start_ms >= _settle_ms(self._profile, self._steps[dwell.step]):
                 log.settled_ms = now_ms
         if index is None and now_ms - self._started_ms > WARM_UP_MS:
-            self._stray(f"has not settled at {self._steps[0].condition}", *air)
+            self._stray(f"has not settled at {self._first}", *air)
         else:
             self._return()
 
@@ -242,11 +246,7 @@ class Follower:
         log.out, log.ramp, log.ramp_points = False, None, []
 
     def _at(self, index: int, temperature_c: float, humidity_pct: float) -> bool:
-        """A sensor without humidity is judged on temperature alone."""
-        step, profile = self._steps[index], self._profile
-        off_pct = 0.0 if step.humidity_pct is None else abs(humidity_pct - step.humidity_pct)
-        near = abs(temperature_c - step.temperature_c) <= profile.tolerance_c
-        return near and not off_pct > profile.tolerance_pct
+        return self._profile.is_at(self._steps[index], temperature_c, humidity_pct)
 
     def _ramp_ms(self, start: Step, end: Step) -> float:
         planned_ms = self._profile.ramp_hours(start, end) * MS_PER_HOUR

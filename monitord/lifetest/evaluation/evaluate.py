@@ -1,6 +1,7 @@
 """Works out where a life test stands. The daemon, `test status` and the report all come here."""
 
 import math
+from collections.abc import Iterator
 from functools import cached_property
 
 import numpy as np
@@ -8,25 +9,40 @@ from msgspec import structs
 
 from monitord.base.units import FIT_HOURS, MS_PER_HOUR
 from monitord.life.mttf import constant_rate_test, mttf_bounds
+from monitord.lifetest.bench.judging import Bench
+from monitord.lifetest.bench.progress import (
+    COUNTED,
+    bench_units,
+    parameter_progress,
+    planned_factor,
+)
+from monitord.lifetest.bench.record import bench_record
 from monitord.lifetest.evaluation import spans
 from monitord.lifetest.evaluation.chamber import Departure
 from monitord.lifetest.evaluation.extrapolation import UnitDrift, drift_of
 from monitord.lifetest.evaluation.following import Following
 from monitord.lifetest.evaluation.outcomes import Outcomes
 from monitord.lifetest.evaluation.remarks import conversion, remarks
+from monitord.lifetest.evaluation.reservations import reservations, result
 from monitord.lifetest.evaluation.spans import Spans
 from monitord.lifetest.evaluation.target import with_verdict
 from monitord.lifetest.evaluation.traces import MeanConditions
 from monitord.lifetest.evaluation.unit_progress import to_second, unit_progress
 from monitord.lifetest.planning.sizing import planned_acceleration
-from monitord.lifetest.register import LifeTest, entries
+from monitord.lifetest.register import LifeTest, entries, unit_names
 from monitord.readings.samples import LONGEST_HOLD_INTERVALS
-from monitord.status.life_tests import Excursion, Gap, LifeTestBounds, Ramps, TestProgress
+from monitord.status.failure import FailureState
+from monitord.status.life_tests import (
+    RESULT_WORDS,
+    Excursion,
+    Gap,
+    LifeTestBounds,
+    Ramps,
+    TestProgress,
+)
 from monitord.status.modules import LONGEST_UNSTORED_MS
 from monitord.store.database import Database
 from monitord.store.records import EVER
-
-COUNTED = ("failed", "suspected")
 
 
 class Evaluation:
@@ -39,10 +55,16 @@ class Evaluation:
         self.entries = entries(database, test.name)
         self.following = Following(database, test, self.end_ms)
         self.chamber = self.following.chamber
+        self.bench_record = bench_record(database, test.name)
+        self._serials = unit_names(database, test) if self.plan.parameter else []
+
+    @cached_property
+    def bench(self) -> Bench:
+        return Bench(self.plan, self.bench_record.standing.values(), self._serials)
 
     @cached_property
     def outcomes(self) -> Outcomes:
-        return Outcomes(self.following)
+        return Outcomes(self.following, dict(self._bench_failures()))
 
     @cached_property
     def conditions(self) -> dict[int, MeanConditions]:
@@ -63,7 +85,7 @@ class Evaluation:
     @cached_property
     def gaps(self) -> Spans:
         """The stretches in which no unit was observed."""
-        return self.unseen(self.outcomes.observed, self.end_ms)
+        return self.unseen(self.outcomes.observed, self.end_ms) if self.plan.polled else []
 
     def unseen(self, seen: Spans, until_ms: int) -> Spans:
         """The holes, but for the wait for a first poll and for the next."""
@@ -86,16 +108,16 @@ class Evaluation:
     @cached_property
     def progress(self) -> TestProgress:
         test, plan, chamber, outcomes = self.test, self.plan, self.chamber, self.outcomes
-        units = unit_progress(self)
+        units = unit_progress(self) if plan.polled else bench_units(self.bench, self.running)
         failures = sum(unit.status in COUNTED for unit in units)
-        at_test = _bounds(sum(unit.hours for unit in units), failures, plan.confidence)
-        at_use = _bounds(sum(unit.equivalent_hours for unit in units), failures, plan.confidence)
+        at_test = bounds(sum(unit.hours for unit in units), failures, plan.confidence)
+        at_use = bounds(sum(unit.equivalent_hours for unit in units), failures, plan.confidence)
         rates = [dwell.ramp_c_per_min for dwell in chamber.dwells if dwell.ramp_c_per_min]
         in_tolerance = spans.overlap(outcomes.observed, self.in_tolerance)
         progress = TestProgress(
             name=test.name,
             running=self.running,
-            simulated=any(unit.subject.simulated for unit in outcomes.units),
+            simulated=plan.simulated or any(unit.subject.simulated for unit in outcomes.units),
             time=to_second(self.now_ms),
             started=to_second(test.started_ms),
             stopped=None if self.running else to_second(self.end_ms),
@@ -103,12 +125,14 @@ class Evaluation:
             chamber=plan.chamber,
             verdict="no target",
             planned_hours=plan.duration_hours,
-            hours_on_test=spans.hours(outcomes.observed),
+            hours_on_test=spans.hours(outcomes.observed)
+            if plan.polled
+            else self.bench.latest_hours,
             unobserved_hours=spans.hours(self.gaps),
             hours_in_tolerance=spans.hours(in_tolerance) if plan.chamber else None,
             in_tolerance_now=self.in_tolerance_now,
             settled=to_second(chamber.settled_ms) if chamber.settled_ms else None,
-            excursions=tuple(map(self._excursion, chamber.excursions)),
+            excursions=tuple(map(self._excursion, self.excursions)),
             gaps=tuple(self._gap(*span) for span in self.gaps),
             ramps_up=_ramps([rate for rate in rates if rate > 0]),
             ramps_down=_ramps([-rate for rate in rates if rate < 0]),
@@ -125,9 +149,30 @@ class Evaluation:
             ),
             target_mttf_hours=plan.target_hours,
             units=units,
+            polled=plan.polled,
+            qualification=plan.whole,
+            leg=plan.leg if plan.qualification else None,
+            read_points=tuple(self.bench.read_points),
+            parameters=parameter_progress(self.bench, units),
+            chamber_gaps=tuple(self._chamber_gaps()),
         )
-        progress = with_verdict(progress, self.now_ms, self._pace(progress.hours_on_test))
-        return structs.replace(progress, warnings=tuple(remarks(self, progress)))
+        progress = structs.replace(progress, reservations=tuple(reservations(self, progress)))
+        progress = with_verdict(progress, self.now_ms, self._pace(progress))
+        outcome, reason = result(self, progress)
+        summary = progress.summary
+        if plan.parameter or plan.failures_allowed is not None:
+            summary = f"The test {RESULT_WORDS[outcome]}: {reason}. {summary}"
+        warnings = (*progress.reservations, *remarks(self, progress))
+        return structs.replace(
+            progress, result=outcome, result_reason=reason, summary=summary, warnings=warnings
+        )
+
+    @property
+    def excursions(self) -> list[Departure]:
+        """The allowance for warming up lapses if the test stops before the air has got there."""
+        log = self.chamber
+        in_vain = not (self.running or log.dwells or log.excursions)
+        return [log.warming] if in_vain and log.warming else log.excursions
 
     def hours_at(self, time_ms: float) -> float:
         """By the calendar, from the start."""
@@ -140,10 +185,49 @@ class Evaluation:
     def cycles_by(self, until_ms: int) -> int | None:
         return self.chamber.cycles(self.plan.profile, until_ms) if self.plan.chamber else None
 
-    def _pace(self, done_hours: float) -> float:
+    def _bench_failures(self) -> Iterator[tuple[str, FailureState]]:
+        """Read-points count from the start by the calendar, which never puts a failure later."""
+        for unit in self.bench.units.values():
+            if unit.status == "failed" and unit.between and self.plan.polled:
+                shown_ms = self.bench_record.recorded_ms(unit.serial, unit.between[1])
+                low_ms, high_ms = (
+                    min(self.test.started_ms + round(hours * MS_PER_HOUR), shown_ms, self.end_ms)
+                    for hours in unit.between
+                )
+                state = FailureState(
+                    "failed",
+                    high_ms,
+                    unit.cause or "",
+                    between_ms=(low_ms, high_ms),
+                    shown_ms=shown_ms,
+                )
+                yield unit.serial, state
+
+    def _chamber_gaps(self) -> Iterator[Gap]:
+        """The stretches in which the units were read and the chamber was not."""
+        observed, hold_ms = (
+            self.outcomes.observed,
+            self.chamber.interval_ms * LONGEST_HOLD_INTERVALS,
+        )
+        for start_ms, end_ms in (
+            spans.without(observed, self.chamber.seen) if self.plan.chamber else ()
+        ):
+            if end_ms - start_ms > max(hold_ms, self.outcomes.hold_ms):
+                lasts = self.running and end_ms == observed[-1][1]
+                yield Gap(
+                    start=to_second(start_ms),
+                    end=None if lasts else to_second(end_ms),
+                    hours=(end_ms - start_ms) / MS_PER_HOUR,
+                    cause="chamber",
+                )
+
+    def _pace(self, progress: TestProgress) -> float:
         """Hours at use that each further hour adds, if the chamber keeps to the plan."""
-        plan, pace = self.plan, 0.0
+        plan, pace, done_hours = self.plan, 0.0, progress.hours_on_test
         ahead = done_hours, max(plan.duration_hours, done_hours + 1)
+        if not plan.polled:
+            running = sum(unit.status == "running" for unit in progress.units)
+            return (running if progress.units else plan.samples or 1) * planned_factor(plan, *ahead)
         for unit in self.outcomes.units:
             if unit.verdict and unit.verdict.stops_hours:
                 continue
@@ -194,7 +278,7 @@ def _ramps(rates: list[float]) -> Ramps | None:
     )
 
 
-def _bounds(hours: float, failures: int, confidence: float) -> LifeTestBounds:
+def bounds(hours: float, failures: int, confidence: float) -> LifeTestBounds:
     found = mttf_bounds(hours, failures, confidence)
     return LifeTestBounds(
         hours=hours,

@@ -28,7 +28,7 @@ from monitord.store.subjects import subject_by_id
 
 CHECKPOINT = "test-checkpoint"
 CHECKPOINT_MS = 2 * MS_PER_HOUR
-FORMAT = 1
+FORMAT = 2
 BATCH_ROWS = 20_000
 UNSETTLED = -1000.0  # stands for the temperature of a chamber that is not known to have settled
 
@@ -84,9 +84,11 @@ class Following:
 
     def conditions(self, unit: int, until_ms: int | None) -> MeanConditions:
         """A unit's means up to a moment. In storage, they are the chamber's."""
-        plan = self.test.plan
-        source = unit if plan.powered else self.test.chamber or unit
-        end_ms = min(until_ms or EVER, self.end_ms)
+        return self.means(unit if self.test.plan.powered else self.test.chamber or unit, until_ms)
+
+    def means(self, source: int, until_ms: int | None) -> MeanConditions:
+        plan, end_ms = self.test.plan, min(until_ms or EVER, self.end_ms)
+        powered = plan.powered and source != self.test.chamber
         if (source, end_ms) not in self._tallies:
             kept = (each for subject, each in self._state.tallies if subject == source)
             usable = [
@@ -96,10 +98,25 @@ class Following:
             tally = structs.replace(max(usable, key=lambda each: each.last_ms))
             from_ms = tally.last_ms
             for rows in later_samples(self.records[source], from_ms, end_ms):
-                tally.take(rows, plan.use, powered=plan.powered)
+                tally.take(rows, plan.use, powered=powered)
             self._worth_storing |= tally.last_ms - from_ms > CHECKPOINT_MS
             self._tallies[source, end_ms] = tally
         return self._tallies[source, end_ms].conditions()
+
+    def latest_air(self) -> tuple[float, float] | None:
+        """The chamber's last temperature and humidity, if need be from just before the start."""
+        last_ms = self.chamber.last_ms
+        from_ms = last_ms if self.chamber.seen else last_ms - WARM_UP_MS
+        blocks = list(later_samples(self.records[self.test.chamber or 0], from_ms - 1, last_ms))
+        if not blocks:
+            return None
+        temperature_c, humidity_pct = blocks[-1][-1, [samples.TEMPERATURE_C, samples.HUMIDITY_PCT]]
+        return float(temperature_c), float(humidity_pct)
+
+    def previous_sample_ms(self, unit: int, time_ms: int, within_ms: int) -> int | None:
+        after_ms = max(time_ms - within_ms - 1, self._before_ms)
+        blocks = list(later_samples(self.records[unit], after_ms, time_ms - 1))
+        return int(blocks[-1][-1, TIME_MS]) if blocks else None
 
     def checkpoint(self) -> bytes | None:
         """What to store, if enough has been read to be worth a write."""

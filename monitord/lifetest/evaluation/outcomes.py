@@ -1,7 +1,7 @@
 """Which units have failed, and when: by the criteria, by their silence, and by what people said."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 from monitord.base.units import MS_PER_HOUR
@@ -12,6 +12,7 @@ from monitord.lifetest.evaluation.chamber import ChamberLog
 from monitord.lifetest.evaluation.following import Following
 from monitord.lifetest.evaluation.spans import Span, Spans
 from monitord.lifetest.evaluation.traces import Trace
+from monitord.lifetest.evaluation.vanishing import TOGETHER_MS, Presence, went_together
 from monitord.readings.samples import LONGEST_HOLD_INTERVALS
 from monitord.status.failure import (
     EXCLUDE,
@@ -25,7 +26,6 @@ from monitord.store.events import Event, events_of
 from monitord.store.records import EVER
 from monitord.store.subjects import Subject
 
-TOGETHER_MS = 15 * 60_000  # about as long as it takes to unload a chamber
 SILENT = "fell silent"
 
 
@@ -38,6 +38,8 @@ class UnitOutcome:
     found: list[FailureState]
     verdict: FailureState | None = None
     missing_ms: int | None = None  # since when it has been gone, with all the others
+    went_unseen: bool = False  # and they went while nothing was being read
+    excused: str | None = None  # the cause of an exclusion that found no failure to excuse
 
     @property
     def until_ms(self) -> int | None:
@@ -55,7 +57,8 @@ class UnitOutcome:
 
 
 class Outcomes:
-    def __init__(self, following: Following) -> None:
+    def __init__(self, following: Following, at_bench: Mapping[str, FailureState]) -> None:
+        """`at_bench` has the failures that read-points show, by serial."""
         self._following, self._test = following, following.test
         logs: list[ChamberLog | Trace] = [following.chamber, *following.traces.values()]
         self.interval_ms = max(logs, key=lambda log: log.last_ms).interval_ms
@@ -67,6 +70,9 @@ class Outcomes:
             self._decide(unit)
         if self._test.plan.powered:
             self._find_vanished()
+        for unit in (unit for unit in self.units if unit.subject.key.label in at_bench):
+            found = [*unit.found, at_bench[unit.subject.key.label]]
+            unit.found = sorted(found, key=lambda each: each.time_ms)
         self._interpolate()
         for unit in self.units:
             self._decide(unit)
@@ -80,10 +86,10 @@ class Outcomes:
     def _by_criteria(self, unit: int) -> UnitOutcome:
         record, trace = self._following.records[unit], self._following.traces[unit]
         seen = trace.seen if self._test.plan.powered else self._following.chamber.seen
-        found = [self._timed(each, trace) for each in trace.episodes(self._test.criteria)]
+        found = [self._timed(each, trace, unit) for each in trace.episodes(self._test.criteria)]
         return UnitOutcome(record.subject, trace, events_of(record.database, unit), seen, found)
 
-    def _timed(self, episode: Episode, trace: Trace) -> FailureState:
+    def _timed(self, episode: Episode, trace: Trace, unit: int) -> FailureState:
         """One that is there when the unit is read again arose some time since it was last read."""
         verdict = replace(as_verdict(episode, self._test.criteria), shown_ms=episode.start_ms)
         earlier = [(0, self._test.started_ms), *spans.clip(trace.seen, 0, episode.start_ms)]
@@ -92,6 +98,10 @@ class Outcomes:
         unread = read_again_ms - last_read_ms > self.hold_ms
         if unread and (at_once or not self._test.plan.powered):
             return replace(verdict, between_ms=(last_read_ms, episode.start_ms))
+        # A restart may be too short to be a gap. It must not put the failure off.
+        previous_ms = self._following.previous_sample_ms(unit, episode.start_ms, self.hold_ms)
+        if previous_ms and episode.start_ms - previous_ms > 1.5 * trace.interval_ms:
+            return replace(verdict, time_ms=previous_ms + trace.interval_ms)
         return verdict
 
     def _decide(self, unit: UnitOutcome) -> None:
@@ -105,59 +115,64 @@ class Outcomes:
             if self._test.started_ms <= event.time_ms <= (self._test.stopped_ms or EVER):
                 said.append(event)
         verdict = decide(unit.found, said)
-        unit.verdict = None if verdict and verdict.cause == NOTHING_RECORDED else verdict
+        idle = verdict is not None and verdict.cause == NOTHING_RECORDED
+        unit.verdict = None if idle else verdict
+        during = idle and verdict and verdict.time_ms >= self._test.started_ms
+        unit.excused = verdict.excluded_because if verdict and during else None
 
     def _find_vanished(self) -> None:
-        """A unit that goes silent or dark alone is suspected. All of them together is the rig."""
         active = [unit for unit in self.units if not unit.subject.passive]
-        working = {unit.subject.id: self._working(unit) for unit in active}
+        presences = {unit.subject.id: self._presence(unit) for unit in active}
+        never_read = not self.observed and len(self.units) > 1
         for unit in active:
             if unit.until_ms and unit.verdict and unit.verdict.status == "excluded":
                 continue  # it is out of the test, and may be taken out of its cage
             dark = next((each for each in unit.found if each.status == "suspected"), None)
-            since_ms = unit.seen[-1][1] if unit.seen else self._test.started_ms
-            if dark:
-                since_ms = dark.time_ms
-            elif not self._is_silent(unit, since_ms):
+            own = presences[unit.subject.id]
+            since_ms = dark.time_ms if dark else self._last_seen_ms(unit)
+            if not dark and not self._is_silent(unit, since_ms):
                 continue
-            others = spans.union(each for key, each in working.items() if key != unit.subject.id)
-            if self._went_with(others, since_ms):
+            others = [each for key, each in presences.items() if key != unit.subject.id]
+            if never_read or went_together(own, others, max(TOGETHER_MS, self.hold_ms)):
                 unit.found = [each for each in unit.found if each is not dark]
                 unit.missing_ms = since_ms
+                unit.went_unseen = (own.missed_ms or 0) - own.worked_ms > TOGETHER_MS + self.hold_ms
             elif not dark:
                 resumed_ms = self._resumed_ms(since_ms)
                 between = (since_ms, resumed_ms) if resumed_ms else None
                 silent = FailureState(
                     "suspected", since_ms, SILENT, between_ms=between, shown_ms=since_ms
                 )
-                unit.found.append(silent)
+                unit.found = sorted([*unit.found, silent], key=lambda each: each.time_ms)
 
-    def _working(self, unit: UnitOutcome) -> Spans:
-        dark = unit.trace.limits.runs.get("dark")  # even if it has not yet lasted
-        end_ms = min(unit.until_ms or EVER, dark.start_ms if dark else EVER)
-        return spans.clip(unit.seen, 0, end_ms)
+    def _last_seen_ms(self, unit: UnitOutcome) -> int:
+        return unit.seen[-1][1] if unit.seen else self._test.started_ms
+
+    def _presence(self, unit: UnitOutcome) -> Presence:
+        stopped = unit.until_ms if unit.verdict and unit.verdict.status != "suspected" else None
+        if dark := unit.trace.limits.runs.get("dark"):  # even if it has not yet lasted
+            lit = [end for _, end in spans.clip(unit.seen, 0, dark.start_ms - 1)]
+            return Presence(lit[-1] if lit else dark.start_ms, dark.start_ms, stopped)
+        last_ms = self._last_seen_ms(unit)
+        # The units of one round are stored a poll or so apart, so that much is no absence.
+        later = spans.clip(self._witnessed, last_ms, self._following.end_ms)
+        absent_ms = spans.time_after(later, 2 * self.interval_ms + 1)
+        noticed = [ms for ms in (absent_ms, self._removed_ms(unit, last_ms)) if ms is not None]
+        return Presence(last_ms, min(noticed, default=None), stopped)
+
+    def _removed_ms(self, unit: UnitOutcome, since_ms: int) -> int | None:
+        removals = (each.time_ms for each in unit.events if each.kind == "removed")
+        return next((ms for ms in removals if since_ms <= ms <= self._following.end_ms), None)
 
     def _is_silent(self, unit: UnitOutcome, since_ms: int) -> bool:
-        """Only while the daemon was at work, or its own downtime would look like silence."""
+        """Only by what the daemon saw, or its own downtime would look like silence."""
         criteria, end_ms = self._test.criteria, self._following.end_ms
         needed_ms = max(
             self.hold_ms, criteria.persist_polls * self.interval_ms, criteria.persist_s * 1000
         )
-        witnessed_ms = spans.length_ms(spans.clip(self._witnessed, since_ms, end_ms))
-        if witnessed_ms > 2 * self.interval_ms:
-            return witnessed_ms > needed_ms
-        return end_ms - since_ms > needed_ms and self.removed_within((since_ms, end_ms), [unit])
-
-    def _went_with(self, others: Spans, since_ms: int) -> bool:
-        together_ms = max(TOGETHER_MS, self.hold_ms)
-        now_ms = self._witnessed[-1][1] if self._witnessed else since_ms
-        if now_ms - since_ms <= 2 * self.interval_ms:  # nothing is left to tell the time by
-            now_ms = self._following.end_ms
-        outlasted_ms = spans.length_ms(spans.clip(others, since_ms, now_ms))
-        paused = now_ms - since_ms - outlasted_ms > self.hold_ms / 2
-        had_company = bool(spans.clip(others, since_ms - together_ms, since_ms + together_ms))
-        never_read = not self.observed and len(self.units) > 1
-        return never_read or (had_company and paused and outlasted_ms <= together_ms)
+        if spans.length_ms(spans.clip(self._witnessed, since_ms, end_ms)) > needed_ms:
+            return True
+        return end_ms - since_ms > needed_ms and self._removed_ms(unit, since_ms) is not None
 
     def _resumed_ms(self, since_ms: int) -> int | None:
         """When the units were read again, if a gap began as this one was last read."""

@@ -67,6 +67,15 @@ def hours(spans: Iterable[Span]) -> float:
     return length_ms(spans) / MS_PER_HOUR
 
 
+def time_after(spans: Sequence[Span], spent_ms: int) -> int | None:
+    """When the spans have added up to this much, if they do."""
+    for start, end in spans:
+        if end - start >= spent_ms:
+            return start + spent_ms
+        spent_ms -= end - start
+    return None
+
+
 def contain(spans: Sequence[Span], time_ms: Array) -> NDArray[np.bool_]:
     starts, ends = np.array([(-np.inf, -np.inf), *spans]).T
     return np.asarray(time_ms <= ends[np.searchsorted(starts, time_ms, side="right") - 1])

@@ -2,7 +2,8 @@
 
 from msgspec import structs
 
-from monitord.base.text import UNKNOWN, count, figure
+from monitord.base import text
+from monitord.base.text import count, figure
 from monitord.base.units import MS_PER_HOUR, iso_time
 from monitord.lifetest.planning.plan import LONGEST_HOURS
 from monitord.lifetest.planning.sizing import hours_to_show
@@ -12,11 +13,17 @@ from monitord.status.life_tests import TestProgress, TestVerdict
 def with_verdict(progress: TestProgress, now_ms: int, pace: float) -> TestProgress:
     """`pace` is the hours at use that each further hour adds. Lost hours are made up at the end."""
     left_hours = max(progress.planned_hours - progress.hours_on_test, 0)
-    planned_end = _after(now_ms, left_hours) if progress.running else None
+    planned_end = _after(now_ms, left_hours) if progress.running and progress.polled else None
     verdict, summary, target_date = _verdict(progress, now_ms, pace, left_hours)
     return structs.replace(
         progress, verdict=verdict, summary=summary, target_date=target_date, planned_end=planned_end
     )
+
+
+def hours_needed(progress: TestProgress) -> float:
+    """The hours at use that the target still takes. It is shown at 0 or less."""
+    target = progress.target_mttf_hours or 0
+    return hours_to_show(target, progress.failures, progress.confidence) - progress.at_use.hours
 
 
 def level(confidence: float) -> str:
@@ -30,7 +37,11 @@ def _verdict(
     if target is None:
         return "no target", f"{facts[0].upper()}{facts[1:]}. The plan sets no target.", None
     goal = f"The target MTTF of {figure(target, 6)} h"
-    needed = hours_to_show(target, progress.failures, progress.confidence) - progress.at_use.hours
+    needed = hours_needed(progress)
+    if progress.reservations:
+        barred = f"{goal} is not shown{' so far' * progress.running}. {progress.reservations[0]}"
+        summary = f"{barred} Apart from that, {facts}."
+        return "behind" if progress.running else "not shown", summary, None
     if not progress.running:
         verdict: TestVerdict = "shown" if needed <= 0 else "not shown"
         return verdict, f"{goal} is {verdict}: {facts}.", None
@@ -41,6 +52,9 @@ def _verdict(
     if needed > pace * LONGEST_HOURS:
         return "behind", f"{goal} is out of reach: {facts}.", None
     date, late_hours = _after(now_ms, needed / pace), needed / pace - left_hours
+    if not progress.polled:  # its hours are not tied to the calendar
+        ahead = f"{goal} takes {figure(needed / pace)} h more, if nothing more fails."
+        return "behind" if late_hours > 0 else "on track", f"{ahead} So far, {facts}.", None
     outlook = f"If nothing more fails, t{goal[1:]} will be shown on {date[:10]}"
     if late_hours <= 0:
         return "on track", f"{outlook}.{margin} So far, {facts}.", date
@@ -78,11 +92,7 @@ def hours_text(hours: float) -> str:
 
 def at_least(hours: float | None) -> str:
     """Rounded down: a bound just under its target must not print as the target."""
-    if hours is None:
-        return UNKNOWN
-    shown = float(f"{hours:.4g}")
-    step = 10.0 ** (int(f"{hours:e}".split("e")[1]) - 3)
-    return figure(shown - step if shown > hours else shown, 4)
+    return text.at_least(hours, 4)
 
 
 def _after(now_ms: int, hours: float) -> str:

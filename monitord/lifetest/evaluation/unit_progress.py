@@ -44,6 +44,9 @@ def _unit(evaluation: "Evaluation", unit: UnitOutcome, trend: Extrapolation | No
         low, high = (spans.hours(spans.clip(unit.seen, start_ms, ms)) for ms in between)
         hours = float(np.interp(verdict.time_ms, between, (low, high)))
         hours_between = low, high
+    if evaluation.plan.parameter and not (evaluation.running or unit.until_ms):
+        # The bench's criteria are known to hold only as far as it has read the unit.
+        hours = min(hours, evaluation.bench.units[subject.key.label].hours)
     factor = conditions.acceleration
     if evaluation.plan.acceleration and seen:  # a stated factor holds for the planned stress alone
         share = spans.hours(spans.overlap(seen, evaluation.in_tolerance)) / (spans.hours(seen) or 1)
@@ -70,7 +73,7 @@ def _unit(evaluation: "Evaluation", unit: UnitOutcome, trend: Extrapolation | No
         failed_between=(to_second(between[0]), to_second(between[1])) if between else None,
         hours_between=hours_between,
         cause=verdict.cause if verdict else None,
-        excluded_because=verdict.excluded_because if verdict else None,
+        excluded_because=verdict.excluded_because if verdict else unit.excused,
         bias_change_pct=drift.latest("bias_change_pct"),
         tx_power_change_db=drift.latest("tx_power_change_db"),
         extrapolated_hours=trend.hours if trend else None,

@@ -8,16 +8,16 @@ from typing import Annotated, Any, Literal
 
 import numpy as np
 import tomli_w
-from msgspec import Meta, Struct, structs
+from msgspec import Meta, Struct
 
-from monitord.base.errors import InputError
 from monitord.base.text import count, figure
-from monitord.base.toml_files import load_toml, parse_toml
+from monitord.base.toml_files import parse_toml
 from monitord.base.units import FIT_HOURS
 from monitord.base.values import Celsius, ElectronVolts, Percent, Positive
 from monitord.life.criteria import BASELINE_HOURS, Criteria
 from monitord.life.damage import acceleration_from_use
 from monitord.life.part import Use
+from monitord.lifetest.planning.parameters import Parameter, ReadPoints
 from monitord.readings.samples import Array
 
 ADVISED_UNITS = 20
@@ -95,6 +95,17 @@ class Profile(_PlanTable, frozen=True, kw_only=True):
     def repeats(self) -> bool:
         return self.kind == "cycling" or (bool(self.repeat) and len(self.steps) > 1)
 
+    @property
+    def first_steps(self) -> tuple[Step, ...]:
+        """Where the air may begin."""
+        return self.steps[: 2 if self.kind == "cycling" else 1]
+
+    def is_at(self, step: Step, temperature_c: float, humidity_pct: float) -> bool:
+        """A sensor without humidity is judged on temperature alone."""
+        off_pct = 0.0 if step.humidity_pct is None else abs(humidity_pct - step.humidity_pct)
+        near = abs(temperature_c - step.temperature_c) <= self.tolerance_c
+        return near and not off_pct > self.tolerance_pct
+
     def after(self, index: int) -> int | None:
         """The step that follows one. The last holds, unless the profile repeats."""
         if index + 1 < len(self.steps):
@@ -153,6 +164,24 @@ class UseCondition(_PlanTable, frozen=True, kw_only=True):
         ).condition
 
 
+class Membership(_PlanTable, frozen=True, kw_only=True):
+    """The qualification that a test is a leg of. Its target is for the pooled bounds."""
+
+    name: str
+    leg: str | None = None
+    target_mttf_hours: Annotated[float, Meta(gt=0, le=1e15)] | None = None
+    target_fit: Annotated[float, Meta(ge=1e-6)] | None = None
+
+    def __post_init__(self) -> None:
+        check_name(self.name)
+        if self.target_mttf_hours and self.target_fit:
+            raise ValueError("give target_mttf_hours or target_fit, not both")
+
+    @property
+    def target_hours(self) -> float | None:
+        return FIT_HOURS / self.target_fit if self.target_fit else self.target_mttf_hours
+
+
 class Plan(_PlanTable, frozen=True, kw_only=True):
     """Without `use` or `acceleration`, and without `failure`, the part file's apply."""
 
@@ -170,15 +199,43 @@ class Plan(_PlanTable, frozen=True, kw_only=True):
     use: UseCondition | None = None
     profile: Profile
     failure: Criteria | None = None
+    failures_allowed: Annotated[int, Meta(ge=0)] | None = None
+    parameter: tuple[Parameter, ...] = ()
+    read_points: ReadPoints = ()
+    qualification: Membership | None = None
+    polled: bool = True  # false: there are only read-points, and the next four say the rest
+    vendor: str = ""
+    part_number: str = ""
+    rise_c: Annotated[float, Meta(ge=0, le=200)] = 0.0
+    simulated: bool = False
 
     def __post_init__(self) -> None:
-        _check_name(self.name)
+        check_name(self.name)
         if self.target_mttf_hours and self.target_fit:
             raise ValueError("give target_mttf_hours or target_fit, not both")
         if self.use and self.acceleration:
             raise ValueError("give acceleration or a [use] table, not both")
-        if not self.powered and not self.chamber:
+        if self.polled and not self.powered and not self.chamber:
             raise ValueError("a storage test needs a chamber: nothing else sees unpowered units")
+        if len({each.stem for each in self.parameter}) < len(self.parameter):
+            raise ValueError("two parameters have the same name; rename one")
+        if not self.polled and not self.parameter:
+            raise ValueError("a test with polled = false needs a [[parameter]] to judge units by")
+        of_bench = "vendor", "part_number", "rise_c", "simulated"
+        for key in of_bench if self.polled else ("chamber", "failure"):
+            if getattr(self, key):
+                raise ValueError(f"{key!r} goes with polled = {str(not self.polled).lower()}")
+        if self.rise_c and not self.powered:
+            raise ValueError("a unit in storage has no rise_c")
+
+    @property
+    def whole(self) -> str | None:
+        """The name of the qualification that it is a leg of."""
+        return self.qualification.name if self.qualification else None
+
+    @property
+    def leg(self) -> str:
+        return (self.qualification.leg if self.qualification else None) or self.name
 
     @property
     def target_hours(self) -> float | None:
@@ -186,7 +243,7 @@ class Plan(_PlanTable, frozen=True, kw_only=True):
         return FIT_HOURS / self.target_fit if self.target_fit else self.target_mttf_hours
 
 
-def _check_name(name: str) -> str:
+def check_name(name: str) -> str:
     """A test's name also names its report's files."""
     unaccented = "".join(char for char in name if not unicodedata.category(char).startswith("M"))
     if not re.fullmatch(r"\w[\w .+-]{0,63}", unaccented) or name != name.strip():
@@ -194,14 +251,6 @@ def _check_name(name: str) -> str:
             f"{name!r} cannot name a test; use up to 64 letters, digits, spaces and . _ + -"
         )
     return name
-
-
-def read_plan(path: Path, name: str | None = None) -> Plan:
-    plan = load_toml(path, Plan)
-    try:
-        return plan if name is None else structs.replace(plan, name=_check_name(name))
-    except ValueError as error:
-        raise InputError(f"--name: {error}") from None
 
 
 def write_plan(path: Path, table: dict[str, Any]) -> None:

@@ -2,13 +2,15 @@
 
 import math
 from collections.abc import Iterator
+from itertools import cycle
 from pathlib import Path
 
 import numpy as np
 
 from monitord.base.units import MS_PER_HOUR
+from monitord.lifetest.bench.progress import COUNTED
 from monitord.lifetest.evaluation import spans
-from monitord.lifetest.evaluation.evaluate import COUNTED, Evaluation
+from monitord.lifetest.evaluation.evaluate import Evaluation
 from monitord.lifetest.planning.plan import Step
 from monitord.readings.humidity import humidity_at
 from monitord.reports.csv_file import Cell, write_csv
@@ -26,8 +28,11 @@ def write_table(path: Path, rows: Rows) -> None:
 def life_rows(evaluation: Evaluation) -> Rows:
     profile, rows = evaluation.plan.profile, []
     range_c = (profile.high_c or 0) - (profile.low_c or 0) if profile.kind == "cycling" else None
+    first_hours = min(evaluation.progress.read_points[1:], default=1.0)
     for unit in evaluation.progress.units:
-        status, hours_from, hours = _life(unit, evaluation.outcomes.interval_ms / MS_PER_HOUR)
+        status, hours_from, hours = _life(
+            unit, evaluation.outcomes.interval_ms / MS_PER_HOUR or first_hours
+        )
         row: dict[str, Cell] = {
             "serial": unit.name,
             "vendor": unit.vendor,
@@ -64,6 +69,8 @@ def step_rows(evaluation: Evaluation) -> Rows:
     for index, dwell in enumerate(evaluation.chamber.dwells):
         hours = spans.hours(spans.clip(evaluation.outcomes.observed, 0, dwell.start_ms))
         begun[round(hours, 6) if index else 0] = steps[dwell.step]
+    if not evaluation.plan.polled:
+        begun = _planned_steps(evaluation)
     humid = all(step.humidity_pct is not None for step in steps)
     rises_c = list(_rises_c(evaluation, begun))
     rows: Rows = []
@@ -75,11 +82,22 @@ def step_rows(evaluation: Evaluation) -> Rows:
     return rows
 
 
+def _planned_steps(evaluation: Evaluation) -> dict[float, Step]:
+    profile, hours, begun = evaluation.plan.profile, 0.0, {}
+    for step in cycle(profile.steps) if profile.repeats else profile.steps:
+        begun[round(hours, 6)] = step
+        if (hours := hours + step.hours) >= evaluation.progress.hours_on_test:
+            break
+    return begun
+
+
 def _rises_c(evaluation: Evaluation, begun: dict[float, Step]) -> Iterator[float]:
     """Each unit's rise over the air: measured, or else over the steps that it lived through."""
     for unit in evaluation.progress.units:
         spent = np.diff(np.minimum([*begun, math.inf], unit.hours))
-        if not math.isnan(rise_c := evaluation.conditions[unit.id].rise_c):
+        if not evaluation.plan.polled:
+            yield evaluation.plan.rise_c
+        elif not math.isnan(rise_c := evaluation.conditions[unit.id].rise_c):
             yield rise_c
         elif unit.temperature_c is not None and spent.any():
             air_c = np.average([step.temperature_c for step in begun.values()], weights=spent)
@@ -88,7 +106,8 @@ def _rises_c(evaluation: Evaluation, begun: dict[float, Step]) -> Iterator[float
 
 def drift_rows(evaluation: Evaluation) -> Rows:
     """Readings for `fit --method iec`: `value` is the change of transmit power, in dB."""
-    return [row for unit in evaluation.progress.units for row in _readings(evaluation, unit)]
+    units = evaluation.progress.units if evaluation.plan.polled else ()
+    return [row for unit in units for row in _readings(evaluation, unit)]
 
 
 def _readings(evaluation: Evaluation, unit: UnitProgress) -> Iterator[dict[str, Cell]]:
@@ -104,6 +123,26 @@ def _readings(evaluation: Evaluation, unit: UnitProgress) -> Iterator[dict[str, 
             "temperature_c": _rounded(unit.temperature_c, 2),
             "humidity_pct": _rounded(unit.humidity_pct, 2),
         }
+
+
+def read_point_rows(evaluation: Evaluation) -> Rows:
+    """Every reading that stands, with the limit that it breaks."""
+    rows: Rows = []
+    for unit in evaluation.bench.units.values():
+        for parameter in evaluation.plan.parameter:
+            series = unit.series.get(parameter.key, {})
+            for hours, change in unit.changes(parameter).items():
+                row: dict[str, Cell] = {
+                    "serial": unit.serial,
+                    "hours": hours,
+                    "parameter": parameter.key,
+                    "value": series[hours],
+                    "change": round(change, 6),
+                    "change_in": parameter.change_unit,
+                    "out_of_limits": parameter.breach(series[min(series)], series[hours]),
+                }
+                rows.append(row)
+    return rows
 
 
 def _rounded(value: float | None, places: int) -> float | None:

@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from monitord.base.units import MS_PER_HOUR
-from monitord.lifetest.evaluation.evaluate import COUNTED, Evaluation
+from monitord.lifetest.bench.progress import COUNTED
+from monitord.lifetest.evaluation.evaluate import Evaluation
 from monitord.lifetest.evaluation.following import later_samples
 from monitord.lifetest.evaluation.spans import Span
 from monitord.readings import samples
