@@ -44,6 +44,7 @@ class Monitor:
         self._parts = setup.parts()
         self.poller = Poller(setup, clock, self.faults)
         self._database = Database(setup.state, create=True, daemon=True)
+        self._database.folder.now_ms = self.now_ms
         try:
             self._resume()
         except BaseException:

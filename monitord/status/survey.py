@@ -89,6 +89,8 @@ def survey(
         result.saved = _Learnt(scanned_through=newest_chunk).save(database)
     status.warnings += mark_long_gone(status.modules, result.subjects, settings, now_ms)
     status.populations = pools.populations()
+    if (damage := database.folder.damage_warning()) and damage not in status.warnings:
+        status.warnings.append(damage)
     status.modules.sort(key=_worst_first)
     return result
 

@@ -5,7 +5,7 @@ from monitord.readings.layout import Block
 from monitord.readings.samples import TIME_MS
 from monitord.store import journal
 from monitord.store.database import Database
-from monitord.store.layouts import pack, read_block, save_layout
+from monitord.store.layouts import pack, read_blocks, save_layout
 from monitord.store.pages import Addition, fold, read_entries, save_entry
 from monitord.stress import hourly
 
@@ -72,16 +72,17 @@ def add_hours(database: Database, subject_id: int, page_id: int, hours: Block) -
     """Append to a page's hours. Its last row is written anew, as its last hour may go on."""
     per_row = max(HOURS_PER_ROW, len(hours))  # an imported month is quicker in one piece
     first_ms = int(hours.rows[0, hourly.START_MS])
-    for row_id, number, data in database.rows(
-        "SELECT id, layout, data FROM hours WHERE subject = ? AND last_ms BETWEEN ? AND ?"
+    for (row_id,) in database.rows(
+        "SELECT id FROM hours WHERE subject = ? AND last_ms BETWEEN ? AND ?"
         " AND page = ? ORDER BY last_ms DESC LIMIT 1",
         subject_id,
         first_ms - 31 * MS_PER_DAY,
         first_ms,
         page_id,
     ):
-        hours = hourly.merge(read_block(database, subject_id, number, data, hourly.HEAD), hours)
-        database.execute("DELETE FROM hours WHERE id = ?", row_id)
+        for _, earlier in read_blocks(database, "hours", "id = ?", row_id):
+            hours = hourly.merge(earlier, hours)
+            database.execute("DELETE FROM hours WHERE id = ?", row_id)
     for start in range(0, len(hours), per_row):
         block = hours[start : start + per_row]
         database.execute(

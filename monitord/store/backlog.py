@@ -11,7 +11,7 @@ from monitord.readings.layout import (
 from monitord.store import journal
 from monitord.store.archive import forwarded_through
 from monitord.store.database import Database
-from monitord.store.layouts import read_block
+from monitord.store.layouts import read_blocks
 
 TABLES = ("journal", "chunks", "events", "outbox")
 
@@ -34,12 +34,13 @@ def backlog(database: Database) -> Backlog:
             *database.rows(f"SELECT recorded_ms FROM events {first}", cursor),
             *database.rows(f"SELECT time_ms FROM outbox {first}", cursor),
         ]
-        for (data,) in database.rows(f"SELECT data FROM journal {first}", cursor):
-            runs = journal.unpack(database, [data]).values()
-            times_ms += [(block.rows[0, samples.TIME_MS],) for block in runs]
-        query = f"SELECT subject, layout, data, stored_ms FROM chunks {first}"
-        for subject_id, layout, data, stored_ms in database.rows(query, cursor):
-            rows = read_block(database, subject_id, layout, data, samples.HEAD).rows
+        runs = journal.read(database, first.removeprefix("WHERE "), cursor).values()
+        times_ms += [(block.rows[0, samples.TIME_MS],) for block in runs]
+        for _, block in read_blocks(database, "chunks", first.removeprefix("WHERE "), cursor):
+            rows, stored_ms = (
+                block.rows,
+                database.value(f"SELECT stored_ms FROM chunks {first}", cursor),
+            )
             imported = samples.flags(rows)[0] & samples.IMPORTED  # old, but it only just arrived
             times_ms.append((stored_ms if imported else rows[0, samples.TIME_MS],))
     return Backlog(entries, int(min(times_ms)[0]) if times_ms else None)
@@ -59,13 +60,6 @@ def nth_after(database: Database, after: int, entries: int, *, readings: bool) -
 
 def samples_between(database: Database, after: int, through: int) -> Iterator[tuple[int, Block]]:
     """By subject. They are read now, within the transaction, and decoded as they are taken."""
-    within = "WHERE sequence > ? AND sequence <= ? ORDER BY sequence"
-    chunks = database.rows(f"SELECT subject, layout, data FROM chunks {within}", after, through)
-    commits = database.rows(f"SELECT data FROM journal {within}", after, through)
-    return chain(
-        (
-            (subject_id, read_block(database, subject_id, layout, data, samples.HEAD))
-            for subject_id, layout, data in chunks
-        ),
-        journal.unpack(database, (data for (data,) in commits)).items(),
-    )
+    within = "sequence > ? AND sequence <= ? ORDER BY sequence"
+    chunks = read_blocks(database, "chunks", within, after, through)
+    return chain(chunks, journal.read(database, within, after, through).items())

@@ -4,63 +4,65 @@ import os
 import shutil
 import sqlite3
 import threading
-from collections.abc import Iterator, Sequence
-from contextlib import closing, contextmanager
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 from typing import Any, Self, TypeVar
 
 import msgspec
 
-from monitord.base.errors import InputError, MonitordError
+from monitord.base.errors import InputError
 from monitord.base.faults import log
+from monitord.store import checksums
+from monitord.store.errors import (
+    NOT_WRITABLE,
+    UNDECODABLE,
+    DamagedError,
+    DiskError,
+    StoreError,
+    damaged,
+    named_errors,
+)
+from monitord.store.folder import FILE_NAME, StateFolder, state_folder
 from monitord.store.lock import daemon_is_running
 from monitord.store.schema import APPLICATION_ID, MIGRATIONS, disguise, undisguise
 
-FILE_NAME = "monitord.sqlite"
+__all__ = ["FILE_NAME", "DamagedError", "Database", "StoreError"]
+
 # How long to wait for another writer.
 LONGEST_WAIT_S = 60.0
 SHORT_WAIT_S = 1.5
 ROOM_BYTES = 20_000_000  # what a copy must leave free
 
 Document = TypeVar("Document")
-
-
-class StoreError(MonitordError):
-    """The database could not be read or written."""
-
-
-class DamagedError(StoreError):
-    """The database is damaged, so nothing more may be written to it."""
+Decoded = TypeVar("Decoded")
 
 
 class Database:
     """One connection. Any thread may use it, one at a time.
 
     An older database that cannot be migrated now is read as it is, and each write tries again.
+    So is one on a disk that cannot be written to, and the daemon's connections keep trying.
     """
 
     def __init__(self, state: Path, *, create: bool = False, daemon: bool = False) -> None:
         """`daemon`: any lock on the state is this process's own."""
-        self.path = state / FILE_NAME
-        self._daemon, self._disguised = daemon, False
+        self.path, self.folder = state / FILE_NAME, state_folder(state)
+        self.folder.daemon |= daemon
+        self._create, self._disguised = create, False
         self._lock = threading.RLock()
-        if create:
-            state.mkdir(parents=True, exist_ok=True)
-        elif not self.path.exists():
+        self._following = False  # the daemon's file; not while it is being opened, or once closed
+        self.unwritable: StoreError | None = None
+        if not (create or self.folder.daemon or self.path.exists()):
             raise InputError(
                 f"{state} holds no history. Give the right -c or --state, "
                 "or start one with 'monitord run' or 'monitord import'."
             )
-        with self._named_errors():
-            self._connection = self._connect()
-            try:
-                self._prepare()
-                # Those that create store in bulk. The rest can leave caching to the kernel.
-                self.execute(f"PRAGMA cache_size = -{2000 if create else 128}")
-            except BaseException:
-                self._connection.close()
-                raise
-        self.origin: str = self.value("SELECT origin FROM host")
+        try:
+            self._open_to_write()
+        except DiskError as error:
+            self._open_to_read(error)
+        self._following = self.folder.daemon
 
     def __enter__(self) -> Self:
         return self
@@ -70,7 +72,9 @@ class Database:
 
     def close(self) -> None:
         with self._lock:
+            self._following = False
             self._connection.close()
+            self.folder = StateFolder(self.path.parent)  # what is shared ends with its last user
 
     @contextmanager
     def reading(self) -> Iterator[None]:
@@ -82,6 +86,9 @@ class Database:
     def writing(self, *, patient: bool = True) -> Iterator[None]:
         """Everything written within is stored together or not at all."""
         with self._lock:
+            self._follow_file()
+            if self.unwritable:
+                raise type(self.unwritable)(str(self.unwritable))
             if not patient:
                 self.execute(f"PRAGMA busy_timeout = {SHORT_WAIT_S * 1000:.0f}")
             try:
@@ -94,8 +101,40 @@ class Database:
                     self.execute(f"PRAGMA busy_timeout = {LONGEST_WAIT_S * 1000:.0f}")
 
     def rows(self, sql: str, *values: object) -> list[Any]:
-        with self._lock, self._named_errors():
+        with self._lock, named_errors(self.path):
+            self._follow_file()
             return self._connection.execute(sql, values).fetchall()
+
+    def sound_rows(
+        self, table: str, columns: str, decode: Callable[..., Decoded], where: str, *values: object
+    ) -> Iterator[Decoded]:
+        """Rows that are read now, and decoded as they are taken. A damaged one is left out."""
+        about = checksums.tables()[table]
+        key = about.primary[0] if len(about.primary) == 1 else "rowid"
+        query = f"SELECT {key}, {about.sound(table)}, {columns} FROM {table} WHERE"
+        try:
+            rows = self.rows(f"{query} {where}", *values)
+        except DamagedError:  # an index may still say which rows there are
+            rows = []
+            for (each,) in self.rows(f"SELECT {key} FROM {table} WHERE {where}", *values):
+                try:
+                    rows += self.rows(f"{query} {key} = ?", each)
+                except DamagedError:
+                    rows.append((each, False))
+        return self._decoded(table, rows, decode)
+
+    def _decoded(
+        self, table: str, rows: list[Any], decode: Callable[..., Decoded]
+    ) -> Iterator[Decoded]:
+        for key, sound, *values in rows:
+            try:
+                if sound == 0:
+                    raise ValueError("its checksum is wrong")
+                decoded = decode(*values)
+            except UNDECODABLE:
+                self.folder.note_damage(table, key)
+            else:
+                yield decoded
 
     def value(self, sql: str, *values: object) -> Any:
         """The first column of the first row, or None."""
@@ -104,7 +143,8 @@ class Database:
 
     def execute(self, sql: str, *values: object) -> int:
         """Run a statement. After an INSERT, the result is the new row's id."""
-        with self._lock, self._named_errors():
+        with self._lock, named_errors(self.path):
+            self._follow_file()
             return self._connection.execute(sql, values).lastrowid or 0
 
     def execute_many(self, sql: str, rows: Sequence[Sequence[object]]) -> None:
@@ -118,12 +158,16 @@ class Database:
             return int(self.value("SELECT sequence FROM host"))
 
     def document(self, kind: str, name: str, form: type[Document]) -> Document | None:
-        body = self.value("SELECT body FROM documents WHERE kind = ? AND name = ?", kind, name)
-        return None if body is None else msgspec.json.decode(body, type=form)
+        return self._documents(form, "kind = ? AND name = ?", kind, name).get(name)
 
     def documents(self, kind: str, form: type[Document]) -> dict[str, Document]:
-        rows = self.rows("SELECT name, body FROM documents WHERE kind = ? ORDER BY name", kind)
-        return {name: msgspec.json.decode(body, type=form) for name, body in rows}
+        return self._documents(form, "kind = ? ORDER BY name", kind)
+
+    def _documents(self, form: type[Document], where: str, *values: object) -> dict[str, Document]:
+        def decode(name: str, body: str) -> tuple[str, Document]:
+            return name, msgspec.json.decode(body, type=form)
+
+        return dict(self.sound_rows("documents", "name, body", decode, where, *values))
 
     def put_document(self, kind: str, name: str, document: object) -> None:
         self.execute(
@@ -143,31 +187,121 @@ class Database:
 
     def shrink(self) -> None:
         """Give the free pages back to the file system. Not within a transaction."""
-        with self._lock, self._named_errors():
+        with self._lock, named_errors(self.path):
             self._connection.executescript("PRAGMA incremental_vacuum")  # execute() frees just one
 
-    def verify(self) -> None:
-        """Read every page, and raise DamagedError if one is not sound."""
-        verdict = self.value("PRAGMA quick_check(1)")
+    def verify(self, *, indexes: bool = False) -> None:
+        """Raise DamagedError if the file's structure is not sound. This reads no stored block."""
+        verdict = self.value(f"PRAGMA {'integrity' if indexes else 'quick'}_check(1)")
         if verdict != "ok":
-            raise self._damaged(verdict.splitlines()[-1])
+            raise damaged(self.path, verdict.splitlines()[-1])
 
     def copy_to(self, path: Path) -> None:
         """Write a consistent copy, whoever else is writing."""
-        with self._lock, self._named_errors(), closing(sqlite3.connect(path)) as copy:
+        with self._lock, named_errors(self.path), closing(sqlite3.connect(path)) as copy:
             self._connection.backup(copy)
 
-    def _connect(self) -> sqlite3.Connection:
-        address = self.path.absolute().as_uri()
-        if self.path.exists() and not os.access(self.path.parent, os.W_OK):
-            # A reader cannot make the log's files here. With no log, no writer is at work.
-            has_log = Path(f"{self.path}-wal").exists()
-            address += "?mode=ro" if has_log else "?immutable=1"
-        return sqlite3.connect(
-            address, timeout=LONGEST_WAIT_S, uri=True, isolation_level=None, check_same_thread=False
-        )
+    def _open_to_write(self) -> None:
+        state = self.path.parent
+        if not self.path.exists():
+            if not self._create:
+                raise DiskError(f"{self.path} could not be made. {NOT_WRITABLE}")
+            try:
+                state.mkdir(parents=True, exist_ok=True)
+            except (FileExistsError, NotADirectoryError):
+                raise
+            except OSError as error:
+                raise DiskError(f"{state}: {error.strerror}. {NOT_WRITABLE}") from None
+        elif not (os.access(state, os.W_OK) and os.access(self.path, os.W_OK)):
+            raise DiskError(f"{self.path} cannot be written to. {NOT_WRITABLE}")
+        self._open("")
+        self._file_id = self.folder.present_file_id()
+        self.folder.file_id = self.folder.file_id or self._file_id
 
-    def _prepare(self) -> None:
+    def _open_to_read(self, cause: DiskError) -> None:
+        """A reader may be unable to make the log's files. With no log, no writer is at work."""
+        wal, ways = Path(f"{self.path}-wal"), ["immutable=1"]
+        if self.folder.daemon:
+            # A read-only index of the log would stay so for all of the process's connections.
+            ways.append("mode=memory")
+        elif os.path.exists(wal):
+            ways = ["mode=ro", "mode=ro&readonly_shm=1", *([] if wal.stat().st_size else ways)]
+        self._file_id = None
+        for way in ways:
+            if way == "mode=memory" or os.path.exists(self.path):
+                with suppress(DiskError):
+                    self._open(way)
+                    self.execute("PRAGMA query_only = ON")
+                    self.unwritable = cause
+                    return
+        raise cause
+
+    def _open(self, way: str) -> None:
+        with named_errors(self.path):
+            self._connection, self._disguised = self._connect(way), False
+            try:
+                self._prepare(may_migrate=not way)
+                # Those that create store in bulk. The rest can leave caching to the kernel.
+                self.execute(f"PRAGMA cache_size = -{2000 if self._create else 128}")
+                self.origin: str = self.value("SELECT origin FROM host")
+            except BaseException:
+                self._connection.close()
+                raise
+
+    def _follow_file(self) -> None:
+        """Between the daemon's transactions: take up a disk that has recovered, or a lost file."""
+        if not self._following or self._connection.in_transaction:
+            return
+        folder, present = self.folder, self.folder.present_file_id()
+        if present and present == self._file_id:
+            self.unwritable = None
+            return
+        earlier = self._connection, self._disguised
+        self._following, self.unwritable = False, None
+        try:
+            if self._file_id and present is None and self._create:
+                self._write_again()
+            elif self._file_id and present != folder.file_id:
+                raise StoreError(
+                    f"{self.path} was {'replaced' if present else 'deleted'} while the daemon ran. "
+                    "Restart the daemon."
+                )
+            self._open_to_write()
+            earlier[0].close()
+        except (StoreError, OSError) as error:
+            self._connection, self._disguised = earlier
+            self.unwritable = error if isinstance(error, StoreError) else DiskError(str(error))
+        finally:
+            self._following = True
+
+    def _write_again(self) -> None:
+        """A deleted file lives on while it is open, so the whole history can be put back."""
+        partial = self.path.with_suffix(".partial")
+        try:
+            self.path.parent.mkdir(parents=True, exist_ok=True)
+            for leftover in (partial, Path(f"{self.path}-wal"), Path(f"{self.path}-shm")):
+                leftover.unlink(missing_ok=True)
+            self.copy_to(partial)
+            os.replace(partial, self.path)
+        except (OSError, DiskError) as error:
+            raise DiskError(
+                f"{self.path} was deleted while the daemon ran. Its history is written again as "
+                f"soon as that is possible, so do not stop the daemon: {error}"
+            ) from None
+        self.folder.file_id, self.folder.written_again = self.folder.present_file_id(), True
+
+    def _connect(self, way: str = "") -> sqlite3.Connection:
+        connection = sqlite3.connect(
+            f"{self.path.absolute().as_uri()}?{way}",
+            timeout=LONGEST_WAIT_S,
+            uri=True,
+            isolation_level=None,
+            check_same_thread=False,
+        )
+        checksums.teach(connection)
+        return connection
+
+    def _prepare(self, *, may_migrate: bool) -> None:
         version = self._checked_version()
         self.execute("PRAGMA synchronous = FULL")
         self.execute("PRAGMA secure_delete = OFF")  # zeroing freed pages would only wear flash
@@ -177,7 +311,12 @@ class Database:
             self.execute("PRAGMA auto_vacuum = INCREMENTAL")
             self.execute("PRAGMA journal_mode = WAL")
             self._take_steps()
-        elif version < len(MIGRATIONS):
+        elif version == len(MIGRATIONS):
+            checksums.keep_current(self._connection)
+        elif not may_migrate:
+            disguise(self._connection)
+            self._disguised = True
+        else:
             try:
                 self._migrate()
             except StoreError as error:
@@ -188,8 +327,9 @@ class Database:
         self._show_as_it_is()
         try:
             if (version := self._checked_version()) == len(MIGRATIONS):
+                checksums.keep_current(self._connection)
                 return
-            if not self._daemon and daemon_is_running(self.path.parent):
+            if not self.folder.daemon and daemon_is_running(self.path.parent):
                 raise StoreError(
                     f"{self.path} is in use by an earlier release of monitord. "
                     "Restart the daemon, which upgrades it."
@@ -197,15 +337,20 @@ class Database:
             self._keep_copy(version)
             self._take_steps()
         except StoreError:
-            with self._named_errors():
+            with named_errors(self.path):
                 disguise(self._connection)
             self._disguised = True
             raise
 
     def _take_steps(self) -> None:
         with self.writing():
-            for step in MIGRATIONS[self._checked_version() :]:
+            version = self._checked_version()
+            for step in MIGRATIONS[version:]:
                 step(self._connection)
+            if not version and self.folder.daemon:  # the daemon's parts have been told this one
+                self.execute("UPDATE host SET origin = ?", self.folder.new_origin)
+            checksums.add_missing(self._connection)
+            checksums.keep_current(self._connection)
             self.execute(f"PRAGMA user_version = {len(MIGRATIONS)}")
 
     def _keep_copy(self, version: int) -> None:
@@ -234,7 +379,7 @@ class Database:
     def _show_as_it_is(self) -> None:
         if self._disguised:
             self._disguised = False
-            with self._named_errors():
+            with named_errors(self.path):
                 undisguise(self._connection)
 
     def _checked_version(self) -> int:
@@ -253,45 +398,19 @@ class Database:
 
     @contextmanager
     def _transaction(self, begin: str) -> Iterator[None]:
-        with self._lock, self._named_errors():
+        with self._lock, named_errors(self.path):
             if self._connection.in_transaction:
                 yield
                 return
+            self._follow_file()
             self._connection.execute(begin)
             try:
                 if self._disguised and self.value("PRAGMA user_version") >= len(MIGRATIONS):
                     self._connection.rollback()  # another program has migrated it
                     self._show_as_it_is()
+                    checksums.keep_current(self._connection)
                     self._connection.execute(begin)
                 yield
                 self._connection.execute("COMMIT")
             finally:
                 self._connection.rollback()
-
-    @contextmanager
-    def _named_errors(self) -> Iterator[None]:
-        try:
-            yield
-        except sqlite3.DatabaseError as error:
-            name = getattr(error, "sqlite_errorname", "")
-            if name.startswith(("SQLITE_CORRUPT", "SQLITE_NOTADB")):
-                raise self._damaged(str(error)) from error
-            if isinstance(error, sqlite3.OperationalError):
-                raise StoreError(f"{self.path}: {error}{_remedy(name)}") from error
-            raise
-
-    def _damaged(self, cause: str) -> DamagedError:
-        return DamagedError(
-            f"{self.path} is damaged ({cause}), and is left as it is. "
-            "Move it aside, then restore a backup or start anew."
-        )
-
-
-def _remedy(error_name: str) -> str:
-    if error_name.startswith(("SQLITE_FULL", "SQLITE_IOERR")):
-        return ". Check that its disk has room and is sound."
-    if error_name.startswith(("SQLITE_READONLY", "SQLITE_CANTOPEN")):
-        return ". Check that this user may write to its folder, and that the disk is writable."
-    if error_name.startswith("SQLITE_BUSY"):
-        return ". Another program has been writing to it for too long."
-    return ""

@@ -2,11 +2,20 @@
 
 from collections.abc import Sequence
 
+import msgspec
+
 from monitord.store.database import Database
 
 
 def read_watch(database: Database, subject_id: int) -> bytes | None:
-    data: bytes | None = database.value("SELECT data FROM watches WHERE subject = ?", subject_id)
+    return next(
+        database.sound_rows("watches", "data", whole_watch, "subject = ?", subject_id), None
+    )
+
+
+def whole_watch(data: bytes) -> bytes:
+    """One that was damaged before it had a checksum is seldom still a map of names."""
+    msgspec.msgpack.decode(data, type=dict[str, msgspec.Raw])
     return data
 
 

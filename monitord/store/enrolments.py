@@ -26,7 +26,7 @@ def enrol(database: Database, enrolment: Enrolment) -> None:
 
 
 def all_enrolments(database: Database) -> list[Enrolment]:
-    return [Enrolment(*row) for row in database.rows("SELECT * FROM enrolments ORDER BY start_ms")]
+    return list(database.sound_rows("enrolments", "*", Enrolment, "1 ORDER BY start_ms"))
 
 
 def off_when_silent(database: Database, now_ms: int) -> set[Key]:

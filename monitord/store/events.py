@@ -7,6 +7,8 @@ import msgspec
 
 from monitord.store.database import Database
 
+_COLUMNS = "sequence", "subject", "kind", "time_ms", "recorded_ms", "text", "detail", "origin"
+
 
 class Event(msgspec.Struct, frozen=True, kw_only=True):
     kind: str
@@ -68,17 +70,11 @@ def newest_event(database: Database, *kinds: str) -> int:
 
 
 def _select(database: Database, condition: str, *values: object) -> list[Event]:
-    rows = database.rows(f"SELECT * FROM events WHERE {condition} ORDER BY sequence", *values)
-    return [
-        Event(
-            sequence=sequence,
-            subject=subject,
-            kind=kind,
-            time_ms=time_ms,
-            recorded_ms=recorded_ms,
-            text=text,
-            detail=msgspec.json.decode(detail),
-            origin=origin,
-        )
-        for sequence, subject, kind, time_ms, recorded_ms, text, detail, origin in rows
-    ]
+    where = f"{condition} ORDER BY sequence"
+    return list(database.sound_rows("events", ", ".join(_COLUMNS), _event, where, *values))
+
+
+def _event(*row: Any) -> Event:
+    named = dict(zip(_COLUMNS, row, strict=True))
+    named["detail"] = msgspec.json.decode(named["detail"], type=dict[str, Any])
+    return Event(**named)

@@ -5,7 +5,7 @@ Subjects share a row in shards, so that reading or compacting one shard takes bo
 
 import zlib
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from itertools import groupby
 from operator import attrgetter
 
@@ -55,14 +55,23 @@ def append(database: Database, runs: Sequence[tuple[int, Layout, bytes]]) -> Non
 
 def read_shard(database: Database, shard: int, through: int = LAST_SEQUENCE) -> dict[int, Block]:
     """Each subject's rows, in the order in which they were taken. Some may mark endings."""
-    query = "SELECT data FROM journal WHERE shard = ? AND sequence <= ? ORDER BY sequence"
-    return unpack(database, (data for (data,) in database.rows(query, shard, through)))
+    return read(database, "shard = ? AND sequence <= ? ORDER BY sequence", shard, through)
 
 
-def unpack(database: Database, entries: Iterable[bytes]) -> dict[int, Block]:
+def read(database: Database, where: str, *values: object) -> dict[int, Block]:
+    known = set()
+
+    def decode(data: bytes) -> list[_StoredRun]:
+        members = _decoder.decode(zlib.decompress(data))
+        for run in members:
+            if run.layout and run.layout not in known:
+                stored_layout(database, run.layout, run.subject, 0)
+                known.add(run.layout)
+        return members
+
     runs: dict[int, list[_StoredRun]] = defaultdict(list)
-    for data in entries:
-        for run in _decoder.decode(zlib.decompress(data)):
+    for members in database.sound_rows("journal", "data", decode, where, *values):
+        for run in members:
             runs[run.subject].append(run)
     return {subject_id: _joined(database, its_runs) for subject_id, its_runs in runs.items()}
 

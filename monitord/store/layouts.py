@@ -4,14 +4,16 @@ The number is a digest of the layout, so it means the same in every database and
 """
 
 import hashlib
+from collections.abc import Iterator
 from functools import cache
 
 import msgspec
 
-from monitord.readings import encodings
+from monitord.readings import encodings, samples
 from monitord.readings.layout import Block, Layout, Measured, format_1_layout, layout_of
 from monitord.store import codec
-from monitord.store.database import DamagedError, Database
+from monitord.store.database import Database
+from monitord.stress import hourly
 
 _known: dict[int, Layout] = {}
 
@@ -34,11 +36,15 @@ def stored_layout(database: Database, number: int | None, subject_id: int, value
         kind = database.value("SELECT kind FROM subjects WHERE id = ?", subject_id)
         return format_1_layout(values, sensor=kind == "sensor")
     if number not in _known:
-        text = database.value("SELECT columns FROM layouts WHERE id = ?", number)
-        if text is None:
-            raise DamagedError(f"{database.path} is damaged: layout {number} is missing")
-        _known[number] = layout_of(msgspec.json.decode(text, type=tuple[Measured, ...]))
+        found = next(database.sound_rows("layouts", "columns", _parsed, "id = ?", number), None)
+        if found is None:
+            raise ValueError(f"layout {number} is missing")
+        _known[number] = found
     return _known[number]
+
+
+def _parsed(text: str) -> Layout:
+    return layout_of(msgspec.json.decode(text, type=tuple[Measured, ...]))
 
 
 def pack(block: Block) -> bytes:
@@ -55,11 +61,23 @@ def unpack(data: bytes, layout: Layout | None, head: int) -> Block:
     return _decoded(layout or format_1_layout(rows.shape[1] - head), rows)
 
 
-def read_block(
-    database: Database, subject_id: int, number: int | None, data: bytes, head: int
-) -> Block:
-    rows = codec.decode(data)
-    return _decoded(stored_layout(database, number, subject_id, rows.shape[1] - head), rows)
+def read_blocks(
+    database: Database, table: str, where: str, *values: object
+) -> Iterator[tuple[int, Block]]:
+    """The sound ones among some chunks or hours, each with its subject's id."""
+    head = hourly.HEAD if table == "hours" else samples.HEAD
+
+    def decode(
+        subject_id: int, first_ms: int, last_ms: int, number: int | None, data: bytes
+    ) -> tuple[int, Block]:
+        rows = codec.decode(data)
+        layout = stored_layout(database, number, subject_id, rows.shape[1] - head)
+        if (rows[0, 0], rows[-1, 0], rows.shape[1]) != (first_ms, last_ms, head + len(layout)):
+            raise ValueError("the block is not the one that its row describes")
+        return subject_id, _decoded(layout, rows)
+
+    columns = "subject, first_ms, last_ms, layout, data"
+    return database.sound_rows(table, columns, decode, where, *values)
 
 
 def _decoded(layout: Layout, rows: encodings.Array) -> Block:

@@ -94,7 +94,7 @@ class _Module:
         self._id = add_subject(database, key, simulated=simulated)
         subject = subject_by_id(database, self._id)
         assert subject is not None
-        self._record = Record(database, subject, None)
+        self._record = Record(database, subject, None, as_stamped=True)
         self._version = None
         self._entries: list[Entry] = []
 

@@ -1,6 +1,7 @@
 """Snapshots of the estimates, which wait here until the time-series store has them."""
 
 import zlib
+from collections import deque
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
@@ -21,6 +22,8 @@ class Queued(NamedTuple):
             block = inflater.decompress(self.data[start : start + BLOCK_BYTES])
             *whole, rest = (rest + block).split(b"\n")
             yield from map(bytes.decode, whole)
+        if not inflater.eof:
+            raise zlib.error("it ends before its checksum")
 
 
 def enqueue(database: Database, time_ms: int, bodies: Iterable[str], most_bytes: float) -> Queued:
@@ -40,8 +43,20 @@ def enqueue(database: Database, time_ms: int, bodies: Iterable[str], most_bytes:
 
 
 def first_after(database: Database, sequence: int) -> Queued | None:
-    query = "SELECT sequence, time_ms, data FROM outbox WHERE sequence > ? ORDER BY 1 LIMIT 1"
-    return next(map(Queued._make, database.rows(query, sequence)), None)
+    query = "SELECT min(sequence) FROM outbox WHERE sequence > ?"
+    while (sequence := database.value(query, sequence)) is not None:
+        for queued in read_queued(database, "sequence = ?", sequence):
+            return queued
+    return None
+
+
+def read_queued(database: Database, where: str, *values: object) -> Iterator[Queued]:
+    def whole(sequence: int, time_ms: int, data: bytes) -> Queued:
+        queued = Queued(sequence, time_ms, data)
+        deque(queued.bodies(), maxlen=0)
+        return queued
+
+    return database.sound_rows("outbox", "sequence, time_ms, data", whole, where, *values)
 
 
 def latest_queued(database: Database) -> Queued | None:

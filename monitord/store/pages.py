@@ -1,5 +1,6 @@
 """Ledger pages as they are stored, and the rule for which page a new sample belongs to."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import msgspec
@@ -7,7 +8,7 @@ import numpy as np
 
 from monitord.readings import samples
 from monitord.readings.layout import Block
-from monitord.readings.samples import FLAGS, TIME_MS, Array
+from monitord.readings.samples import FLAGS, INTERVAL_MS, TIME_MS, Array
 from monitord.store.database import Database
 from monitord.stress import ledger
 from monitord.stress.ledger import Page
@@ -32,8 +33,14 @@ class Addition:
 
 def read_entries(database: Database, subject_id: int) -> list[Entry]:
     """A subject's pages, in the order in which they were begun."""
-    query = "SELECT data, id, origin, sealed FROM pages WHERE subject = ? ORDER BY id"
-    return [Entry(_decoder.decode(data), *rest) for data, *rest in database.rows(query, subject_id)]
+    return list(select_entries(database, "subject = ? ORDER BY id", subject_id))
+
+
+def select_entries(database: Database, where: str, *values: object) -> Iterator[Entry]:
+    def decode(data: bytes, page_id: int, origin: str | None, sealed: bool) -> Entry:
+        return Entry(_decoder.decode(data), page_id, origin, sealed)
+
+    return database.sound_rows("pages", "data, id, origin, sealed", decode, where, *values)
 
 
 def save_entry(database: Database, subject_id: int, entry: Entry) -> int:
@@ -69,6 +76,7 @@ def fold(entries: list[Entry], block: Block) -> list[Addition]:
     time_ms, month = rows[:, TIME_MS], samples.months(rows[:, TIME_MS])
     ending = samples.flags(rows) & samples.ENDINGS != 0
     breaks = ending[1:] | ending[:-1] | (month[1:] != month[:-1]) | (time_ms[1:] <= time_ms[:-1])
+    breaks |= ledger.leaps(np.diff(time_ms), rows[:-1, INTERVAL_MS])
     starts = [0, *(np.flatnonzero(breaks) + 1).tolist()]
     additions = []
     for start, end in zip(starts, [*starts[1:], len(rows)], strict=True):
@@ -79,22 +87,30 @@ def fold(entries: list[Entry], block: Block) -> list[Addition]:
                 additions.append(Addition(entry, block[:0]))
             continue
         month_ms = samples.month_start_ms(month[start])
-        if entry and month_ms <= entry.page.last_ms < time_ms[start]:
+        if entry and _goes_on(entry.page, month_ms, time_ms[start]):
             entry.page = ledger.extend(entry.page, rows[start:end])
         else:
-            entries.append(entry := Entry(ledger.extend(None, rows[start:end])))
+            page = msgspec.structs.replace(ledger.extend(None, rows[start:end]), in_turn=True)
+            entries.append(entry := Entry(page))
         later = end < len(rows) and time_ms[end] >= time_ms[end - 1]
         additions.append(Addition(entry, block[start:end], time_ms[end] if later else None))
     return additions
+
+
+def _goes_on(page: Page, month_ms: int, time_ms: float) -> bool:
+    """What follows a leap has a page of its own, which can be moved if the clock was wrong."""
+    leapt = ledger.leaps(time_ms - page.last_ms, page.last.interval_ms)
+    return month_ms <= page.last_ms < time_ms and not leapt
 
 
 def _open_entry(entries: list[Entry], time_ms: float) -> Entry | None:
     """The page that comes just before this time, if it is ours and has not ended."""
     if entries and entries[-1].page.ending == "clock":
         return None  # or that page's time would also count as a gap within an earlier one
+    turns = [at for at, each in enumerate(entries) if each.page.in_turn and not each.origin]
     before = [
         entry
-        for entry in reversed(entries)
+        for entry in reversed(entries[max(turns, default=0) :])
         if entry.page.first_ms <= time_ms
         # A page from before the clock was set back only seems to cover this time.
         and not (entry.page.ending == "clock" and entry.page.ended_ms > time_ms)

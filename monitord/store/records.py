@@ -2,10 +2,14 @@
 
 Use a record within one `Database.reading()`, or a compaction could show its samples twice.
 A method that gives plain arrays gives the core layout; a `Block` holds all that was measured.
+What a wrong clock stamped is given with its times put right, and damaged blocks are left out.
 """
 
+import zlib
+from collections import defaultdict
 from collections.abc import Iterable, Iterator
-from functools import cached_property
+from dataclasses import replace
+from functools import cache, cached_property
 from itertools import chain, groupby
 
 import numpy as np
@@ -14,49 +18,89 @@ from monitord.readings import samples
 from monitord.readings.layout import Block, Layout, core_layout, join_blocks, union
 from monitord.readings.samples import TIME_MS, Array
 from monitord.store import journal
-from monitord.store.database import Database
-from monitord.store.layouts import read_block, stored_layout
-from monitord.store.pages import Entry, fold, read_entries
+from monitord.store.database import DamagedError, Database
+from monitord.store.layouts import read_blocks, stored_layout
+from monitord.store.pages import Addition, Entry, fold, read_entries
 from monitord.store.subjects import Subject
-from monitord.stress import hourly
+from monitord.stress import hourly, restamping
 from monitord.stress.ledger import Page
 
 EVER = 2**62
 
 
 class Record:
-    def __init__(self, database: Database, subject: Subject, journalled: Block | None) -> None:
+    def __init__(
+        self,
+        database: Database,
+        subject: Subject,
+        journalled: Block | None,
+        *,
+        as_stamped: bool = False,
+    ) -> None:
         self.database = database
-        self.subject = subject
+        self._subject, self._as_stamped = subject, as_stamped
         self._journalled = journalled or join_blocks([], samples.HEAD)
+
+    @cached_property
+    def subject(self) -> Subject:
+        """Its revision also changes when other pages are found to have wrong times."""
+        if not self._moved:
+            return self._subject
+        mark = zlib.crc32(repr(list(self._moved)).encode()) | 1
+        return replace(self._subject, revision=self._subject.revision + (mark << 24))
 
     @cached_property
     def entries(self) -> list[Entry]:
         """The ledger's pages, in the order in which they were begun."""
-        entries = read_entries(self.database, self.subject.id)
-        fold(entries, self._journalled)
-        return entries
+        return [
+            replace(each, page=each.page.moved(by_ms)) if (by_ms := self._shift(each)) else each
+            for each in self._folded[0]
+        ]
 
     @cached_property
     def recent(self) -> Block:
         """The samples that are not yet archived."""
-        return journal.without_endings(self._journalled)
+        if not self._moved:
+            return journal.without_endings(self._journalled)
+        blocks = [_later(each.block, self._shift(each.entry)) for each in self._folded[1]]
+        return join_blocks(blocks, samples.HEAD)
+
+    @cached_property
+    def _folded(self) -> tuple[list[Entry], list[Addition]]:
+        entries = read_entries(self.database, self._subject.id)
+        return entries, fold(entries, self._journalled)
+
+    @cached_property
+    def _moved(self) -> dict[int, list[Entry]]:
+        """The pages with wrong times, by what must be added to those."""
+        own = [] if self._as_stamped else [each for each in self._folded[0] if not each.origin]
+        now_ms, moved = self.database.folder.now_ms(), defaultdict(list)
+        for index, by_ms in restamping.shifts([each.page for each in own], now_ms).items():
+            moved[by_ms].append(own[index])
+        return dict(moved)
+
+    def _shift(self, entry: Entry) -> int:
+        return next((by for by, its in self._moved.items() if any(entry is e for e in its)), 0)
 
     def layout(self) -> Layout:
         """The core columns, and every other that the subject has samples or hours of."""
-        query = "SELECT layout FROM {} WHERE subject = ?1"
-        numbers = self.database.rows(
-            " UNION ".join(map(query.format, ("chunks", "hours"))), self.subject.id
+        core = core_layout(max((page.lanes for page in self.pages()), default=0))
+
+        def named(number: int | None) -> Layout:
+            return stored_layout(self.database, number, self._subject.id, len(core))
+
+        stored = (
+            layout
+            for table in ("chunks", "hours")
+            for layout in self.database.sound_rows(
+                table, "layout", cache(named), "subject = ?", self._subject.id
+            )
         )
-        lanes = max((page.lanes for page in self.pages()), default=0)
-        core = core_layout(lanes)
-        stored = (stored_layout(self.database, n, self.subject.id, len(core)) for (n,) in numbers)
-        return union([core, self._journalled.layout, *stored])
+        return union([core, self._journalled.layout, *dict.fromkeys(stored)])
 
     def sample_blocks(self, start_ms: float = -EVER, end_ms: float = EVER) -> Iterator[Block]:
         """The raw samples still kept, from `start_ms` to `end_ms` inclusive."""
-        chunks = (self._decoded("chunks", row) for row in self._blocks("chunks", start_ms, end_ms))
-        for block in chain(chunks, [self.recent]):
+        for block in chain(self._blocks("chunks", start_ms, end_ms), [self.recent]):
             if inside := _between(block, start_ms, end_ms):
                 yield inside
 
@@ -65,23 +109,23 @@ class Record:
 
     def chunks_after(self, chunk_id: int) -> Iterator[tuple[int, Array]]:
         """The chunks that were stored since one, in time order, with their ids."""
-        query = "SELECT id FROM chunks WHERE subject = ? AND id > ? ORDER BY last_ms"
-        for (row_id,) in self.database.rows(query, self.subject.id, chunk_id):
-            yield row_id, self._decoded("chunks", row_id).core()
+        for _, row_id, by_ms in self._find("chunks", f"id > {chunk_id}", "ORDER BY id"):
+            for block in self._read("chunks", row_id, by_ms):
+                yield row_id, block.core()
 
     def latest_sample(self) -> Block | None:
         if self.recent:
             return self.recent[-1:]
-        query = "SELECT id FROM chunks WHERE subject = ? ORDER BY last_ms DESC LIMIT 1"
-        row_id = self.database.value(query, self.subject.id)
-        return None if row_id is None else self._decoded("chunks", row_id)[-1:]
+        for _, row_id, by_ms in self._find("chunks", "1", "ORDER BY last_ms DESC LIMIT 1")[-1:]:
+            for block in self._read("chunks", row_id, by_ms):
+                return block[-1:]
+        return None
 
     def hour_block(
         self, start_ms: float = -EVER, end_ms: float = EVER, *, archived_only: bool = False
     ) -> Block:
         """The hourly summaries that begin from `start_ms` to `end_ms` inclusive."""
-        blocks = [self._decoded("hours", row) for row in self._blocks("hours", start_ms, end_ms)]
-        hours = join_blocks(blocks, hourly.HEAD)
+        hours = join_blocks(list(self._blocks("hours", start_ms, end_ms)), hourly.HEAD)
         if self.recent and not archived_only:
             hours = hourly.merge(hours, hourly.summarise(self.recent))
         return _between(hours, start_ms, end_ms)
@@ -109,20 +153,39 @@ class Record:
     def pages(self) -> list[Page]:
         return [entry.page for entry in self.entries]
 
-    def _blocks(self, table: str, start_ms: float, end_ms: float) -> list[int]:
-        rows = self.database.rows(
-            f"SELECT id FROM {table} WHERE subject = ? AND last_ms >= ? AND first_ms <= ?"
-            " ORDER BY last_ms",
-            self.subject.id,
-            start_ms,
-            end_ms,
-        )
-        return [row_id for (row_id,) in rows]
+    def _blocks(self, table: str, start_ms: float, end_ms: float) -> Iterator[Block]:
+        start_ms, end_ms = max(start_ms, -EVER), min(end_ms, EVER)
+        reaching = f"last_ms >= {start_ms} - {{by_ms}}"
+        try:
+            found = self._find(table, f"{reaching} AND first_ms <= {end_ms} - {{by_ms}}")
+        except DamagedError:  # this much can be told from the index
+            found = self._find(table, reaching)
+        return chain.from_iterable(self._read(table, row_id, by_ms) for _, row_id, by_ms in found)
 
-    def _decoded(self, table: str, row_id: int) -> Block:
-        (stored,) = self.database.rows(f"SELECT layout, data FROM {table} WHERE id = ?", row_id)
-        head = hourly.HEAD if table == "hours" else samples.HEAD
-        return read_block(self.database, self.subject.id, stored[0], stored[1], head)
+    def _find(self, table: str, condition: str, rest: str = "") -> list[tuple[int, int, int]]:
+        """Blocks in time order: the end of each, its id, and what its times must be moved by."""
+
+        def ids(entries: Iterable[Entry]) -> str:
+            return ", ".join(str(each.id) for each in entries if each.id)
+
+        groups = {0: f"page NOT IN ({ids(chain(*self._moved.values()))})" if self._moved else "1"}
+        for by_ms, its in self._moved.items():
+            low_ms, high_ms = min(e.page.first_ms for e in its), max(e.page.last_ms for e in its)
+            groups[by_ms] = f"page IN ({ids(its)}) AND last_ms BETWEEN {low_ms} AND {high_ms}"
+        return sorted(
+            (last_ms + by_ms, row_id, by_ms)
+            for by_ms, pages in groups.items()
+            for last_ms, row_id in self.database.rows(
+                f"SELECT last_ms, id FROM {table} WHERE subject = ? AND {pages}"
+                f" AND {condition.format(by_ms=by_ms)} {rest}",
+                self._subject.id,
+            )
+        )
+
+    def _read(self, table: str, row_id: int, by_ms: int) -> list[Block]:
+        """Empty if it is damaged."""
+        found = read_blocks(self.database, table, "id = ?", row_id)
+        return [_later(block, by_ms) for _, block in found]
 
 
 def read_record(database: Database, subject: Subject) -> Record:
@@ -137,6 +200,14 @@ def read_records(database: Database, subjects: Iterable[Subject]) -> Iterator[Re
         journalled = journal.read_shard(database, shard)
         for subject in members:
             yield Record(database, subject, journalled.get(subject.id))
+
+
+def _later(block: Block, by_ms: int) -> Block:
+    if not by_ms:
+        return block
+    rows = block.rows.copy()
+    rows[:, TIME_MS] += by_ms
+    return Block(block.layout, rows)
 
 
 def _between(block: Block, start_ms: float, end_ms: float) -> Block:

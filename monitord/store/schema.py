@@ -120,6 +120,12 @@ CREATE TABLE layouts (              -- what the measured columns of samples and 
     id INTEGER PRIMARY KEY,
     columns TEXT NOT NULL
 );
+CREATE TABLE checksums (            -- of the other tables' rows
+    source TEXT NOT NULL,
+    key NOT NULL,
+    checksum INTEGER NOT NULL,
+    PRIMARY KEY (source, key)
+) WITHOUT ROWID;
 ALTER TABLE chunks ADD COLUMN layout INTEGER;
 ALTER TABLE hours ADD COLUMN layout INTEGER;
 ALTER TABLE subjects ADD COLUMN merged_into INTEGER;

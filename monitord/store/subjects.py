@@ -9,7 +9,9 @@ import msgspec
 from monitord.base.errors import InputError, suggestion
 from monitord.readings.names import folded, population_key
 from monitord.readings.sighting import Identity
+from monitord.store.checksums import tables
 from monitord.store.database import Database
+from monitord.store.errors import UNDECODABLE
 
 Kind = Literal["module", "sensor"]
 # No row is ever deleted, so an id never comes to mean another module. It takes one of these kinds.
@@ -224,11 +226,19 @@ def find_module(database: Database, name: str) -> Subject:
 
 def _select(database: Database, condition: str, *values: object) -> list[Subject]:
     rows = database.rows(
-        "SELECT id, identity, port, simulated, dropped, revision, vendor, part_number, serial,"
-        f" apart, kind FROM subjects WHERE {condition} ORDER BY id",
+        f"SELECT id, identity, {tables()['subjects'].sound('subjects')}, port, simulated, dropped,"
+        " revision, vendor, part_number, serial, apart, kind"
+        f" FROM subjects WHERE {condition} ORDER BY id",
         *values,
     )
-    return [
-        Subject(number, Key(*key), _identity_decoder.decode(text), port, bool(fake), dropped, count)
-        for number, text, port, fake, dropped, count, *key in rows
-    ]
+    found = []
+    for number, text, sound, port, fake, dropped, count, *key in rows:
+        # A damaged one is kept, since its whole history hangs on it.
+        try:
+            identity = _identity_decoder.decode(text)
+        except UNDECODABLE:
+            identity, sound = Identity(), False
+        if sound == 0:
+            database.folder.note_damage("subjects", number)
+        found.append(Subject(number, Key(*key), identity, port, bool(fake), dropped, count))
+    return found

@@ -6,7 +6,7 @@ from itertools import chain
 
 import numpy as np
 
-from monitord.base.units import HOURS_PER_YEAR, MS_PER_HOUR
+from monitord.base.units import HOURS_PER_YEAR, MS_PER_DAY, MS_PER_HOUR
 from monitord.readings.sighting import State
 from monitord.stress import ledger
 from monitord.stress.ledger import Cells, Cycles, Page, Stress
@@ -73,7 +73,10 @@ def join(pages: Sequence[Page]) -> History:
 def latest_page(pages: Sequence[Page]) -> Page:
     latest = max(pages, key=lambda page: page.last_ms)
     # If the clock has been set back, the latest by its times is not the latest written.
-    return pages[-1] if latest.ending == "clock" and pages[-1].polled else latest
+    last = pages[-1]
+    set_back = last.in_turn and not last.ending and latest.first_ms < last.first_ms
+    set_back &= latest.last_ms - last.last_ms < MS_PER_DAY
+    return last if set_back or (latest.ending == "clock" and last.polled) else latest
 
 
 def _join_in_order(pages: Sequence[Page], order: list[int]) -> list[_Joined]:

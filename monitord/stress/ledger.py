@@ -9,6 +9,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 from msgspec import Struct, structs
+from numpy.typing import NDArray
 
 from monitord.base.units import MS_PER_HOUR
 from monitord.readings import samples
@@ -21,6 +22,7 @@ CELL_PCT = 2.0
 RANGE_STEP = 0.02
 RANGE_EDGE_C = 5.0 - 1e-9
 MS_PER_MINUTE = 60_000
+LEAP_MS = MS_PER_HOUR
 
 _STORED_CELL = np.dtype([("state", "u1"), ("hours", "<f8"), ("c", "<f4"), ("pct", "<f4")])
 _STORED_CYCLE = np.dtype([("range_c", "<f8"), ("count", "<f8")])
@@ -69,6 +71,7 @@ class Page(Struct, frozen=True, kw_only=True):
     polled: bool = False  # the daemon timed some of its samples, by a clock that may have stepped
     ending: Ending | None = None  # time after `ended_ms` counts for nothing
     ended_ms: int = 0
+    in_turn: bool = False  # the daemon began it, after all of its pages with a lower id had ended
 
     @property
     def turning_points(self) -> tuple[float, ...]:
@@ -81,6 +84,19 @@ class Page(Struct, frozen=True, kw_only=True):
         if self.ending and self.ended_ms <= time_ms:
             return self
         return structs.replace(self, ending="clock", ended_ms=time_ms)
+
+    def moved(self, by_ms: int) -> "Page":
+        return structs.replace(
+            self,
+            first_ms=self.first_ms + by_ms,
+            last_ms=self.last_ms + by_ms,
+            ended_ms=self.ended_ms + by_ms if self.ending else 0,
+        )
+
+
+def leaps(gap_ms: Array | float, interval_ms: Array | float) -> NDArray[np.bool_]:
+    """Whether a pause in polling is so long that a wrong clock may have made it."""
+    return np.asarray(gap_ms > np.maximum(samples.LONGEST_HOLD_INTERVALS * interval_ms, LEAP_MS))
 
 
 def extend(page: Page | None, rows: Array) -> Page:
