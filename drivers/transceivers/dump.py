@@ -1,4 +1,4 @@
-"""Saved memory: binary, or the listings of ethtool, i2cdump, hexdump -C, xxd and sfputil."""
+"""Saved memory: binary, or a listing by ethtool, i2cdump, hexdump, xxd, sfputil or a router."""
 
 import os
 import re
@@ -25,8 +25,11 @@ _COLOUR = re.compile(r"\x1b\[[0-9;]*[mK]")
 _GUTTER = re.compile(r"\s*|\s+\|.*|\s{2,}.*")
 _SFPUTIL_PAGE = re.compile(r"(?:lower|upper) page ([0-9a-f]{1,2})h(?:.*bank ([0-3]))?", re.I)
 _ETHTOOL_PAGE = re.compile(r"ethtool .*\bpage (0x[0-9a-f]{1,2}|[1-9]\d?|0)\b(?:.*bank ([0-3]))?")
-_SECOND_ADDRESS = re.compile(r"A2h dump(?:.*page ([0-9a-f]{1,2})h)?|(?:ethtool|i2cdump) .*0x51")
-_FIRST_ADDRESS = re.compile(r"A0h dump|ethtool |i2cdump ")
+_SECOND_ADDRESS = re.compile(r"A2h dump(?:.*page ([0-9a-f]{1,2})h)?|(?:ethtool|i2cdump|2-wire device address) .*0x51")
+_FIRST_ADDRESS = re.compile(r"A0h dump|ethtool |i2cdump |2-wire device address")
+_JUNOS_GAP = re.compile(r"(?<= [0-9a-f]{2}) +[.-] +(?=[0-9a-f]{2} [0-9a-f]{2}\b)", re.I)
+_JUNOS_ROW = re.compile(r"\s*(?:Address )?(0x[0-9a-f]{2}:.*)", re.I)
+_ROUTEROS_LABEL = re.compile(r"^\s*eeprom: +(?=0000:)", re.I)
 _SFP_IDENTIFIERS = (0x02, 0x03, 0x0B)
 
 
@@ -49,14 +52,26 @@ def read_dump(content: bytes) -> Read:
     # A listing is ASCII, so dropping NULs and byte-order marks undoes UTF-16 and UTF-32.
     text = content.replace(b"\0", b"").decode(errors="ignore").replace("\ufeff", "")
     lines = re.split(r"\r\n?|\n", _COLOUR.sub("", text))
+    is_routeros = any(map(_ROUTEROS_LABEL.match, lines))
+    lines = list(map(_plain_row, lines))
     if any(_is_full_row(line) for line in lines):
-        return _Listing(lines).read
+        listing = _Listing(lines)
+        if is_routeros:
+            listing.move_diagnostics()
+        return listing.read
     if len(text) > len(content) / 2 - 2 and text and "".join(text.split()).isprintable():
         raise InputError(
             "text with no rows of hex bytes; "
             "save the module with 'ethtool -m INTERFACE hex on' or 'hexdump -C'"
         )
     return read_image(content)
+
+
+def _plain_row(line: str) -> str:
+    """Without the label that RouterOS puts before a row, or the marks that Junos puts in it."""
+    if junos := _JUNOS_ROW.fullmatch(line):
+        return _JUNOS_GAP.sub(" ", junos[1], count=3)
+    return _ROUTEROS_LABEL.sub("", line)
 
 
 def _match_row(line: str) -> re.Match[str] | None:
@@ -92,6 +107,11 @@ class _Listing:
     def read(self, span: Span) -> bytes:
         places = range(span.flat.start, span.flat.stop)
         return bytes(self._memory[at] for at in takewhile(self._memory.__contains__, places))
+
+    def move_diagnostics(self) -> None:
+        """RouterOS lists 256 bytes of an SFP: the lower half of A0h, then that of A2h."""
+        if self._memory[0] in _SFP_IDENTIFIERS and max(self._memory) < 256:
+            self._memory = {at + 128 * (at >= 128): byte for at, byte in self._memory.items()}
 
     def _take(self, line: str) -> None:
         if row := _match_row(line) or (self._repeating and _END.fullmatch(line)):

@@ -25,7 +25,8 @@ _THRESHOLDS = {
     "tx_power_mw": 192,
 }
 
-_REVISION_2_8 = 8  # byte 1; older modules measure temperature and Vcc without saying so
+_REVISION_2_8 = 8  # byte 1; older modules have no way to advertise temperature and Vcc
+_POSSIBLE_C, _POSSIBLE_VCC = (-60, 125), (20_000, 45_000)  # Vcc counts 100 µV
 _FLAT, _NOT_READY = 0x04, 0x01  # byte 2
 _LOW_POWER = 0x03  # byte 93: software overrides the pin, and asks for low power
 _FIXED_CABLE = 0x23  # byte 130
@@ -57,7 +58,7 @@ def identify(read: Read, identifier: bytes, read_flags: bool) -> Decoder:
     slots = [slot for slot in range(4) if not absent >> slot & 1] or [0, 1, 2, 3]
     # Some active optical cables measure nothing on their lanes, and read 0 there.
     mute = page0[130] == _FIXED_CABLE and not page0[220] & _HAS_TX_POWER and not any(live[12:])
-    monitors = _monitors(page0[220], status[1], mute)
+    monitors = _monitors(page0[220], status[1], live, mute)
     identity = replace(
         identity,
         ddm=True,
@@ -87,9 +88,15 @@ def _identity(page0: bytes) -> Identity:
     )
 
 
-def _monitors(advertised: int, revision: int, mute_lanes: bool) -> tuple[str, ...]:
+def _monitors(advertised: int, revision: int, live: bytes, mute_lanes: bool) -> tuple[str, ...]:
+    """Modules of any revision may measure temperature and Vcc without saying so."""
+    temperature, vcc = struct.unpack_from(">H2xH", live.ljust(6, b"\0"))
     if revision < _REVISION_2_8:
         advertised |= _HAS_TEMPERATURE | _HAS_VCC
+    if temperature and _POSSIBLE_C[0] <= celsius(temperature) <= _POSSIBLE_C[1]:
+        advertised |= _HAS_TEMPERATURE
+    if _POSSIBLE_VCC[0] <= vcc <= _POSSIBLE_VCC[1]:
+        advertised |= _HAS_VCC
     present = {
         "temperature_c": advertised & _HAS_TEMPERATURE,
         "vcc_v": advertised & _HAS_VCC,

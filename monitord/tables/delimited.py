@@ -21,7 +21,7 @@ DELIMITERS = ",;\t|"
 BLOCK_CHARACTERS = 1 << 19
 MAX_BLOCK_CELLS = 1 << 19  # short rows under a wide header would otherwise fill the memory
 MAX_LINE_CHARACTERS = 1 << 17
-COMMENT = re.compile(r"\s*(#\s|```)")
+COMMENT = re.compile(r"\s*(#\s|```|#(group|datatype|default)$)")
 
 
 @dataclass(frozen=True)
@@ -116,6 +116,8 @@ class Delimited:
     def _fit(self, row: list[str], width: int, number: int) -> list[str]:
         if not "".join(row).strip("\0\x1a \t") or COMMENT.match(row[0]):
             return [""] * width
+        if _is_sentence(row) and (len(row) < width or "".join(row[width:]).strip()):
+            return [self.name.join(row)] + [""] * (width - 1)
         if "".join(row[width:]).strip():
             raise InputError(
                 f"{self.path}, row {number}: {len(row)} cells under a header of {width}; "
@@ -125,3 +127,9 @@ class Delimited:
             message = f"row {number} is shorter than the header; missing cells are read as blank"
             self.notes.add(message, "short rows")
         return row[:width] + [""] * (width - len(row))
+
+
+def _is_sentence(row: list[str]) -> bool:
+    """A note beside the table, which its own commas have split."""
+    has_figures = any(re.fullmatch(r"[\s\d.,:/+TZ-]*\d[\s.Z]*", cell) for cell in row)
+    return not has_figures and bool(re.match(r"\W*[^\W\d][^ ]* +\S", row[0]))

@@ -4,15 +4,18 @@ import math
 import re
 import unicodedata
 from collections.abc import Callable, Iterable
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from monitord.tables.cells import Cells, as_text
-from monitord.tables.layout import Field
-from monitord.tables.measures import find_unit, split_name
+from monitord.tables.cells import CellBlock, Cells, as_text
+from monitord.tables.fields import Field
+from monitord.tables.gaps import MARKER_WORD, Gaps, impossible, marked, why_impossible
+from monitord.tables.measures import DARKEST_DBM, find_unit
+from monitord.tables.stated_units import unit_in_cell
 from monitord.tables.table import CellError, quote
 
 _BLANK_WORDS = ("", "-", "--", "---", "na", "n/a", "n.a.", "#n/a", "nan", "null", "none", "<na>")
@@ -25,6 +28,8 @@ _FORMS = {
     mark: re.compile(rf"(\d*|[1-9]\d{{0,2}}([{group}' ])\d{{3}}(\2\d{{3}})*)([{mark}]\d*)?")
     for mark, group in (".,", ",.")
 }
+_NO_LIGHT = re.compile(r"- ?(inf|infinity|∞) ?(dbm)?|< ?-[34]\d([.,]\d*)? ?(dbm)?")
+_MARKER = 9.91e37  # stands for a word that means no reading, as it does in SCPI
 _MARK_NAMES = {".": "point", ",": "comma"}
 
 
@@ -41,6 +46,7 @@ class NumberParser:
         survey: Callable[[], Iterable[tuple[Field, Cells]]],
         comma_separated: bool,
     ) -> None:
+        self.gaps: dict[str, Gaps] = {}  # by the name of a logged column
         self._stated = stated
         self._survey = survey
         self._comma_separated = comma_separated
@@ -59,16 +65,76 @@ class NumberParser:
         """Between commas, 1.234 is taken at face value unless other numbers speak against it."""
         return self._mark or ("." if self._comma_separated and "," not in text else None)
 
-    def parse(self, cells: Cells, field: Field) -> NDArray[np.float64]:
+    def parse(self, block: CellBlock, field: Field) -> NDArray[np.float64]:
         """In the field's own unit, with NaN for blanks. Raises CellError."""
+        cells = block.columns[field.index]
         with np.errstate(over="ignore"):
-            values = self._parse_plain(cells)
-            if values is None:
-                values = self._parse_each(cells, field)
-            elif field.unit:
-                values = field.unit.convert(values)
-        _check_range(values, cells, field)
+            if field.unit_index is None:
+                values = self._parse_all(cells, field)
+            else:
+                values = self._parse_by_unit(cells, block.columns[field.unit_index], field)
+        wrong = impossible(values, field.column)
+        if field.column.logged:
+            self._skip_gaps(values, wrong, block, field)
+        elif wrong.any():
+            raise self._out_of_range(int(wrong.argmax()), values, cells, field)
         return values
+
+    def _skip_gaps(
+        self, values: NDArray[np.float64], wrong: NDArray[np.bool_], block: CellBlock, field: Field
+    ) -> None:
+        cells, gaps = block.columns[field.index], self.gaps.setdefault(field.name, Gaps())
+        markers = marked(values, field.column)
+        wrong = wrong & ~markers
+        # A power just below zero is in dBm, and then so are those above zero.
+        if field.name.startswith(("tx_p", "rx_p")) and field.unit is None:
+            in_dbm = wrong & (values < 0) & (values >= DARKEST_DBM)
+            if in_dbm.any() and not re.search("[a-zA-Z]", as_text(cells[in_dbm.argmax()])):
+                raise self._out_of_range(int(in_dbm.argmax()), values, cells, field)
+        if wrong.any() and gaps.refusal is None:
+            error = self._out_of_range(int(wrong.argmax()), values, cells, field)
+            gaps.refusal = int(block.rows[error.index]), str(error)
+        if (skipped := wrong | markers).any():
+            gaps.add(cells, block.rows, skipped, wrong)
+            values[skipped] = np.nan
+        gaps.readings += int((~np.isnan(values)).sum())
+
+    def _out_of_range(
+        self, index: int, values: NDArray[np.float64], cells: Cells, field: Field
+    ) -> CellError:
+        raw = self._parse_plain(cells) if field.unit_index is None else None
+        cause = why_impossible(values[index], np.empty(0) if raw is None else raw, field)
+        return CellError(index, f"{quote(as_text(cells[index]))} {cause}")
+
+    def _parse_by_unit(self, cells: Cells, units: Cells, field: Field) -> NDArray[np.float64]:
+        values, labels = np.empty(len(cells)), np.array(units, object)
+        for label in dict.fromkeys(units):
+            indices = np.flatnonzero(labels == label).tolist()
+            text, own = as_text(label), [cells[index] for index in indices]
+            unit = unit_in_cell(text, field) if text.strip() else field.unit
+            try:
+                found = self._parse_all(own, replace(field, unit=unit))
+            except CellError as error:
+                raise CellError(indices[error.index], str(error)) from None
+            measured = np.abs(found) < _MARKER
+            if unit is None and measured.any():
+                cause = f"its unit, {quote(text)}, is not one of {field.name}"
+                if not text.strip():
+                    if not any(unit_in_cell(as_text(each), field) for each in set(units)):
+                        values[indices] = found
+                        continue
+                    cause = "its unit is missing; give it in every row"
+                raise CellError(indices[measured.argmax()], cause)
+            values[indices] = found
+        return values
+
+    def _parse_all(self, cells: Cells, field: Field) -> NDArray[np.float64]:
+        values = None if field.column.blanks else self._parse_plain(cells)
+        if values is None or np.isneginf(values).any():
+            return self._parse_each(cells, field)
+        if field.unit is None:
+            return values
+        return np.where(np.abs(values) >= 9e37, values, field.unit.convert(values))
 
     def _parse_plain(self, cells: Cells) -> NDArray[np.float64] | None:
         """The quick way, for columns of bare numbers and blanks."""
@@ -106,19 +172,23 @@ class NumberParser:
         return np.fromiter(map(values.__getitem__, cells), np.float64, len(cells))
 
     def _parse_cell(self, cell: str | float, field: Field) -> float:
-        unit, units = field.unit, split_name(field.column.name)[1]
+        unit, units = field.unit, field.units
         if not isinstance(cell, str):
             return float(unit.convert(cell)) if unit else cell
         text = _tidy(cell)
-        if text in _BLANK_WORDS:
+        if text in _BLANK_WORDS or text in field.column.blanks:
             return math.nan
         if text in _FLAGS and (field.column.low, field.column.high) == (0, 1):
             return _FLAGS[text]
         in_hours = units and (unit or units[0]).symbol == "hours"
         if in_hours and (duration := _DURATION.fullmatch(text)):
             return int(duration[1]) + int(duration[2]) / 60 + int(duration[3] or 0) / 3600
-        if text in ("-inf", "-infinity"):  # no light, in dBm
-            return float(unit.convert(-math.inf)) if unit else -math.inf
+        if _NO_LIGHT.fullmatch(text) and field.column.name.endswith("_mw"):
+            return 0.0
+        if field.column.logged and MARKER_WORD.fullmatch(text):
+            return _MARKER
+        if field.column.logged and field.column.high < math.inf and not re.search(r"\d", text):
+            return math.inf  # a word that we do not know counts as an impossible value
         parts = _PARTS.fullmatch(text)
         if not parts or (parts[1] and parts[4]) or not re.search(r"\d", parts[2]):
             raise ValueError("is not a number")
@@ -127,7 +197,7 @@ class NumberParser:
             if unit is None:
                 raise ValueError("is not a number" + (" in a known unit" if units else ""))
         value = float((parts[1] or parts[4]) + self._digits(parts[2]) + (parts[3] or ""))
-        return float(unit.convert(value)) if unit else value
+        return float(unit.convert(value)) if unit and abs(value) < 9e37 else value
 
     def _digits(self, figure: str) -> str:
         """The figure without its thousands separators, and with a decimal point."""
@@ -151,7 +221,7 @@ def _tidy(cell: str) -> str:
     text = cell if re.search("[²³¹⁰-⁹]", cell) else unicodedata.normalize("NFKC", cell)
     text = text.translate(_DASHES).strip().strip("\0").removeprefix("'").lower()
     if len(text) > 100:
-        return "?"
+        return "too long: 0"
     return f"-{text[1:-1]}" if text.startswith("(") and text.endswith(")") else text
 
 
@@ -174,21 +244,3 @@ def _evident_mark(cell: str, field: Field) -> str | None:
         value = field.unit.convert(thousands) if field.unit else thousands
         return own[0] if parts[3] or not field.column.low <= value <= field.column.high else None
     return marks[0] if len(marks) == 1 else None
-
-
-def _check_range(values: NDArray[np.float64], cells: Cells, field: Field) -> None:
-    low, high = field.column.low, field.column.high
-    wrong = np.isinf(values) | (values < low) | (values > high)
-    if not wrong.any():
-        return
-    index = int(wrong.argmax())
-    cell = quote(as_text(cells[index]))
-    if np.isinf(values[index]):
-        raise CellError(index, f"{cell} is not a finite number")
-    stem, units = split_name(field.column.name)
-    limit = f"at least {low:g}" if values[index] < low else f"at most {high:g}"
-    cause = f"{cell} is out of range: it must be {limit} {units[0].symbol if units else ''}".strip()
-    if units and field.unit in (None, units[0]) and "hours" not in stem:
-        cause += f"\nCorrect or clear it. If the column is in {units[1].symbol}, "
-        cause += f"say {field.option_for(units[1])}."
-    raise CellError(index, cause)

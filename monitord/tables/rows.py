@@ -1,4 +1,4 @@
-"""Rows among the data that are not data: empty ones, comments, totals, the header again."""
+"""Rows among the data that are not data: empty ones, comments, totals, notes, the header again."""
 
 import re
 from collections.abc import Iterator
@@ -7,46 +7,116 @@ from itertools import compress
 import numpy as np
 
 from monitord.tables.cells import CellBlock, as_lines, as_text
-from monitord.tables.layout import Layout
-from monitord.tables.table import Notes
+from monitord.tables.fields import Layout
+from monitord.tables.long_form import widened
+from monitord.tables.stated_units import unit_in_legend
+from monitord.tables.table import Notes, quote
 
-_TOTAL = r"(?:(?:grand |sub)?totals?|sum|summe|gesamt|average|mean):?"
+_TOTAL = r"(?:(?:grand |sub)?totals?|sums?|summe|gesamt|averages?|mean)(?: ?\([^\n]*\))?:?"
+_STATISTIC = re.compile(
+    r"\W*(totals?|sums?|averages?|avg|mean|median|min|minimum|max|maximum|std|stdev|stddev|standard"
+    r"|count|number|samples|percentile|summary|statistics|mittelwert|mkt)\b|.*:$"
+)
+_CALENDAR = "mon|tue|wed|thu|fri|sat|sun|jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec"
+_COUNTED = r"\d+ (?:rows?|records?|samples|readings|values|lines)\b"
+# How a figure or a time begins.
+_DATA = rf"[^\w\n]*(?:(?!{_COUNTED})\d|(?:{_CALENDAR})[a-z]*[-/., ]+(?:[a-z]+\.? +)?\d)"
+_NOTE = re.compile(r"\W*(notes?|source|legend|comments?|remarks?)\b|[^:]+: |\*+ ?\w")
 
 
 def data_blocks(layout: Layout, notes: Notes) -> Iterator[CellBlock]:
-    labels = [f.index for f in layout.fields if f.column.kind == "text" and f.column.required]
+    rows = _Rows(layout, notes)
     for block in layout.grid.blocks(layout.skip, len(layout.header)):
         keep = np.ones(len(block.rows), np.bool_)
-        for column in {0, *labels}:
-            for index in _suspects(block, column, layout.header[column]):
-                cells = [
-                    as_text(cells[index]).strip().strip("\ufeff\0\x1a") for cells in block.columns
-                ]
-                if re.fullmatch(_TOTAL, cells[column].lower()):
-                    notes.add(f"skipped row {block.rows[index]}, a total", "totals")
-                    keep[index] = False
-                elif _is_filler(cells, layout.header):
-                    keep[index] = False
+        for index in rows.suspects(block):
+            cells = [as_text(cells[index]).strip().strip("\ufeff\0\x1a") for cells in block.columns]
+            keep[index] = rows.is_data(cells, int(block.rows[index]))
         if keep.all():
-            yield block
+            yield widened(block, layout)
         elif keep.any():
             columns = [list(compress(cells, keep.tolist())) for cells in block.columns]
-            yield CellBlock(columns, block.rows[keep], block.progress)
+            yield widened(CellBlock(columns, block.rows[keep], block.progress), layout)
 
 
-def _suspects(block: CellBlock, column: int, header: str) -> Iterator[int]:
-    """The rows worth a closer look, found without a Python step for each row."""
+class _Rows:
+    def __init__(self, layout: Layout, notes: Notes) -> None:
+        self._layout, self._notes = layout, notes
+        self._header = [cell.strip() for cell in layout.header]
+        own = [field for field in layout.fields if field.index < len(layout.header)]
+        self._labels = [f.index for f in own if f.column.kind == "text" and f.column.required]
+        self._measured = [f.index for f in own if f.column.kind != "text" and f.wanted]
+        keys = [f for f in own if f.column.kind != "text" and f.column.required]
+        self._time = next((field.index for field in keys if field.name == "time"), None)
+        self._key = keys[0].index if keys and self._time is None else self._time
+        self._last_gap = -1  # the latest row that was no data
+
+    def suspects(self, block: CellBlock) -> list[int]:
+        """The rows worth a closer look, found without a Python step for each row."""
+        found: set[int] = set()
+        for column in {0, *self._labels}:
+            words = f"{_TOTAL}|{re.escape(self._header[column].lower())}"
+            blank = "?" if column == 0 and self._key is None else ""
+            pattern = rf"\n(?!\d)[^\w\n]*(?:(?<=[#`]).*|(?:{words}) *){blank}(?=\n)"
+            found.update(_lines_like(pattern, block, column))
+        if self._key is not None:
+            found.update(_lines_like(rf"\n(?!\d[\d.,:/\n-]|{_DATA})(?=.*\n)", block, self._key))
+        return sorted(found | set(_lines_like(rf"\n{_COUNTED}", block, 0)))
+
+    def is_data(self, cells: list[str], number: int) -> bool:
+        if self._is_total(cells):
+            self._notes.add(f"skipped row {number}, a total", "totals")
+        elif _is_filler(cells, self._header):
+            pass
+        elif self._is_note(cells, after_gap=self._last_gap == number - 1):
+            text = " ".join(cells).strip()
+            self._notes.add(f"skipped notes, from row {number}: {quote(text)}", "notes")
+            self._check_legend(text, number)
+        else:
+            return True
+        self._last_gap = number
+        return False
+
+    def _is_total(self, cells: list[str]) -> bool:
+        if self._time is not None and re.match(_DATA, cells[self._time].lower()):
+            return False
+        if any(re.fullmatch(_TOTAL, cells[column].lower()) for column in (0, *self._labels)):
+            return True
+        label = next(filter(None, cells), "").lower()
+        no_key = self._key is not None and not re.match(_DATA, cells[self._key].lower())
+        is_figures = self._time is not None or self._key == 0
+        return no_key and is_figures and bool(_STATISTIC.match(label))
+
+    def _is_note(self, cells: list[str], after_gap: bool) -> bool:
+        """A row whose time or age is merely wrong is no note, and is refused."""
+        if self._key is None or re.match(_DATA, cells[self._key].lower()):
+            return False
+        if any(re.match(_DATA, cells[index].lower()) for index in self._measured):
+            return self._time is not None and after_gap and bool(re.match(r"[^\W\d]", cells[0]))
+        first = next(filter(None, cells))
+        if sum(map(bool, cells)) == 1:
+            return after_gap or self._time is not None or " " in first
+        return self._time is not None or bool(_NOTE.match(first.lower()))
+
+    def _check_legend(self, text: str, number: int) -> None:
+        for field in self._layout.fields:
+            unit = unit_in_legend(text, field) if field.unit is None else None
+            if unit and unit.spellings and unit != field.units[0] and field.unit_index is None:
+                cause = f"a note gives {quote(field.header)} in {unit.symbol}"
+                raise self._notes.refuse(number, f"{cause}; if so, say {field.option_for(unit)}")
+
+
+def _lines_like(pattern: str, block: CellBlock, column: int) -> Iterator[int]:
     lines = f"\n{as_lines(block.columns[column]).lower()}\n"
-    words = f"{_TOTAL}|{re.escape(header.strip().lower())}"
     index = position = 0
-    for found in re.finditer(rf"\n(?!\d)[^\w\n]*(?:(?<=[#`]).*|(?:{words}) *)?(?=\n)", lines):
+    for found in re.finditer(pattern, lines):
         index += lines.count("\n", position, found.start())
         position = found.start()
         yield index
 
 
 def _is_filler(cells: list[str], header: list[str]) -> bool:
-    if not "".join(cells).strip("-=:") or cells == [cell.strip() for cell in header]:
+    if not "".join(cells).strip("-=:") or cells == header:
         return True
     alone = not any(cells[1:])
-    return bool(re.match(r"#\s+\D|```", cells[0])) or (alone and cells[0].startswith("#"))
+    is_comment = re.match(r"#\s+\D|```|#(group|datatype|default)$", cells[0])
+    return bool(is_comment) or (alone and cells[0].startswith("#"))

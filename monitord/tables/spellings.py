@@ -41,6 +41,7 @@ _ZONE = (
     r"(?: ?(?P<zone>z|utc|[a-z]{1,4}[tzk]))?"
     r"(?: ?(?P<sign>[+-])(?P<offset_hour>00?)(?::?(?P<offset_minute>00))?(?: [a-z]{3,5}|\[.*\])?)?"
 )
+_UNTIL = r"(?: [-–] (?:[0/.-]{8,10} )?00?:00(?::00)?(?: ?[ap]m)?)?"  # a span is read as its start
 _DATES = (
     r"(?P<year>0000)[-/.年] ?(?P<month>00?)[-/.月] ?(?P<day>00?)[日.]?",
     r"(?P<year>0000)(?P<month>00)(?P<day>00)",
@@ -51,7 +52,7 @@ _DATES = (
 )
 _SPELLINGS = (
     r"(?P<number>0+(?:[.,]0*)?|0[.,]0{9,}e\+?0+)",
-    *(rf"{_WEEKDAY}{date}(?:(?:t|,? +(?:at |@ |- )?|[_:,-]){_CLOCK}{_ZONE}|z)?" for date in _DATES),
+    *(rf"{_WEEKDAY}{date}(?:(?:t|,? +(?:at |@ |- )?|[_:,-]){_CLOCK}{_ZONE}{_UNTIL}|z)?" for date in _DATES),
     rf"{_WEEKDAY}{_NAME} +{_DAY} {_CLOCK}{_ZONE} (?P<year>0000)",  # as `date` prints it
     rf"{_CLOCK},? +{_DATES[2]}",
 )

@@ -26,6 +26,8 @@ class Column:
     high: float = math.inf
     lanes: int = 1  # also `name_2`, `name_3`… up to this many
     names_unit: bool = False  # it tells apart the units whose rows share one file
+    logged: bool = False  # a cell that is no reading is skipped and counted, and not refused
+    blanks: tuple[str, ...] = ()  # further spellings of an empty cell, in lower case
     may_be_blank: bool = False  # a time; a blank cell gives NO_TIME
 
 
@@ -39,6 +41,7 @@ class Table:
     notes: tuple[str, ...] = ()  # for the user; each comes in one block only
     progress: float = 1.0
     headers: dict[str, str] = field(default_factory=dict)  # as the file spells them
+    units: dict[str, str] = field(default_factory=dict)  # that each column of numbers was read in
 
     def __getitem__(self, name: str) -> NDArray[Any]:
         return self.columns[name]
@@ -57,6 +60,10 @@ class Table:
         """Raise for the first row that is `wrong`, if there is one."""
         if wrong.any():
             raise self.refuse(int(wrong.argmax()), column, cause)
+
+
+class MissingColumnError(InputError):
+    """The table may still be of another form."""
 
 
 class CellError(Exception):
@@ -79,6 +86,9 @@ class Notes:
         if (topic or message) not in self._topics:
             self._topics.add(topic or message)
             self._untold.append(f"{self._path}: {message}")
+
+    def refuse(self, row: int, cause: str) -> InputError:
+        return InputError(f"{self._path}, row {row}: {cause}")
 
     def take(self) -> tuple[str, ...]:
         untold, self._untold = self._untold, []

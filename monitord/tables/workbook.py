@@ -1,6 +1,5 @@
 """Spreadsheets: xlsx, xls and ods."""
 
-import re
 import zipfile
 import zlib
 from collections.abc import Iterator
@@ -22,10 +21,8 @@ from python_calamine import (
 
 from monitord.base.errors import InputError, suggestion
 from monitord.tables.cells import HEAD_ROWS, CellBlock, Cells, as_text
+from monitord.tables.extents import check_extent
 
-# A sheet is held in memory whole, empty cells included.
-MAX_UNPACKED_BYTES = 256 << 20
-MAX_SHEET_CELLS = 10_000_000
 _BLOCK_CELLS = 1 << 17
 _DAMAGE = (
     CalamineError,
@@ -36,7 +33,6 @@ _DAMAGE = (
     RuntimeError,
     ValueError,
 )
-_TOO_LARGE = "save the table as CSV, which has no such limit"
 
 
 @dataclass(frozen=True)
@@ -63,7 +59,7 @@ class Sheet:
 def open_sheets(path: Path, source: Path, wanted: str | None) -> Iterator[Sheet]:
     """The sheet that is wanted, or else each visible one."""
     with _refusing_damage(path), open(source, "rb") as file:
-        _check_size(path, source)
+        check_extent(path, source)
         book = CalamineWorkbook.from_filelike(file)
     sheets = [item for item in book.sheets_metadata if item.typ == SheetTypeEnum.WorkSheet]
     names = [item.name for item in sheets if item.visible == SheetVisibleEnum.Visible]
@@ -84,28 +80,6 @@ def _refusing_damage(path: Path) -> Iterator[None]:
     except _DAMAGE as error:
         cause = f"not a workbook that can be read ({error}); save it again as xlsx or CSV"
         raise InputError(f"{path}: {cause}") from None
-
-
-def _check_size(path: Path, source: Path) -> None:
-    size = source.stat().st_size
-    if zipfile.is_zipfile(source):
-        with zipfile.ZipFile(source) as archive:
-            size = sum(member.file_size for member in archive.infolist())
-            for name in archive.namelist():
-                if re.fullmatch(r"xl/worksheets/[^/]+\.xml", name):
-                    with archive.open(name) as member:
-                        _check_extent(path, member.read(4096))
-    if size > MAX_UNPACKED_BYTES:
-        limit = f"{MAX_UNPACKED_BYTES >> 20} MiB unpacked"
-        raise InputError(f"{path}: the workbook is beyond the limit of {limit}; {_TOO_LARGE}")
-
-
-def _check_extent(path: Path, xml: bytes) -> None:
-    if corner := re.search(rb'dimension ref="\w+:(([A-Z]{1,3})(\d{1,9}))"', xml):
-        columns = sum((letter - 64) * 26**place for place, letter in enumerate(corner[2][::-1]))
-        if columns * int(corner[3]) > MAX_SHEET_CELLS:
-            cause = f"a sheet reaches cell {corner[1].decode()}"
-            raise InputError(f"{path}: {cause}, beyond {MAX_SHEET_CELLS:,} cells; {_TOO_LARGE}")
 
 
 def _plain(cells: Cells) -> Cells:
