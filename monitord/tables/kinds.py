@@ -2,28 +2,27 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from monitord.base.errors import suggestion
 from monitord.base.units import ZERO_CELSIUS_K
 from monitord.readings.quantities import MAX_LANES, in_scope
 from monitord.readings.sighting import State
 from monitord.tables.layout import is_serial
-from monitord.tables.measures import squeeze
+from monitord.tables.censoring import END_WORDS, START_WORDS, outcomes, with_counts
 from monitord.tables.options import TableOptions
 from monitord.tables.reader import iter_blocks, read_table
-from monitord.tables.table import Column, Table, quote, quote_all
+from monitord.tables.table import Column, Table, keywords, quote, quote_all
 
 MAX_HOURS = 1e12
 MAX_COUNT = 1e9
 
 LABEL_COLUMNS = ("site", "row", "rack", "role")
+_LANE_WORDS = [f"{n}_{end}" for n in ("lane", "channel") for end in ("", "id", "no", "number", "index")]
 HISTORY = (
     Column("time", "time", required=True),
     Column("serial", "text", names_unit=True),
@@ -33,6 +32,7 @@ HISTORY = (
     Column("switch", "text", aliases=("switch_name", "hostname")),
     *(Column(name, "text") for name in LABEL_COLUMNS),
     Column("state", "text"),
+    Column("lane", "text", aliases=tuple(_LANE_WORDS)),
     Column("tx_fault", low=0, high=1),
     *(
         Column(
@@ -41,18 +41,27 @@ HISTORY = (
             low=each.low,
             high=each.high,
             lanes=MAX_LANES if each.scope == "lane" else 1,
+            logged=True,
         )
         for each in in_scope("module", "air", "lane")
     ),
 )
 _TEST_TEMPERATURE = Column("temperature_c", low=-ZERO_CELSIUS_K, high=999)
-_LIFETIME_WORDS = ("hours_to", "duration", "life", "time_to_failure", "ttf", "failure_time")
-_STATUS_WORDS = ("state", "outcome", "result", "event", "pass_fail")
+_LIFETIME_WORDS = ("hours_to", "duration", "life", "time_to_failure", "ttf", "failure_time", "state_end_time", "time_to_f_or_s", "time_failed")
+_STATUS_WORDS = ("state", "outcome", "result", "event", "pass_fail", "state_f_or_s", "f_or_s", "censor", "censoring", "censoring_indicator")
+_OPEN = ("*", ".", "inf", "+inf", "-inf", "infinity", "∞")  # an interval's missing end
+_INSPECTED = ("last_inspected", "last_inspection", "last_inspected_time")
 LIFE = (
-    Column("hours", required=True, aliases=_LIFETIME_WORDS, low=0, high=MAX_HOURS),
+    Column("hours", required=True, aliases=_LIFETIME_WORDS, low=0, high=MAX_HOURS, blanks=_OPEN),
     Column("status", "text", required=True, aliases=_STATUS_WORDS),
     Column("count", low=0, high=MAX_COUNT),
-    Column("hours_from", low=0, high=MAX_HOURS),
+    Column("hours_from", aliases=_INSPECTED, low=0, high=MAX_HOURS, blanks=_OPEN),
+)
+_LIFE_BY_BOUNDS = (
+    replace(LIFE[0], aliases=(*_LIFETIME_WORDS, *END_WORDS)),
+    replace(LIFE[1], required=False),
+    LIFE[2],
+    replace(LIFE[3], required=True, aliases=(*_INSPECTED, *START_WORDS)),
 )
 LIFE_STRESSES = (
     _TEST_TEMPERATURE,
@@ -62,19 +71,11 @@ LIFE_STRESSES = (
 DRIFT = (
     Column("unit", "text", required=True, aliases=("unit_id", "serial", "serial_number", "sn")),
     Column("hours", required=True, low=0, high=MAX_HOURS),
-    Column("value", required=True, aliases=("reading", "measurement")),
+    Column("value", required=True, aliases=("reading", "measurement"), logged=True),
     _TEST_TEMPERATURE,
 )
 
 _STATES = {"on": State.ON, "idle": State.IDLE, "off": State.OFF}
-_STATUSES = {word: word for word in ("failed", "censored", "interval", "excluded")}
-# No 0 and 1: some programs mark a failure with 1, and others a survivor.
-_STATUS_SYNONYMS = {
-    **dict.fromkeys(("f", "fail", "failure"), "failed"),
-    **dict.fromkeys(("s", "c", "suspended", "suspension", "rightcensored"), "censored"),
-    **dict.fromkeys(("survived", "running", "working", "pass", "passed", "ok"), "censored"),
-    "intervalcensored": "interval",
-}
 
 
 @dataclass(frozen=True)
@@ -94,11 +95,24 @@ class LifeData:
 
 
 def iter_history(path: Path, options: TableOptions) -> Iterator[Table]:
-    """Blocks of history. `state` is always there; other optional columns only if the file's are."""
+    """Blocks of history. `state` and `state_given` are always there; the rest if the file's are."""
+    logger: str | None = None
     for block in iter_blocks(path, HISTORY, options):
+        if "serial" in block:
+            if logger is None:
+                logger = _logger_serial(block)
+                if logger:
+                    note = f"only the first row has the serial {quote(logger)}, so it is taken "
+                    block = replace(block, notes=(*block.notes, f"{path}: {note}for the logger's"))
+            if logger:
+                cause = "give the serial in every row, or remove the column"
+                block.refuse_any((block["serial"] != logger) & (block["serial"] != ""), "serial", cause)
+                block["serial"][:] = ""
         if "state" in block:
-            block.columns["state"] = _keywords(block, "state", _STATES, {"": State.ON}, np.uint8)
+            block.columns["state_given"] = block["state"] != ""
+            block.columns["state"] = keywords(block, "state", _STATES, {"": State.ON}, np.uint8)
         else:
+            block.columns["state_given"] = np.zeros(len(block), np.bool_)
             block.columns["state"] = np.full(len(block), State.ON, np.uint8)
         if "tx_fault" in block:
             block.refuse_any(block["tx_fault"] % 1 > 0, "tx_fault", "it must be 0 or 1")
@@ -107,11 +121,18 @@ def iter_history(path: Path, options: TableOptions) -> Iterator[Table]:
         yield block
 
 
+def _logger_serial(first: Table) -> str:
+    """Some loggers write their own serial beside their first reading."""
+    serials = first["serial"]
+    return str(serials[0]) if len(serials) > 1 and not any(serials[1:]) else ""
+
+
 def read_life(path: Path, options: TableOptions) -> LifeData:
-    table = read_table(path, (*LIFE, *LIFE_STRESSES), options, others=True)
-    hours = table["hours"]
-    table.refuse_any(np.isnan(hours), "hours", "the hours are missing")
-    status = _keywords(table, "status", _STATUSES, _STATUS_SYNONYMS, "U8")
+    by_bounds = (*_LIFE_BY_BOUNDS, *LIFE_STRESSES)
+    table = read_table(path, (*LIFE, *LIFE_STRESSES), options, others=True, otherwise=by_bounds)
+    notes: list[str] = []
+    table = with_counts(table, notes)
+    hours, status, starts = outcomes(table, notes)
     count = table.columns.get("count", np.ones(len(table)))
     table.refuse_any(np.isnan(count), "count", "the count is missing; write 1 for a single unit")
     table.refuse_any(count % 1 > 0, "count", "it must be a whole number of units")
@@ -121,8 +142,8 @@ def read_life(path: Path, options: TableOptions) -> LifeData:
         for name, values in table.columns.items()
         if name not in own and values.dtype == np.float64 and not np.isnan(values).all()
     }
-    table = replace(table, notes=(*table.notes, *_repeated_serials(table)))
-    return LifeData(hours, status, count.astype(np.int64), _starts(table, status), stresses, table)
+    table = replace(table, notes=(*table.notes, *(f"{path}: {note}" for note in notes), *_repeated_serials(table)))
+    return LifeData(hours, status, count.astype(np.int64), starts, stresses, table)
 
 
 def _repeated_serials(table: Table) -> list[str]:
@@ -137,17 +158,6 @@ def _repeated_serials(table: Table) -> list[str]:
         f"{table.path}: more than one row has the serial {quote_all(repeated, 3)}, and each row "
         "counts as another unit; keep one row for a unit, with its failure or its last readout"
     ]
-
-
-def _starts(table: Table, status: NDArray[np.str_]) -> NDArray[np.float64]:
-    hours, is_interval = table["hours"], status == "interval"
-    starts = table.columns.get("hours_from", np.full(len(table), np.nan))
-    cause = "an interval needs hours_from, when the unit last worked (0 if it was never seen to)"
-    table.refuse_any(is_interval & np.isnan(starts), "hours_from", cause)
-    table.refuse_any(is_interval & (starts >= hours), "hours_from", "it must be less than hours")
-    cause = "a failure between two times has the status 'interval'; change that, or clear this cell"
-    table.refuse_any((status == "failed") & (starts > 0) & (starts != hours), "hours_from", cause)
-    return np.where(is_interval, starts, np.nan)
 
 
 def read_drift(path: Path, options: TableOptions, *, stresses: bool = False) -> Table:
@@ -169,17 +179,3 @@ def read_drift(path: Path, options: TableOptions, *, stresses: bool = False) -> 
     note = f"{path}: skipped {(~measured).sum():,} without a value, from row {first}"
     columns = {name: values[measured] for name, values in table.columns.items()}
     return Table(path, columns, table.rows[measured], (*table.notes, note), headers=table.headers)
-
-
-def _keywords(
-    table: Table, column: str, known: Mapping[str, Any], synonyms: Mapping[str, Any], dtype: Any
-) -> NDArray[Any]:
-    cells = table[column].tolist()
-    meanings = {}
-    for cell in dict.fromkeys(cells):
-        word = squeeze(cell)
-        if word not in known and word not in synonyms:
-            cause = f"{quote(cell)} is not a {column}" if cell else f"the {column} is missing"
-            raise table.refuse(cells.index(cell), column, f"{cause}; {suggestion(word, known)}")
-        meanings[cell] = np.dtype(dtype).type(known.get(word, synonyms.get(word))).item()
-    return np.fromiter(map(meanings.__getitem__, cells), dtype, len(cells))

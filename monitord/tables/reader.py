@@ -164,7 +164,8 @@ class _Reader:
                 except CellError as error:
                     raise place.refuse(error.index, field.name, str(error)) from None
         notes = self._notes.take()
-        return Table(self._path, columns, block.rows, notes, block.progress, headers, self._units)
+        mapped = frozenset(field.name for field in self._layout.fields if field.mapped)
+        return Table(self._path, columns, block.rows, notes, block.progress, headers, self._units, mapped)
 
     def finish(self, last: Table) -> Table:
         """Whether a column is mostly impossible is known only at the end."""
@@ -181,7 +182,7 @@ class _Reader:
     def _convert_column(self, block: CellBlock, field: Field) -> NDArray[Any]:
         cells = block.columns[field.index]
         if field.column.may_be_blank:
-            return self._optional_times(_time_cells(block, field), field)
+            return self._optional_times(time_cells(block, field), field)
         if field.column.kind == "time":
             units = [block.columns[f.index] for f in self._layout.fields if f.column.names_unit]
             return self._times[field.name].parse(time_cells(block, field), *units[:1])

@@ -94,9 +94,13 @@ class UnitFinder:
     def _checked(self, field: Field) -> Field:
         is_scaled = field.unit is not None and not field.unit.spellings
         if field.units and not field.forced and not is_scaled and UNCLEAR_SCALE.search(field.header):
-            other = next(u for u in (*field.units[2:], *field.units) if " of a" in u.symbol or " of h" in u.symbol or u is field.units[0])
             cause = f"{quote(field.header)} is scaled, but it is not clear which way"
-            remedy = f"if it is in {other.symbol}, say {field.option_for(other)}"
+            choices = (
+                f"if it is in {unit.symbol}, say {field.option_for(unit)}"
+                for unit in field.units
+                if " of " in unit.symbol or unit == field.units[0]
+            )
+            remedy = "; ".join(choices)
             raise InputError(f"{self._path}: {cause}; {remedy}")
         return field
 

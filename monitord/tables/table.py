@@ -1,6 +1,7 @@
 """What a command asks of a table, and what it gets."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Literal
@@ -8,7 +9,8 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import NDArray
 
-from monitord.base.errors import InputError
+from monitord.base.errors import InputError, suggestion
+from monitord.tables.measures import squeeze
 
 Kind = Literal["number", "text", "time"]
 NO_TIME = np.iinfo(np.int64).max
@@ -42,6 +44,7 @@ class Table:
     progress: float = 1.0
     headers: dict[str, str] = field(default_factory=dict)  # as the file spells them
     units: dict[str, str] = field(default_factory=dict)  # that each column of numbers was read in
+    mapped: frozenset[str] = frozenset()  # the columns that the user named
 
     def __getitem__(self, name: str) -> NDArray[Any]:
         return self.columns[name]
@@ -93,6 +96,21 @@ class Notes:
     def take(self) -> tuple[str, ...]:
         untold, self._untold = self._untold, []
         return tuple(untold)
+
+
+def keywords(
+    table: Table, column: str, known: Mapping[str, Any], synonyms: Mapping[str, Any], dtype: Any
+) -> NDArray[Any]:
+    """What each word of a column means. A refusal suggests only the `known` words."""
+    cells = table[column].tolist()
+    meanings = {}
+    for cell in dict.fromkeys(cells):
+        word = squeeze(cell)
+        if word not in known and word not in synonyms:
+            cause = f"{quote(cell)} is not a {column}" if cell else f"the {column} is missing"
+            raise table.refuse(cells.index(cell), column, f"{cause}; {suggestion(word, known)}")
+        meanings[cell] = np.dtype(dtype).type(known.get(word, synonyms.get(word))).item()
+    return np.fromiter(map(meanings.__getitem__, cells), dtype, len(cells))
 
 
 def quote(text: str) -> str:

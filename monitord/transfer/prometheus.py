@@ -6,6 +6,7 @@ a range again gives the same times.
 
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator
+from itertools import product
 from pathlib import Path
 from typing import Any
 
@@ -19,6 +20,7 @@ from monitord.drivers.transport.sysfs import natural_order
 from monitord.readings.quantities import MAX_LANES, lane_column
 from monitord.readings.samples import Array
 from monitord.readings.sighting import State
+from monitord.tables.gaps import WRONG_SHARE, impossible, marked
 from monitord.tables.table import Table
 from monitord.timeseries.connection import Connection
 from monitord.timeseries.engine import QUERY_TIMEOUT_S
@@ -30,13 +32,25 @@ from monitord.transfer.prometheus_series import DISABLED, NAMING, HistorySource,
 
 MOST_STEPS = 10_000  # Prometheus allows 11,000 in a query
 MOST_VALUES = 200_000  # of one metric in a query
-WRONG_SHARE = 0.1  # more is no glitch, but a wrong unit or a missing label
 
 Name = tuple[str, ...]  # the values of NAMING
 Flags = NDArray[np.bool_]
 
 _SERIAL, _PORT = NAMING.index("serial"), NAMING.index("port")
 _points = msgspec.json.Decoder(list[tuple[float, float]], strict=False)
+
+
+def _combined(first: dict[Name, Flags], second: dict[Name, Flags]) -> dict[Name, Flags]:
+    """What two info metrics say of one place. Where only one of them speaks, its word stands."""
+    both: dict[Name, Flags] = {}
+    for side, other in ((first, second), (second, first)):
+        silent = ~np.any(list(other.values()), axis=0)
+        for name, present in side.items():
+            both[name] = (present & silent) | both.get(name, False)
+    for (one, here), (other, there) in product(first.items(), second.items()):
+        name = tuple(a or b for a, b in zip(one, other, strict=True))
+        both[name] = (here & there) | both.get(name, False)
+    return {name: present for name, present in both.items() if present.any()}
 
 
 class HistoryReader:
@@ -121,10 +135,15 @@ class HistoryReader:
 
     def _occupants(self, steps: range) -> dict[Name, dict[Name, Flags]]:
         """By place: which module was there at each step. At a swap, neither."""
-        places: dict[Name, dict[Name, Flags]] = defaultdict(dict)
-        for labels, values in self._fetch(self._source.info, steps) if self._source.info else ():
-            here, name = places[self._place(labels)], self._name(labels)
-            here[name] = ~np.isnan(values) | here.get(name, False)
+        places: dict[Name, dict[Name, Flags]] = {}
+        for selector in self._source.info:
+            told: dict[Name, dict[Name, Flags]] = defaultdict(dict)
+            for labels, values in self._fetch(selector, steps):
+                here, name = told[self._place(labels)], self._name(labels)
+                here[name] = ~np.isnan(values) | here.get(name, False)
+                self._counts["read", selector] += 1
+            for place, here in told.items():
+                places[place] = _combined(places[place], here) if place in places else here
         for here in places.values():
             alone = np.sum(list(here.values()), axis=0) == 1
             for present in here.values():
@@ -151,10 +170,12 @@ class HistoryReader:
         column, unit = metric.quantity.column, metric.quantity.unit
         with np.errstate(over="ignore"):
             values: Array = unit.convert(raw) if unit else raw
-        impossible = (values < column.low) | (values > column.high)
+        wrong = impossible(values, column)
+        no_reading = marked(values, column)
         self._counts["read", metric.selector] += int((~np.isnan(values)).sum())
-        self._counts["impossible", metric.selector] += int(impossible.sum())
-        return np.where(impossible, np.nan, values)
+        self._counts["impossible", metric.selector] += int(wrong.sum())
+        self._counts["marked", metric.selector] += int((no_reading & ~wrong).sum())
+        return np.where(wrong | no_reading, np.nan, values)
 
     def _put(self, columns: dict[str, Array], name: str, values: Array, metric: Metric) -> None:
         """Several series may cover one module: it moved, or two servers scrape it."""
@@ -172,17 +193,23 @@ class HistoryReader:
         measured = ~np.isnan(values["temperature_c"])
         size = int(measured.sum())
         columns: dict[str, NDArray[Any]] = {n: each[measured] for n, each in values.items()}
-        disabled = columns.pop(DISABLED.name, np.zeros(size)) == 1
-        columns["state"] = np.where(disabled, State.IDLE, State.ON).astype(np.uint8)
+        disabled = columns.pop(DISABLED.name, np.full(size, np.nan))
+        columns["state"] = np.where(disabled == 1, State.IDLE, State.ON).astype(np.uint8)
+        columns["state_given"] = ~np.isnan(disabled)
         columns["time"] = times_ms[measured]
         if "humidity_pct" in columns:
             columns["humidity_pct"] = np.minimum(columns["humidity_pct"], 100)
         if size:
             table = Table(Path(self._connection.url), columns, np.arange(size))
             key, placing = self._job.namer.place(dict(zip(NAMING, name, strict=True)))
-            stage_module(table, key, placing, self._job.staging)
+            stage_module(table, key, placing, self._job.screen)
 
     def _findings(self) -> Iterator[str]:
+        measured = self._counts["read", self._source.metrics[0].selector]
+        for selector in self._source.info:
+            if measured and not self._counts["read", selector]:
+                absent = f"has no samples of {selector.removesuffix('{}')} in that time"
+                raise InputError(f"{self._connection.url} {absent}. Check --info and --match.")
         naming = f"--label serial=LABEL{', and --on' if self._source.info else ', or --info'}"
         for metric in self._source.metrics:
             selector = metric.selector.removesuffix("{}")
@@ -193,6 +220,7 @@ class HistoryReader:
                 )
             for kind, trouble, remedy in (
                 ("impossible", "that cannot be true", "Check its unit."),
+                ("marked", "in place of a reading", ""),
                 ("unnamed", "with no serial", f"Check {naming}."),
                 (
                     "doubled",
@@ -202,6 +230,6 @@ class HistoryReader:
             ):
                 if wrong := self._counts[kind, metric.selector]:
                     said = f"{count(wrong, 'value')} {trouble}, of {read:,} in {selector}"
-                    if wrong > WRONG_SHARE * read:
+                    if remedy and wrong > WRONG_SHARE * read:
                         raise InputError(f"found {said}. {remedy} Nothing was imported.")
                     yield f"Skipped {said}."

@@ -27,12 +27,12 @@ class Metric:
 class HistorySource:
     metrics: list[Metric]  # the temperature first
     labels: dict[str, str]  # the store's label for each of NAMING, and for the lane
-    info: str | None  # the selector of the metric that has the naming labels, if the rest lack them
+    info: list[str]  # the selectors of the metrics that have the naming labels, if the rest lack them
     join_on: list[str]
 
 
 def history_source(
-    metrics: Sequence[str], labels: Sequence[str], match: str, info: str | None, join_on: str
+    metrics: Sequence[str], labels: Sequence[str], match: str, info: Sequence[str], join_on: str
 ) -> HistorySource:
     """From the command line's words. Raises InputError."""
     vocabulary, found = Vocabulary(_QUANTITIES), {}
@@ -58,7 +58,7 @@ def history_source(
     if bool(info) != bool(joining):
         raise InputError("--info and --on go together, as in --info METRIC --on instance,interface")
     in_order = [found.pop("temperature_c"), *found.values()]
-    return HistorySource(in_order, named, info and _selector(info, match), joining)
+    return HistorySource(in_order, named, [_selector(each, match) for each in info], joining)
 
 
 def _pair(option: str, text: str) -> tuple[str, str]:
