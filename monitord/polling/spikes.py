@@ -1,6 +1,6 @@
 """Drops a reading that leaps away for one poll and comes back. A ramp or a step is kept.
 
-Polled readings pass through the filter one by one. `find_spikes` runs a log through the same filter.
+Polled readings pass through the filter one by one. `find_spikes` runs a log through it.
 """
 
 from collections.abc import Sequence
@@ -95,7 +95,10 @@ class SpikeFilter:
             # A module that has just been powered warms up, but none cools or warms this much.
             change_c = after.row[TEMPERATURE_C] - doubted.row[TEMPERATURE_C]
             return not -4 * LEAP_C < change_c < 8 * LEAP_C
-        least = (self._leap_c(self._last, doubted), *(LEAP_SHARE * level for level in self._last.levels[1:]))
+        least = (
+            self._leap_c(self._last, doubted),
+            *(LEAP_SHARE * level for level in self._last.levels[1:]),
+        )
         return any(
             abs(peak - before) >= leap and abs(later - before) < abs(peak - before) / 2
             for before, peak, later, leap in zip(
@@ -112,7 +115,9 @@ def find_spikes(block: Block) -> NDArray[np.bool_]:
     heads, layout = block.rows[:, : TEMPERATURE_C + 1].copy(), block.layout
     temperature_c, spacing_ms = heads[:, TEMPERATURE_C], np.diff(heads[:, TIME_MS])
     heads[:, INTERVAL_MS] = np.median(spacing_ms)
-    sums = (block.rows[:, layout.positions(layout.of(n))].sum(1) for n in ("bias_ma", "tx_power_mw"))
+    sums = (
+        block.rows[:, layout.positions(layout.of(n))].sum(1) for n in ("bias_ma", "tx_power_mw")
+    )
     levels = np.column_stack([temperature_c, *sums])
     change = np.abs(np.diff(levels, axis=0))
     leaps = (change[:, 0] >= LEAP_C) | (change[:, 1:] > LEAP_SHARE * levels[:-1, 1:]).any(axis=1)

@@ -8,11 +8,13 @@ from monitord.readings.samples import TEMPERATURE_C, TIME_MS, Array, run_starts
 LONE_REACH_MS = 60_000  # where there is only one poll, and so no spacing
 
 
-def join_parts(rows: Array, lanes: Array | None = None) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
+def join_parts(
+    rows: Array, lanes: Array | None = None
+) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
     """Fill each poll's blanks from the nearest rows, in place. The rows are in time order.
 
     A poll is the first row with a temperature at its time. `lanes` numbers each row's lane, where
-    rows have one. Returns the rows that are polls, and for each row the poll that it gave to, or -1.
+    rows have one. Returns the polls, and for each row the poll that it gave to, or -1.
     """
     times_ms, temperature_c = rows[:, TIME_MS], rows[:, TEMPERATURE_C]
     polls = _polls(times_ms, ~np.isnan(temperature_c), lanes)

@@ -58,7 +58,9 @@ def _stated_status(table: Table, starts: Array, notes: list[str]) -> NDArray[np.
     header = table.headers.get("hours_from", "")
     in_our_words = header == "hours_from" and "failed" in table["status"]
     if in_our_words or (status == "interval").any():
-        cause = "a failure between two times has the status 'interval'; change that, or clear this cell"
+        cause = (
+            "a failure between two times has the status 'interval'; change that, or clear this cell"
+        )
         table.refuse_any(inspected, "hours_from", cause)
     elif inspected.any() or "inspect" in header.lower():
         status[failed & (starts < hours)] = "interval"
@@ -121,4 +123,5 @@ def with_counts(table: Table, notes: list[str]) -> Table:
     remedy = f"if it is a stress, say --column {name}={header}"
     notes.append(f"{header} is read as the count of units in each row; {remedy}")
     columns = {("count" if each == name else each): cells for each, cells in table.columns.items()}
-    return replace(table, columns=columns, headers=table.headers | {"count": table.headers[name]})
+    headers = {("count" if each == name else each): text for each, text in table.headers.items()}
+    return replace(table, columns=columns, headers=headers)

@@ -30,7 +30,9 @@ def as_table(path: Path, source: Path, encoding: Encoding) -> Iterator[tuple[Pat
         if any(map(_EPW_PERIODS.match, head)):
             rewritten = _from_epw(path, lines)
         elif (first := next((n for n, line in enumerate(head) if _RRD_ROW.fullmatch(line)), 0)) > 0:
-            rewritten = _from_rrd(lines, max((n for n in range(first) if head[n].strip()), default=0))
+            rewritten = _from_rrd(
+                lines, max((n for n in range(first) if head[n].strip()), default=0)
+            )
         else:
             yield source, encoding
             return
@@ -72,7 +74,9 @@ def _from_epw(path: Path, lines: Iterator[str]) -> Iterator[str]:
         year, month, day, hour, minute = dates[number]
         year = common_year if is_typical or year < 1970 else year
         hours, minutes = divmod(60 * (hour - 1) + (minute if int(periods[2]) > 1 else 60), 60)
-        cells = ("missing" if re.fullmatch(gap, row[n]) else row[n] for n, gap in _EPW_MISSING.items())
+        cells = (
+            "missing" if re.fullmatch(gap, row[n]) else row[n] for n, gap in _EPW_MISSING.items()
+        )
         yield "\t".join([f"{year}-{month}-{day} {hours}:{minutes:02}", *cells]) + "\n"
 
 

@@ -5,7 +5,15 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from monitord.readings.quantities import QUANTITIES, lane_column
-from monitord.tables.measures import Unit, scaled_unit, spell_degrees, split_name, squeeze, stated_unit, words
+from monitord.tables.measures import (
+    Unit,
+    scaled_unit,
+    spell_degrees,
+    split_name,
+    squeeze,
+    stated_unit,
+    words,
+)
 from monitord.tables.table import Column
 
 # Other words for a column, whichever kind of table it is in.
@@ -111,7 +119,9 @@ class Vocabulary:
             tails = (self._match(" ".join(parts[start:])) for start in range(1, len(parts)))
             if found := next(filter(None, tails), None):
                 unit = stated_unit(name, split_name(found.column.name)[1]) or found.unit
-                is_port = found.lane is not None and not re.search(r"(?i)lane|ch|[tr]x ?\d|\d\W*$", name)
+                is_port = found.lane is not None and not re.search(
+                    r"(?i)lane|ch|[tr]x ?\d|\d\W*$", name
+                )
                 found = replace(found, unit=unit, rank=_PREFIXED)
                 if is_port:  # `Ethernet 3 Tx power`
                     found = replace(found, name=found.column.name, lane=None)

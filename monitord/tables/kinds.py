@@ -12,8 +12,8 @@ from numpy.typing import NDArray
 from monitord.base.units import ZERO_CELSIUS_K
 from monitord.readings.quantities import MAX_LANES, in_scope
 from monitord.readings.sighting import State
-from monitord.tables.layout import is_serial
 from monitord.tables.censoring import END_WORDS, START_WORDS, outcomes, with_counts
+from monitord.tables.layout import is_serial
 from monitord.tables.options import TableOptions
 from monitord.tables.reader import iter_blocks, read_table
 from monitord.tables.table import Column, Table, keywords, quote, quote_all
@@ -22,7 +22,9 @@ MAX_HOURS = 1e12
 MAX_COUNT = 1e9
 
 LABEL_COLUMNS = ("site", "row", "rack", "role")
-_LANE_WORDS = [f"{n}_{end}" for n in ("lane", "channel") for end in ("", "id", "no", "number", "index")]
+_LANE_WORDS = [
+    f"{n}_{end}" for n in ("lane", "channel") for end in ("", "id", "no", "number", "index")
+]
 HISTORY = (
     Column("time", "time", required=True),
     Column("serial", "text", names_unit=True),
@@ -47,8 +49,29 @@ HISTORY = (
     ),
 )
 _TEST_TEMPERATURE = Column("temperature_c", low=-ZERO_CELSIUS_K, high=999)
-_LIFETIME_WORDS = ("hours_to", "duration", "life", "time_to_failure", "ttf", "failure_time", "state_end_time", "time_to_f_or_s", "time_failed")
-_STATUS_WORDS = ("state", "outcome", "result", "event", "pass_fail", "state_f_or_s", "f_or_s", "censor", "censoring", "censoring_indicator")
+_LIFETIME_WORDS = (
+    "hours_to",
+    "duration",
+    "life",
+    "time_to_failure",
+    "ttf",
+    "failure_time",
+    "state_end_time",
+    "time_to_f_or_s",
+    "time_failed",
+)
+_STATUS_WORDS = (
+    "state",
+    "outcome",
+    "result",
+    "event",
+    "pass_fail",
+    "state_f_or_s",
+    "f_or_s",
+    "censor",
+    "censoring",
+    "censoring_indicator",
+)
 _OPEN = ("*", ".", "inf", "+inf", "-inf", "infinity", "∞")  # an interval's missing end
 _INSPECTED = ("last_inspected", "last_inspection", "last_inspected_time")
 LIFE = (
@@ -106,7 +129,9 @@ def iter_history(path: Path, options: TableOptions) -> Iterator[Table]:
                     block = replace(block, notes=(*block.notes, f"{path}: {note}for the logger's"))
             if logger:
                 cause = "give the serial in every row, or remove the column"
-                block.refuse_any((block["serial"] != logger) & (block["serial"] != ""), "serial", cause)
+                block.refuse_any(
+                    (block["serial"] != logger) & (block["serial"] != ""), "serial", cause
+                )
                 block["serial"][:] = ""
         if "state" in block:
             block.columns["state_given"] = block["state"] != ""
@@ -142,7 +167,10 @@ def read_life(path: Path, options: TableOptions) -> LifeData:
         for name, values in table.columns.items()
         if name not in own and values.dtype == np.float64 and not np.isnan(values).all()
     }
-    table = replace(table, notes=(*table.notes, *(f"{path}: {note}" for note in notes), *_repeated_serials(table)))
+    table = replace(
+        table,
+        notes=(*table.notes, *(f"{path}: {note}" for note in notes), *_repeated_serials(table)),
+    )
     return LifeData(hours, status, count.astype(np.int64), starts, stresses, table)
 
 

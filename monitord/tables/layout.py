@@ -59,7 +59,9 @@ class LayoutFinder:
         header = header[: max(i for i, cell in enumerate(header) if cell.strip()) + 1]
         if len(header) > MAX_COLUMNS:
             raise InputError(f"{self._path}: more columns than the limit of {MAX_COLUMNS:,}")
-        below = [[*cells, *[""] * len(header)][: len(header)] for cells in best.head[best.row + 1 :]]
+        below = [
+            [*cells, *[""] * len(header)][: len(header)] for cells in best.head[best.row + 1 :]
+        ]
         layout = Layout(best.grid, header, best.row + 1, [])
         matches = self._matches(header)
         if self._is_log:
@@ -188,10 +190,20 @@ class LayoutFinder:
         if mapped and units and not forced:  # temperature_c='Probe (°F)'
             known = self._vocabulary.match(header[index])
             named = known.unit if known and split_name(known.column.name)[1] == units else None
-            unit = named or stated_unit(header[index], units) or (unit if unit != units[0] else None)
+            unit = (
+                named or stated_unit(header[index], units) or (unit if unit != units[0] else None)
+            )
         wanted = match.column in self._columns
         return Field(
-            match.name, match.column, index, header[index], unit, wanted, mapped, forced, parts=parts
+            match.name,
+            match.column,
+            index,
+            header[index],
+            unit,
+            wanted,
+            mapped,
+            forced,
+            parts=parts,
         )
 
     def _the_rest(self, header: list[str], layout: Layout, notes: Notes) -> list[Field]:
@@ -199,7 +211,9 @@ class LayoutFinder:
         used = {index for field in fields for index in field.indices}
         if layout.series:
             used |= {layout.series.name_index, layout.series.value_index}
-            read = [f"{quote(f.header)} as {f.name}" for f in fields if f.index >= len(layout.header)]
+            read = [
+                f"{quote(f.header)} as {f.name}" for f in fields if f.index >= len(layout.header)
+            ]
             notes.add(f"each row holds one quantity; read {', '.join(read)}")
         names = {field.name for field in fields}
         kept, ignored = [], []

@@ -20,7 +20,9 @@ from monitord.tables.headers import Match, Vocabulary
 from monitord.tables.measures import squeeze
 from monitord.tables.table import CellError, quote
 
-VALUE_HEADER = re.compile(r"(?:sensor|metric|item|last|raw)?(?:value|val|reading|measurement|state)")
+VALUE_HEADER = re.compile(
+    r"(?:sensor|metric|item|last|raw)?(?:value|val|reading|measurement|state)"
+)
 _NAME_HEADER = re.compile(
     r"(?:field|series|metric|variable|quantity|measurement|measure|parameter|item|sensor|entity|key"
     r"|tag|channel|signal|name|probe|point|oid)(?:name|id|type|class|descr|key)?"
@@ -123,7 +125,9 @@ class LaneRows:
         if min(known, default=0) > 1 and "lane" not in squeeze(field.header) and not field.mapped:
             self._fields = []
         shift = 0 in known
-        self._lanes = {label: n if n is None or n < 0 else n + shift for label, n in numbers.items()}
+        self._lanes = {
+            label: n if n is None or n < 0 else n + shift for label, n in numbers.items()
+        }
         self._all = sorted({number + shift for number in known} | {1})
 
     def spread(self, columns: dict[str, NDArray[Any]], cells: Cells) -> None:

@@ -63,7 +63,11 @@ _MEASURES = {
         Unit("hundredths of a dBm", "centidbm cdbm", lambda dbm: _from_dbm(dbm / 100)),
         Unit("thousandths of a dBm", "millidbm mdbm", lambda dbm: _from_dbm(dbm / 1000)),
     ),
-    "v": (Unit("V", "v volt volts vdc"), Unit("mV", "mv millivolts", lambda mv: mv / 1000), Unit("µV", "uv microvolts", lambda uv: uv / 1e6)),
+    "v": (
+        Unit("V", "v volt volts vdc"),
+        Unit("mV", "mv millivolts", lambda mv: mv / 1000),
+        Unit("µV", "uv microvolts", lambda uv: uv / 1e6),
+    ),
     "hours": (
         Unit("hours", "hours h hr hrs hour"),
         Unit("days", "days d day", lambda days: days * 24),
@@ -72,13 +76,25 @@ _MEASURES = {
         Unit("weeks", "weeks wk wks week", lambda weeks: weeks * 168),
         Unit("months", "months month mo mos mth mths", lambda n: n * HOURS_PER_YEAR / 12),
         Unit("years", "years y yr yrs year", lambda years: years * HOURS_PER_YEAR),
-        Unit("thousands of hours", "kh khours khr khrs kilohours kilohour", lambda thousands: thousands * 1000),
+        Unit(
+            "thousands of hours",
+            "kh khours khr khrs kilohours kilohour",
+            lambda thousands: thousands * 1000,
+        ),
     ),
 }
 
-_SCALE_WORDS = {"tenth": 0.1, "hundredth": 0.01, "thousandth": 0.001, "thousand": 1e3, "million": 1e6}
+_SCALE_WORDS = {
+    "tenth": 0.1,
+    "hundredth": 0.01,
+    "thousandth": 0.001,
+    "thousand": 1e3,
+    "million": 1e6,
+}
 _SCALE_WORD = re.compile(rf"(?i)(?<![a-z])({'|'.join(_SCALE_WORDS)})s?(?![a-z])")
-_SCALE = re.compile(r"(?:[(\[,]|\bin )\s*(?:1/([1-9]\d{0,5})|(0[.,]0*[1-9]|1,?000))(?!\d)s?([^()\[\]]*)")
+_SCALE = re.compile(
+    r"(?:[(\[,]|\bin )\s*(?:1/([1-9]\d{0,5})|(0[.,]0*[1-9]|1,?000))(?!\d)s?([^()\[\]]*)"
+)
 # `Temp x10` holds tenths, and `Hours x1000` thousands.
 UNCLEAR_SCALE = re.compile(r"(?i)(?:(?<![a-z])x|[×*/])\s*10+(?!\d)|\b10\^|\b1e\d")
 # These are units only at the end of a header, or in its brackets.

@@ -21,13 +21,21 @@ from monitord.tables.fields import Field, Layout
 from monitord.tables.layout import LayoutFinder
 from monitord.tables.long_form import LaneRows
 from monitord.tables.measures import find_unit, words
-from monitord.tables.sources import MAX_TABLE_BYTES, rereadable, too_large, unpacked
-from monitord.tables.split_times import time_cells
-from monitord.tables.stated_units import unit_in_cell
 from monitord.tables.numbers import NumberParser
 from monitord.tables.options import TableOptions
 from monitord.tables.rows import data_blocks
-from monitord.tables.table import NO_TIME, CellError, Column, MissingColumnError, Notes, Table, quote
+from monitord.tables.sources import MAX_TABLE_BYTES, rereadable, too_large, unpacked
+from monitord.tables.split_times import time_cells
+from monitord.tables.stated_units import unit_in_cell
+from monitord.tables.table import (
+    NO_TIME,
+    CellError,
+    Column,
+    MissingColumnError,
+    Notes,
+    Table,
+    quote,
+)
 from monitord.tables.times import TimeParser
 
 __all__ = ["Column", "Table", "iter_blocks", "read_table", "rereadable"]
@@ -165,7 +173,9 @@ class _Reader:
                     raise place.refuse(error.index, field.name, str(error)) from None
         notes = self._notes.take()
         mapped = frozenset(field.name for field in self._layout.fields if field.mapped)
-        return Table(self._path, columns, block.rows, notes, block.progress, headers, self._units, mapped)
+        return Table(
+            self._path, columns, block.rows, notes, block.progress, headers, self._units, mapped
+        )
 
     def finish(self, last: Table) -> Table:
         """Whether a column is mostly impossible is known only at the end."""
@@ -174,7 +184,9 @@ class _Reader:
                 row, cause = gaps.refusal
                 tally = f" ({gaps.wrong:,} of {gaps.wrong + gaps.readings:,} values are impossible)"
                 first, end, advice = cause.partition("\n")
-                raise replace(last, rows=np.array([row])).refuse(0, name, first + tally + end + advice)
+                raise replace(last, rows=np.array([row])).refuse(
+                    0, name, first + tally + end + advice
+                )
             if note := gaps.note(last.headers[name]):
                 self._notes.add(note)
         return replace(last, notes=last.notes + self._notes.take())

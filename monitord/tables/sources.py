@@ -1,4 +1,4 @@
-"""Where a table's bytes are: a file, a pipe or a gzip stream, as a plain file that can be reread."""
+"""A file, a pipe or a gzip stream, as a plain file that can be read again."""
 
 import gzip
 import shutil

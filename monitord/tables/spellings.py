@@ -52,7 +52,10 @@ _DATES = (
 )
 _SPELLINGS = (
     r"(?P<number>0+(?:[.,]0*)?|0[.,]0{9,}e\+?0+)",
-    *(rf"{_WEEKDAY}{date}(?:(?:t|,? +(?:at |@ |- )?|[_:,-]){_CLOCK}{_ZONE}{_UNTIL}|z)?" for date in _DATES),
+    *(
+        rf"{_WEEKDAY}{date}(?:(?:t|,? +(?:at |@ |- )?|[_:,-]){_CLOCK}{_ZONE}{_UNTIL}|z)?"
+        for date in _DATES
+    ),
     rf"{_WEEKDAY}{_NAME} +{_DAY} {_CLOCK}{_ZONE} (?P<year>0000)",  # as `date` prints it
     rf"{_CLOCK},? +{_DATES[2]}",
 )

@@ -49,7 +49,11 @@ def with_parts(field: Field, header: list[str], below: list[list[str]]) -> Field
     if cells and "year" in parts and _CLOCK_ALONE.match(cells[0]):
         calendar = {p: i for p, i in parts.items() if p not in ("hour", "minute", "second")}
         return replace(field, parts=calendar | {"clock": field.index})
-    if cells and "hour" in parts and all(re.fullmatch(r"\s*([\d./-]+[./-]\d+|\d{8})\s*", c) for c in cells):
+    if (
+        cells
+        and "hour" in parts
+        and all(re.fullmatch(r"\s*([\d./-]+[./-]\d+|\d{8})\s*", c) for c in cells)
+    ):
         clock = {p: i for p, i in parts.items() if p in ("hour", "minute", "second")}
         return replace(field, parts=clock | {"date": field.index})
     return field
@@ -64,12 +68,18 @@ def time_cells(block: CellBlock, field: Field) -> Cells:
     if "date" in parts:
         dates = [as_text(cell).strip() for cell in parts["date"]]
     else:
-        names = ("year", "month", "day") if "day" in parts and "month" in parts else ("year", "day of year")
+        names = (
+            ("year", "month", "day")
+            if "day" in parts and "month" in parts
+            else ("year", "day of year")
+        )
         days = list(zip(*(parts[name] for name in names), strict=True))
         spelt = {day: _date(*map(_whole, day)) for day in set(days)}
         dates = list(map(spelt.__getitem__, days))
     if "hour" in parts:
-        moments = list(zip(*(parts[p] for p in ("hour", "minute", "second") if p in parts), strict=True))
+        moments = list(
+            zip(*(parts[p] for p in ("hour", "minute", "second") if p in parts), strict=True)
+        )
         spelt = {moment: _clock(*map(_whole, moment)) for moment in set(moments)}
         clocks = list(map(spelt.__getitem__, moments))
     elif "date" in parts or "clock" in parts:

@@ -81,7 +81,11 @@ class UnitFinder:
 
     def _from_twin(self, field: Field, rows: Rows) -> Field:
         """PRTG gives each column twice: rounded with its unit, and `(RAW)` without."""
-        twins = [n for n, h in enumerate(self._layout.header) if f"{squeeze(h)}raw" == squeeze(field.header)]
+        twins = [
+            n
+            for n, h in enumerate(self._layout.header)
+            if f"{squeeze(h)}raw" == squeeze(field.header)
+        ]
         if field.unit or not field.units or not twins:
             return field
         endings = (re.sub(r"^[^a-zA-Zµμ%]*", "", row[twins[0]]) for row in rows)
@@ -93,7 +97,12 @@ class UnitFinder:
 
     def _checked(self, field: Field) -> Field:
         is_scaled = field.unit is not None and not field.unit.spellings
-        if field.units and not field.forced and not is_scaled and UNCLEAR_SCALE.search(field.header):
+        if (
+            field.units
+            and not field.forced
+            and not is_scaled
+            and UNCLEAR_SCALE.search(field.header)
+        ):
             cause = f"{quote(field.header)} is scaled, but it is not clear which way"
             choices = (
                 f"if it is in {unit.symbol}, say {field.option_for(unit)}"
@@ -124,7 +133,9 @@ def _from_titles(field: Field, titles: Rows) -> Field:
     found = set()
     for cells in titles:
         text = " ".join(cells).strip()
-        if setting := re.fullmatch(r"(?i)\W*(?:\w+ ){0,2}(?:units?|scale)\s*[:= ]\s*(.{2,20})", text):
+        if setting := re.fullmatch(
+            r"(?i)\W*(?:\w+ ){0,2}(?:units?|scale)\s*[:= ]\s*(.{2,20})", text
+        ):
             found.add(find_unit(setting[1], field.units))
         elif letter := re.fullmatch(r"(?i)\W*temp\w*\.? (?:units?|scale)\s*[:= ]\s*([cfk])", text):
             found.add(find_unit(letter[1], field.units))
@@ -137,7 +148,9 @@ def _from_titles(field: Field, titles: Rows) -> Field:
 def _are_its_units(cells: list[str], field: Field, is_plain: bool) -> bool:
     """A column called Unit may also name the devices under test."""
     if is_plain and VALUE_HEADER.fullmatch(squeeze(field.header)):
-        return not any(re.search(r"\d", cell) for cell in cells) or bool(stated_unit(f"({cells[0]})", field.units))
+        return not any(re.search(r"\d", cell) for cell in cells) or bool(
+            stated_unit(f"({cells[0]})", field.units)
+        )
     known = {cell for cell in set(cells) if unit_in_cell(cell, field)}
     return 2 * sum(cell in known for cell in cells) > len(cells)
 

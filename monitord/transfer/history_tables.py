@@ -94,7 +94,8 @@ def _refuse_the_future(table: Table, now_ms: int) -> None:
         time_ms = table["time"][ahead.argmax()]
         is_near = time_ms < now_ms + MS_PER_DAY
         remedy = "if it is a local time, say --timezone" if is_near else "correct or remove the row"
-        cause = f"{iso_time(time_ms)} is in the future, since this host's clock says {iso_time(now_ms // 1000 * 1000)}"
+        now = iso_time(now_ms // 1000 * 1000)
+        cause = f"{iso_time(time_ms)} is in the future, since this host's clock says {now}"
         table.refuse_any(ahead, "time", f"{cause}; {remedy}")
 
 

@@ -18,6 +18,8 @@ from monitord.tables.options import TableOptions
 from monitord.transfer import ledger_file
 from monitord.transfer.history_tables import Sorter
 from monitord.transfer.naming import Namer
+from monitord.transfer.preview import ColumnRead, ImportPreview, columns_read, survey_staging
+from monitord.transfer.screening import Screen
 
 Progress = Callable[[str], AbstractContextManager[Callable[[float], None]]]
 
@@ -33,32 +35,48 @@ class ImportOutcome:
 
 
 class Import:
-    def __init__(self, setup: Setup, defaults: Key, staging: Staging, progress: Progress) -> None:
+    def __init__(
+        self, setup: Setup, defaults: Key, screen: Screen, progress: Progress, now_ms: int
+    ) -> None:
         """`defaults` names the module of rows that do not."""
         setup.parts()  # a wrong part file must stop the import before it changes anything
-        self.staging = staging
+        self.screen = screen
         self.namer = Namer(_known_modules(setup.state), defaults)
         self._setup, self._progress = setup, progress
         self._records: list[ledger_file.ModuleRecord] = []
-        self._unmeasured = 0
+        self._columns: list[ColumnRead] = []
+        self._now_ms = None if setup.settings.simulated else now_ms
 
     def read(self, path: Path, options: TableOptions) -> Iterator[str]:
         """Take in one file. Yields what the user should be told about it."""
         if ledger_file.is_ledger_file(path):
             self._records += ledger_file.read_file(path)
             return
-        before, sorter = self.staging.rows, Sorter(self.namer, self.staging)
+        before, sorter = self.screen.measured, Sorter(self.namer, self.screen, self._now_ms)
         with self._progress(f"Reading {path}") as report:
             for block in iter_history(path, options):
                 yield from block.notes
                 sorter.add(block)
                 report(block.progress)
             sorter.flush()
-        self._unmeasured += sorter.unmeasured
-        if self.staging.rows == before:
+        self._columns += columns_read(block)
+        if self.screen.measured == before:
             raise InputError(f"{path}: no row has a temperature")
 
-    def store(self, now_ms: int) -> ImportOutcome:
+    def preview(self, staging: Staging) -> ImportPreview:
+        findings = self.screen.release(staging)
+        return ImportPreview(
+            self._columns,
+            *survey_staging(staging),
+            samples=staging.rows,
+            samples_skipped=findings.skipped,
+            ledger_records=len(self._records),
+            warnings=list(findings.warnings()),
+        )
+
+    def store(self, staging: Staging, now_ms: int) -> ImportOutcome:
+        """`staging` is empty, and takes the rows that pass the screen."""
+        findings = self.screen.release(staging)
         setup, carried = self._setup, ledger_file.Carried()
         with Database(setup.state, create=True) as database:
             if setup.file:
@@ -67,20 +85,18 @@ class Import:
                 ledger_file.carry_in(database, record, now_ms, carried)
             with self._progress("Storing") as report:
                 simulated = setup.settings.simulated
-                merged = merge(database, self.staging, now_ms, simulated=simulated, progress=report)
+                merged = merge(database, staging, now_ms, simulated=simulated, progress=report)
             store_estimates(database, survey(database, setup, now_ms))
         return ImportOutcome(
             modules=len(merged.modules) + len(self._records),
             samples_added=merged.added,
             samples_known=merged.known,
-            samples_skipped=merged.covered + self._unmeasured,
+            samples_skipped=merged.covered + findings.skipped,
             ledger_pages_added=carried.pages_added,
-            warnings=list(self._warnings(merged, carried)),
+            warnings=[*findings.warnings(), *self._warnings(merged, carried)],
         )
 
     def _warnings(self, merged: Merged, carried: ledger_file.Carried) -> Iterator[str]:
-        if self._unmeasured:
-            yield f"Skipped {count(self._unmeasured, 'row')} with no temperature."
         if merged.covered:
             yield f"Skipped {count(merged.covered, 'row')} in time that is already in the ledger."
         if merged.conflicting:

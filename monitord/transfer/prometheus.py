@@ -41,12 +41,13 @@ _points = msgspec.json.Decoder(list[tuple[float, float]], strict=False)
 
 
 def _combined(first: dict[Name, Flags], second: dict[Name, Flags]) -> dict[Name, Flags]:
-    """What two info metrics say of one place. Where only one of them speaks, its word stands."""
+    """What two info metrics say of one place. The one with the serial may also speak alone."""
     both: dict[Name, Flags] = {}
     for side, other in ((first, second), (second, first)):
         silent = ~np.any(list(other.values()), axis=0)
         for name, present in side.items():
-            both[name] = (present & silent) | both.get(name, False)
+            if name[_SERIAL] or not any(each[_SERIAL] for each in other):
+                both[name] = (present & silent) | both.get(name, False)
     for (one, here), (other, there) in product(first.items(), second.items()):
         name = tuple(a or b for a, b in zip(one, other, strict=True))
         both[name] = (here & there) | both.get(name, False)
@@ -143,8 +144,8 @@ class HistoryReader:
                 here[name] = ~np.isnan(values) | here.get(name, False)
                 self._counts["read", selector] += 1
             for place, here in told.items():
-                places[place] = _combined(places[place], here) if place in places else here
-        for here in places.values():
+                places[place] = _combined(places[place], here) if places.get(place) else here
+        for here in filter(None, places.values()):
             alone = np.sum(list(here.values()), axis=0) == 1
             for present in here.values():
                 present &= alone

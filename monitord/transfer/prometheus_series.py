@@ -27,7 +27,9 @@ class Metric:
 class HistorySource:
     metrics: list[Metric]  # the temperature first
     labels: dict[str, str]  # the store's label for each of NAMING, and for the lane
-    info: list[str]  # the selectors of the metrics that have the naming labels, if the rest lack them
+    info: list[
+        str
+    ]  # the selectors of the metrics that have the naming labels, if the rest lack them
     join_on: list[str]
 
 

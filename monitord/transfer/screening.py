@@ -111,7 +111,9 @@ class Screen:
     def _windows(self, stream: Key) -> Iterator[Block]:
         for month in self._raw.months(stream):
             pieces = math.ceil(month.rows / WINDOW_ROWS)
-            for low_ms, high_ms in pairwise(np.linspace(month.first_ms, month.last_ms + 1, pieces + 1)):
+            for low_ms, high_ms in pairwise(
+                np.linspace(month.first_ms, month.last_ms + 1, pieces + 1)
+            ):
                 blocks = self._raw.blocks(stream, month.month, float(low_ms), float(high_ms))
                 block = join_blocks(list(blocks), samples.HEAD)
                 yield block[np.argsort(block.rows[:, TIME_MS], kind="stable")]
@@ -171,7 +173,7 @@ def _are_zeros(block: Block) -> Flags:
 
 
 def _are_dark(block: Block) -> Flags:
-    """No lane draws current or gives light. A module that gives light with no bias measures none."""
+    """No lane draws current or gives light. Light with no bias means that it is unmeasured."""
     bias_ma, power_mw = _lanes(block, "bias_ma"), _lanes(block, "tx_power_mw")
     is_lit = ((power_mw > 10 * DARK_MW) & (power_mw != 1)).any(axis=1)
     no_bias = _all_known(bias_ma, bias_ma == 0) & ~is_lit

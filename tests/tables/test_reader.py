@@ -1,6 +1,7 @@
 import csv
 import gzip
 import io
+import lzma
 import os
 import threading
 import tracemalloc
@@ -34,6 +35,7 @@ FORMS = {
     "byte-order mark": PLAIN.encode("utf-8-sig"),
     "utf-16": PLAIN.replace(",", "\t").encode("utf-16"),
     "utf-16 unmarked": PLAIN.encode("utf-16-be"),
+    "gzip": gzip.compress(PLAIN.encode("utf-16")),
     "utf-32": PLAIN.encode("utf-32"),
     "crlf": PLAIN.replace("\n", "\r\n"),
     "cr": PLAIN.replace("\n", "\r"),
@@ -135,7 +137,8 @@ def test_assumptions_are_told_once(history, small_blocks):
         (PLAIN.replace("41.5", "41,5").replace("_c", "_c,"), "row 2: 4 cells"),
         (PLAIN.replace("00123", '"00123'), "row 2: a quotation mark"),
         (PLAIN.encode("utf-16")[:-1], "not valid utf-16"),
-        (gzip.compress(PLAIN.encode(), mtime=0), "unpack"),
+        pytest.param(gzip.compress(PLAIN.encode())[:-9], "cut short", id="gzip cut short"),
+        pytest.param(lzma.compress(PLAIN.encode()), "unpack", id="xz"),
         (b"PK\x03\x04 cut short", "not a workbook"),
         pytest.param("x" * 200_000, "limit of 131,072 characters", id="long line"),
         pytest.param(HEADER.strip() + ",x" * 2000, "limit of 1,024", id="wide"),

@@ -10,6 +10,7 @@ from monitord.base.errors import InputError, suggestion
 from monitord.base.units import HOURS_PER_YEAR, MS_PER_HOUR
 from monitord.readings import samples
 from monitord.readings.humidity import humidity_at
+from monitord.readings.joining import join_parts
 from monitord.readings.layout import core_layout
 from monitord.readings.samples import Array
 from monitord.readings.sighting import State
@@ -27,11 +28,13 @@ _AIR_WORDS = ("air_temperature", "air_temp", "ambient", "ambient_temperature", "
 # A weather station has the air's temperature alone, and a module's log may have its own as well.
 _WEATHER = (
     Column("time", "time", required=True),
-    Column("temperature_c", low=-128, high=200),
-    Column("ambient_c", aliases=("dry_bulb", "dry_bulb_temperature"), low=-128, high=200),
-    Column("humidity_pct", low=0, high=105),
+    Column("temperature_c", low=-128, high=200, logged=True),
+    Column(
+        "ambient_c", aliases=("dry_bulb", "dry_bulb_temperature"), low=-128, high=200, logged=True
+    ),
+    Column("humidity_pct", low=0, high=105, logged=True),
     Column("state", "text"),
-    Column("serial", "text"),
+    Column("serial", "text", names_unit=True),
 )
 _PHASES = (
     Column("name", "text", aliases=("season", "mission", "phase")),
@@ -153,12 +156,14 @@ def _weather_samples(path: Path, options: TableOptions, notes: list[str]) -> Arr
             rows[:, index] = block.columns.get(name, np.nan)
         if "serial" in block and len(set(block["serial"])) > 1:
             raise InputError(f"{path}: it holds several serials; weather is of one place")
-        blocks.append(rows[~np.isnan(block["temperature_c"])])
+        blocks.append(rows)
         notes += block.notes
         if (length := length + len(block)) > MOST_WEATHER_ROWS:
             raise InputError(f"{path}: more rows than the limit of {MOST_WEATHER_ROWS:,}")
     rows = samples.stack(blocks)
-    rows = rows[np.unique(rows[:, samples.TIME_MS], return_index=True)[1]]
+    rows = rows[np.argsort(rows[:, samples.TIME_MS], kind="stable")]
+    polls, taken_by = join_parts(rows)  # a row may hold one quantity alone
+    rows, length = rows[polls], length - int((taken_by >= 0).sum())
     if len(rows) < 2:
         raise InputError(f"{path}: weather needs temperatures at two times or more")
     if len(rows) < length:

@@ -5,6 +5,7 @@ from typing import Any
 import click
 
 from monitord.base.text import count
+from monitord.cli.history.import_view import print_preview
 from monitord.cli.history.prometheus_options import (
     check_source,
     prometheus_options,
@@ -22,6 +23,7 @@ from monitord.tables.options import TableOptions
 @click.option("--serial", default="", help="The module, for rows that name none.")
 @click.option("--part-number", default="", help="Likewise its part number.")
 @click.option("--vendor", default="", help="Likewise its vendor.")
+@click.option("--dry-run", is_flag=True, help="Show how it would be read, and store nothing.")
 @store_options
 @table_options
 @prometheus_options
@@ -31,6 +33,7 @@ def command(
     serial: str,
     part_number: str,
     vendor: str,
+    dry_run: bool,
     config: Path | None,
     state: Path | None,
     table: TableOptions,
@@ -44,6 +47,7 @@ def command(
 
     \b
     Examples:
+      monitord import log.csv.gz --serial A123 --dry-run
       monitord import log.csv --serial A123 --part-number SPL-16 --state state
       monitord import --prometheus http://127.0.0.1:9090 --state state \\
         --metric temperature_c=optics_temperature_celsius --label serial=sn
@@ -54,17 +58,23 @@ def command(
     from monitord.store.staging import Staging
     from monitord.store.subjects import Key
     from monitord.transfer.importing import Import
+    from monitord.transfer.screening import Screen
 
     defaults = Key(vendor.strip(), part_number.strip(), serial.strip())
-    with Staging() as staging:
-        job = Import(find_settings(config, state), defaults, staging, progress)
+    with Staging() as raw, Staging() as staging:
+        job = Import(
+            find_settings(config, state), defaults, Screen(raw), progress, round(time.time() * 1000)
+        )
         for path in files:
             for message in job.read(path, table):
                 note(message)
         if prometheus["url"]:
             for message in read_prometheus(job, **prometheus):
                 note(message)
-        outcome = job.store(round(time.time() * 1000))
+        if dry_run:
+            (print_json if as_json else print_preview)(job.preview(staging))
+            return
+        outcome = job.store(staging, round(time.time() * 1000))
     if as_json:
         print_json(outcome)
         return

@@ -219,9 +219,13 @@ def test_transmitter_state(image, changes, state, enabled_lanes, tx_fault):
     assert reading.tx_fault is tx_fault
 
 
-def test_byte_220_hides_temperature_only_from_revision_8(sheet):
+def test_byte_220_hides_only_a_reading_that_is_zero_or_impossible(sheet):
     assert sheet(QSFP, {1: 7, 220: 0x0C})["temperature_c"] == 28.5
-    assert sheet(QSFP, {1: 8, 220: 0x0C})["temperature_c"] is None
+    assert sheet(QSFP, {1: 8, 220: 0x0C})["temperature_c"] == 28.5
+    assert sheet(QSFP, {1: 8, 220: 0x0C})["vcc_v"] == sheet(QSFP, {})["vcc_v"]
+    for word in (b"\x00\x00", b"\x80\x00", b"\x7f\xff"):
+        assert sheet(QSFP, {1: 8, 220: 0x0C, 22: word})["temperature_c"] is None
+    assert sheet(QSFP, {1: 8, 220: 0x0C, 26: b"\x00\x07"})["vcc_v"] is None
 
 
 def test_a_cable_that_measures_no_lanes_is_on_by_its_status_bits(sheet):
