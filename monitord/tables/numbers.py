@@ -89,7 +89,7 @@ class NumberParser:
         # A power just below zero is in dBm, and then so are those above zero.
         if field.name.startswith(("tx_p", "rx_p")) and field.unit is None:
             in_dbm = wrong & (values < 0) & (values >= DARKEST_DBM)
-            if in_dbm.any() and not re.search("[a-zA-Z]", as_text(cells[in_dbm.argmax()])):
+            if in_dbm.any() and not re.search("[a-zA-Z]", as_text(cells[int(in_dbm.argmax())])):
                 raise self._out_of_range(int(in_dbm.argmax()), values, cells, field)
         if wrong.any() and gaps.refusal is None:
             error = self._out_of_range(int(wrong.argmax()), values, cells, field)

@@ -48,8 +48,8 @@ def _combined(first: dict[Name, Flags], second: dict[Name, Flags]) -> dict[Name,
         for name, present in side.items():
             if name[_SERIAL] or not any(each[_SERIAL] for each in other):
                 both[name] = (present & silent) | both.get(name, False)
-    for (one, here), (other, there) in product(first.items(), second.items()):
-        name = tuple(a or b for a, b in zip(one, other, strict=True))
+    for (one, here), (two, there) in product(first.items(), second.items()):
+        name = tuple(a or b for a, b in zip(one, two, strict=True))
         both[name] = (here & there) | both.get(name, False)
     return {name: present for name, present in both.items() if present.any()}
 
