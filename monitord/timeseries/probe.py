@@ -86,7 +86,8 @@ def _policy_hours(connection: Connection, settings: InfluxSettings) -> float:
     table = answer.json()["results"][0]["series"][0]
     for values in table["values"]:
         policy = dict(zip(table["columns"], values, strict=True))
-        if policy["name"] == target["rp"] if "rp" in target else policy["default"]:
+        # InfluxDB 3 has one policy for a database, and no `default` column.
+        if policy["name"] == target["rp"] if "rp" in target else policy.get("default", True):
             hours, found, _ = policy["duration"].partition("h")  # as in 720h0m0s
             return float(hours) if found else 0.0
     raise LookupError("no such policy")

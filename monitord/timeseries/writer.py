@@ -16,6 +16,9 @@ BATCH_LINES = 1000
 LONGEST_RETRY_AFTER_S = 3600.0
 
 _BAD_DATA = re.compile(r"partial write|unable to parse|line protocol|type conflict", re.I)
+_COMPLAINT = re.compile(
+    r"\b(error|fail(ed|ure)?|invalid|unable|partial write|denied|unauthori[sz]ed|not found)\b", re.I
+)
 # If the store takes this line, then it was the data that it refused, not the request.
 _SOUND_LINE = "monitord_probe accepted=1"
 
@@ -63,31 +66,34 @@ class Writer:
         """Raises as `write` would, or NoDatabaseError."""
         answer = self._post([])
         # Later versions of InfluxDB check the login and the bucket, then object to the empty body.
-        if not answer.ok and not re.search("requires points|empty", answer.text):
+        if not _accepted(answer) and not re.search("requires points|empty", answer.text):
             raise self._obstacle(answer)
 
     def _settle(self, lines: Sequence[str], tally: WriteTally, blame_data: bool = False) -> None:
+        """Where the store does not count the lines that it refuses, halving finds them."""
         answer = self._post(lines)
-        if answer.ok:
-            return
+        if _accepted(answer):
+            return None
         dropped = _dropped_of_partial_write(answer)
-        if dropped is None:
-            if answer.status == 400 and not blame_data:
-                blame_data = bool(_BAD_DATA.search(answer.text)) or self._takes_a_sound_line()
-            if answer.status != 413 and not (answer.status == 400 and blame_data):
+        if not dropped:
+            if answer.status != 413 and not _may_blame_data(answer):
                 raise self._obstacle(answer)
+            if answer.status != 413 and not blame_data:
+                if not (answer.status == 400 and _BAD_DATA.search(answer.text)):
+                    self._check_sound_line(answer)
+                    return self._settle(lines, tally, True)  # the fault may have passed
+                blame_data = True
             if len(lines) > 1:
                 self._settle(lines[: len(lines) // 2], tally, blame_data)
-                self._settle(lines[len(lines) // 2 :], tally, blame_data)
-                return
+                return self._settle(lines[len(lines) // 2 :], tally, blame_data)
         tally.refused += min(dropped or 1, len(lines))
         tally.cause = self.connection.quote(answer)
 
-    def _takes_a_sound_line(self) -> bool:
+    def _check_sound_line(self, refusal: Answer) -> None:
+        """Raises if the store refuses that too."""
         answer = self._post([_SOUND_LINE])
-        if not answer.ok and answer.status != 400:
-            raise self._obstacle(answer)
-        return answer.ok
+        if not _accepted(answer):
+            raise self._obstacle(refusal if answer.status == refusal.status else answer)
 
     def _post(self, lines: Sequence[str]) -> Answer:
         settings, text = self._settings, "\n".join(lines)
@@ -128,6 +134,8 @@ class Writer:
             return BlockedError(f"{said} Check url, bucket and org.")
         if answer.status in (408, 429) or answer.status >= 500:
             return BusyError(said, _retry_after_s(answer))
+        if answer.ok or answer.status == 422:
+            return BlockedError(f"{said} It takes no line at all; see the store's own log.")
         return BlockedError(f"{said} Check that url is the store's base address.")
 
 
@@ -142,16 +150,31 @@ def _no_such_path(answer: Answer) -> bool:
     return answer.status == 404 and not answer.json()
 
 
-def _dropped_of_partial_write(answer: Answer) -> int | None:
-    """How many lines were left out, if the answer says that the rest are stored."""
+def _accepted(answer: Answer) -> bool:
+    """A proxy or a gateway may answer 200, and put the store's error in the body."""
+    if not answer.ok or not answer.body:
+        return answer.ok
+    said = answer.json()
+    if not said:
+        return not _COMPLAINT.search(answer.text)
+    results = said.get("results")
+    parts = [said, *(results if isinstance(results, list) else [])]
+    if any(isinstance(each, dict) and (each.get("error") or each.get("errors")) for each in parts):
+        return False
+    words = " ".join(str(said.get(key)) for key in ("status", "code", "message"))
+    return said.get("success") is not False and not _COMPLAINT.search(words)
+
+
+def _may_blame_data(answer: Answer) -> bool:
+    partial = answer.status == 500 and "partial write" in answer.text
+    return answer.ok or partial or answer.status in (400, 422)
+
+
+def _dropped_of_partial_write(answer: Answer) -> int:
+    """How many lines were left out, if the answer counts them and says that the rest are stored."""
     counted = re.search(r"dropped=(\d+)", answer.text)
-    dropped = int(counted[1]) if counted else 0
-    partial = "partial write" in answer.text
-    if answer.status == 422 or (answer.status == 500 and partial):
-        return dropped
-    if answer.status == 400 and partial and dropped:
-        return dropped
-    return None
+    partial = answer.status == 422 or (_may_blame_data(answer) and "partial write" in answer.text)
+    return int(counted[1]) if counted and partial else 0
 
 
 def _retry_after_s(answer: Answer) -> float:

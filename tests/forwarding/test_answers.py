@@ -76,9 +76,44 @@ def test_after_a_partial_write_it_counts_and_goes_on(standin, status):
     assert len(standin.writes) == 1
 
 
+@pytest.mark.parametrize("status", [422, 500, 200])
+def test_refused_lines_that_the_store_does_not_count_are_counted(standin, status):
+    bad = set(LINES[10:47])
+    refusal = status, '{"error": "partial write: field type conflict"}', {}
+    standin.answer = lambda request: refusal if bad & set(request.lines) else None
+    assert write(standin).refused == 37
+    assert {line for line in standin.stored if line in LINES} == set(LINES) - bad
+
+
+def test_a_passing_error_in_a_200_costs_no_line(standin):
+    standin.answer = lambda _: (
+        (200, '{"error": "timeout"}', {}) if len(standin.writes) < 2 else None
+    )
+    assert write(standin, LINES[:1]).refused == 0
+    assert LINES[0] in standin.stored
+
+
+@pytest.mark.parametrize("body", ["", "OK", '{"status": "ok", "error": null}', '{"errors": 0}'])
+def test_a_200_with_no_error_is_an_acknowledgement(standin, body):
+    standin.answer = lambda request: (200, body, {})
+    assert (write(standin).refused, len(standin.writes)) == (0, 1)
+
+
+def test_check_reads_the_retention_of_influxdb_3(standin, influx, tmp_path, cli):
+    standin.act_as_influxdb_3_core(influx)
+    influx.query("CREATE DATABASE monitord")
+    said = cli("check", "-c", Host(tmp_path / "a", standin.table(), clock_from(0)).config)
+    assert "only 30 days" in " ".join(said.out.split())
+
+
 @pytest.mark.parametrize(
     ("answer", "remedy"),
     [
+        (error(422, "Adding a new database would exceed limit of 5 databases"), "limit of 5"),
+        ((200, '{"error": "no space left"}', {}), "no space left"),
+        ((200, '{"results": [{"error": "no space left"}]}', {}), "no space left"),
+        (error(200, "no space left"), "no space left"),
+        ((200, "ERROR: write failed", {}), "write failed"),
         (error(400, "error parsing gzip"), "base address"),
         (error(401, "unauthorized access"), "token_file"),
         (error(403, "insufficient permissions"), "token_file"),

@@ -2,17 +2,20 @@
 
 import gzip
 import json
+import re
 import ssl
 import subprocess
 import threading
 import urllib.error
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from urllib.parse import parse_qsl, urlsplit
 
 import pytest
 
 from tests.servers import store_table
+
+FILE_LIMIT, FILE_MS = 432, 600_000
 
 
 @dataclass
@@ -69,6 +72,38 @@ class StandIn:
                     except urllib.error.HTTPError as refusal:
                         return refusal.code, refusal.read().decode(), {}
             return 400, "unsupported path requested", {}
+
+        self.answer = answer
+
+    def act_as_influxdb_3_core(self, influx):
+        """A real InfluxDB 1.x answers, but within the limits that the source of 3 Core sets.
+
+        That writes a file for each table and ten minutes of data, whenever ten minutes have passed.
+        """
+        self.pass_to(influx, {"/": "/"})
+        passing, files, self.refused_queries = self.answer, set(), 0
+
+        def answer(request):
+            if request.path == "/api/v2/write":
+                stamps = [(re.match(r"\w+", x)[0], int(x.split()[-1])) for x in request.lines]
+                written = max((time_ms for _, time_ms in stamps), default=0) // FILE_MS
+                files.update((table, time_ms // FILE_MS, written) for table, time_ms in stamps)
+                query = {"db": request.query["bucket"], "precision": "ms"}
+                return passing(replace(request, path="/write", query=query))
+            query = request.query.get("q") or dict(parse_qsl(request.body.decode())).get("q", "")
+            if query.startswith("SHOW RETENTION POLICIES"):
+                table = {"columns": ["name", "duration"], "values": [["autogen", "720h0m0s"]]}
+                return 200, json.dumps({"results": [{"series": [table]}]}), {}
+            if found := re.search(r'FROM "(\w+)" WHERE time >= (\d+)s AND time < (\d+)s', query):
+                first, last = int(found[2]) * 1000, int(found[3]) * 1000 - 1
+                span = range(first // FILE_MS, last // FILE_MS + 1)
+                if sum(table == found[1] and at in span for table, at, _ in files) > FILE_LIMIT:
+                    self.refused_queries += 1
+                    words = (
+                        f"Query would scan {FILE_LIMIT} Parquet files, exceeding the file limit."
+                    )
+                    return 200, json.dumps({"results": [{"error": words}]}), {}
+            return passing(request)
 
         self.answer = answer
 
