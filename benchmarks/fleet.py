@@ -36,6 +36,7 @@ from monitord.store.subjects import Key, Subject
 from monitord.timeseries.connection import Connection
 from monitord.timeseries.lines import Speaker, sample_lines
 from monitord.timeseries.writer import Writer, WriteTally
+from monitord.verdict.model import Verdict
 from tests.servers import Victoria
 
 HOUR_S, YEAR_HOURS = 3600, 8760
@@ -45,6 +46,7 @@ SILENT_SHARE = 0.05  # of hosts; they died at random times in the last year
 FAILURE_FIT, BAD_LOT, BAD_LOT_FACTOR = 400, ("PN-03", "2024-06"), 15
 PART = Setup(Settings(), Path()).parts()[-1]
 MODEL = model_tags(PART)
+FAILED = Verdict(action="replace", reason="It has failed.", risk=1, cause="failed")
 
 
 @dataclass
@@ -68,6 +70,9 @@ def template(age: int) -> Member:
     status.consumed_life, status.remaining_hours = age / 2000, life.remaining_hours()
     status.random_rate_fit, status.failure_rate_fit = FAILURE_FIT, life.failure_rate_fit()
     status.mttf_hours, status.mttf_lower_hours, status.mttf_upper_hours = 2e6, 1e6, 4e6
+    status.verdict = Verdict(
+        action="ok", reason="It is sound.", risk=age / 1e5, life_left_hours=status.remaining_hours
+    )
     own = {each.mechanism.name: float(each.damage[0]) for each in life.ageing}
     return Member(Key("", "", ""), None, status, Totals(damage=own), MODEL, life)
 
@@ -80,10 +85,12 @@ def member(key: Key, lot: str, port: str | None, end_s: int, hours: float, fate:
         base.status,
         port=port,
         removed=port is None,
+        in_service=port is not None,
+        verdict=FAILED if failed else base.status.verdict if port else Verdict(action="none"),
         first_seen=iso_time((end_s - hours * HOUR_S) * 1000),
         last_seen=iso_time(end_s * 1000),
         remaining_hours=Quantiles(0, 0, 0) if failed else base.status.remaining_hours,
-        failure=Failure(status="failed", time="", cause="") if failed else None,
+        failure=Failure(status="failed", time=iso_time(end_s * 1000), cause="") if failed else None,
     )
     totals = structs.replace(
         base.totals,

@@ -1,8 +1,7 @@
 """Makes one module of what several hosts saw of it."""
 
-import math
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from functools import cache, cached_property
 from itertools import pairwise
 
@@ -11,14 +10,14 @@ import numpy as np
 
 from monitord.base.units import FIT_HOURS
 from monitord.fleet.roster import Roster
-from monitord.fleet.sightings import HostView, Name, Place, add_details, find_sightings
+from monitord.fleet.sightings import HostView, Name, Place, add_details, find_sightings, name_of
 from monitord.life.damage import cumulative_hazard
 from monitord.life.estimate import Ageing, Life, Quantiles
 from monitord.life.part import Cycling
 from monitord.life.spares import next_year_failures
-from monitord.timeseries.engine import Engine
+from monitord.timeseries.engine import Engine, Scope
 from monitord.timeseries.lines import Tags
-from monitord.timeseries.schema import NOT_RANKED, PART_FIELDS, FailureCode
+from monitord.timeseries.schema import PART_FIELDS, FailureCode
 
 CLOCK_SKEW_HOURS = 1.0
 SAME_DAMAGE = 1e-4  # as a share
@@ -28,7 +27,8 @@ _HOURS = ("device_hours", "equivalent_hours", "expected_failures")
 class Journey:
     """One module's sightings, as `find_journeys` loads them."""
 
-    def __init__(self, sightings: Sequence[HostView]) -> None:
+    def __init__(self, sightings: Sequence[HostView], returned_s: float | None = None) -> None:
+        self.returned_s = returned_s  # when it failed, by the fleet's list of returns
         self.sightings = sorted(sightings, key=lambda each: each["last_seen_s"])
         last_s = self.sightings[-1]["last_seen_s"]
         # A host that was given the ledger has the same last sighting, but may miss a removal.
@@ -40,10 +40,25 @@ class Journey:
         """It fails once at most, and whoever had it last can exclude that."""
         if any(each["outcome"] == FailureCode.EXCLUDED for each in self._last):
             return FailureCode.EXCLUDED
-        if any(each["failures"] for each in self.sightings):
+        if self.returned_s is not None or any(each["failures"] for each in self.sightings):
             return FailureCode.FAILED
         doubted = any(each["suspected_failures"] for each in self.sightings)
         return FailureCode(int(self.current["outcome"])) or FailureCode(doubted)
+
+    @property
+    def is_returned(self) -> bool:
+        """It counts as failed, and only the list of returns says so."""
+        recorded = any(each["failures"] for each in self.sightings)
+        return self.returned_s is not None and self.outcome == FailureCode.FAILED and not recorded
+
+    @property
+    def needs_correcting(self) -> bool:
+        return len(self.sightings) > 1 or self.is_returned
+
+    def failed_s(self, sighting: HostView) -> float:
+        """A host of the first release does not say when, so it is when last seen."""
+        returned_s = self.returned_s if self.is_returned else None
+        return returned_s or sighting["failed_s"] or sighting["last_seen_s"]
 
     @cached_property
     def damage(self) -> dict[str, float]:
@@ -84,32 +99,34 @@ class Journey:
         return self.life.remaining_hours() if self.life else None
 
     @cached_property
-    def life_left_hours(self) -> float:
+    def life_left_hours(self) -> float | None:
         said = self.current["life_left_hours"]
-        if said == NOT_RANKED or not self.remaining_hours or self.remaining_hours.p50 is None:
-            return said
-        return min(said, self.remaining_hours.p50)
-
-    def may_end_within(self, hours: float) -> bool:
-        """Whether its life left may be this short. That is much quicker to tell than the life."""
-        if self.life is None or self.outcome == FailureCode.FAILED or math.isinf(hours):
-            return True
-        by_stress = self.life.hazard_ahead(np.array([hours * 1.01]))[0] >= math.log(2)
-        return by_stress or self.current["life_left_hours"] <= hours
+        whole = self.remaining_hours.p50 if self.remaining_hours else None
+        return min((each for each in (said, whole) if each is not None and each >= 0), default=None)
 
     def corrections(self) -> Iterator[tuple[HostView, dict[str, float]]]:
         """What to add to each host's totals, so that their sum counts the module once."""
         failed = self.outcome == FailureCode.FAILED
         fatal = next((each for each in self.sightings if failed and each["failures"]), None)
+        if self.is_returned:
+            begun = [e for e in self.sightings if e["first_seen_s"] <= self.failed_s(e)]
+            fatal = (begun or self.sightings[:1])[-1]
         for each in self.sightings:
             counted = dict.fromkeys(PART_FIELDS, 0.0)
             if fatal is None or not _after(each, fatal):
-                counted |= {name: each[name] for name in _HOURS}
+                share = self._share_before_return(each) if each is fatal else 1
+                counted |= {name: each[name] * share for name in _HOURS}
             counted["failures"] = each is fatal
             if each is self.current:
                 counted |= self._as_one_module()
                 counted["expected_failures"] += 0 if fatal and fatal is not each else self._wear()
             yield each, {name: counted[name] - each[name] for name in PART_FIELDS}
+
+    def _share_before_return(self, sighting: HostView) -> float:
+        first_s, last_s = sighting["first_seen_s"], sighting["last_seen_s"]
+        if not self.is_returned or last_s <= first_s:
+            return 1.0
+        return min(max((self.failed_s(sighting) - first_s) / (last_s - first_s), 0.0), 1.0)
 
     @cached_property
     def _laws(self) -> dict[str, Tags]:
@@ -155,25 +172,33 @@ class Journey:
         return missed
 
 
+def stored_returns(engine: Engine, scope: Scope) -> dict[Name, float]:
+    """When each failed. One that was taken back is stored as 0."""
+    rows = engine.latest("return", ["failed_s"], scope)
+    return {name_of(row.tags): row.values["failed_s"] for row in rows if row.values["failed_s"]}
+
+
 def find_journeys(
-    engine: Engine, roster: Roster, places: Iterable[Place]
+    engine: Engine, roster: Roster, places: Iterable[Place], returns: Mapping[Name, float]
 ) -> tuple[list[Journey], list[Name]]:
     """Also the names that several modules share: those stay apart."""
     sightings = find_sightings(engine, roster, places)
     add_details(engine, sightings, "damage", ("own", "whole", "per_hour"))
-    journeys, shared = _grouped(sightings)
-    moved = [journey for journey in journeys if len(journey.sightings) > 1]
+    journeys, shared = _grouped(sightings, returns)
+    moved = [journey for journey in journeys if journey.needs_correcting]
     add_details(engine, [each.current for each in moved], "estimate", ["random_rate_fit"])
     # Only after a failure do a host's hours stop counting.
     dead = [each for j in moved if j.outcome == FailureCode.FAILED for each in j.sightings]
-    add_details(engine, dead, "module_totals", _HOURS)
+    add_details(engine, dead, "module_totals", (*_HOURS, "failed_s"))
     for each in dead:
         for row in each.detail("module_totals"):
             each.totals.values.update(row.values)
     return journeys, shared
 
 
-def _grouped(sightings: Sequence[HostView]) -> tuple[list[Journey], list[Name]]:
+def _grouped(
+    sightings: Sequence[HostView], returns: Mapping[Name, float]
+) -> tuple[list[Journey], list[Name]]:
     by_name: dict[Name, list[HostView]] = defaultdict(list)
     for each in sightings:
         by_name[each.name].append(each)
@@ -183,7 +208,7 @@ def _grouped(sightings: Sequence[HostView]) -> tuple[list[Journey], list[Name]]:
             shared.append(name)
             journeys += [Journey([each]) for each in group]
         else:
-            journeys.append(Journey(group))
+            journeys.append(Journey(group, returns.get(name)))
     return journeys, shared
 
 

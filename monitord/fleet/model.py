@@ -2,8 +2,10 @@
 
 from msgspec import Struct
 
+from monitord.fleet.orders import PartOrder
 from monitord.life.estimate import Quantiles
 from monitord.status.model import MechanismDamage, Population
+from monitord.verdict.model import Verdict
 
 
 class FleetHost(Struct, kw_only=True):
@@ -14,6 +16,7 @@ class FleetHost(Struct, kw_only=True):
     retired: bool  # silent for so long that its modules are no longer taken to be in service
     modules: int
     refused_lines: int
+    sends_verdicts: bool  # the first release does not
 
 
 class PartModel(Struct, kw_only=True):
@@ -30,6 +33,7 @@ class FleetPopulation(Population, kw_only=True):
     model_next_year_failures: float = 0.0
     calibrated_next_year_failures: float = 0.0
     observed_next_year_failures: float = 0.0  # at the rate seen so far
+    failures_ahead: Quantiles = Quantiles()  # within the horizon, by the moving rate
     spares: int = 0
     disagreeing_models: tuple[PartModel, ...] = ()  # the most used first; none if the hosts agree
 
@@ -45,12 +49,17 @@ class Outlier(Struct, kw_only=True):
     p_value: float  # allows for the number of comparisons
 
 
-class FleetModule(Struct, kw_only=True):
+class ListedModule(Struct, kw_only=True):
     vendor: str
     part_number: str
     serial: str
     host: str
     port: str | None
+    labels: dict[str, str]
+    verdict: Verdict
+
+
+class FleetModule(ListedModule, kw_only=True):
     hosts: list[str]  # all that have seen it, the earliest first
     date_code: str | None
     last_seen: str
@@ -62,7 +71,7 @@ class FleetModule(Struct, kw_only=True):
     mechanisms: tuple[MechanismDamage, ...]
     failure_rate_fit: float | None
     remaining_hours: Quantiles
-    life_left_hours: float  # the earlier median: by stress, or by drift
+    life_left_hours: float | None  # the earlier median: by stress, or by drift
     mttf_hours: float | None = None
     mttf_lower_hours: float | None = None
     mttf_upper_hours: float | None = None
@@ -70,14 +79,30 @@ class FleetModule(Struct, kw_only=True):
     warnings: tuple[str, ...] = ()
 
 
+class FleetGroup(Struct, kw_only=True):
+    """The modules that have one value of a label."""
+
+    value: str | None  # None for those that lack the label
+    actions: dict[str, int]
+    populations: list[FleetPopulation]
+    orders: list[PartOrder]
+
+
 class Fleet(Struct, kw_only=True):
     time: str
     simulated: bool
     confidence: float
     spares_confidence: float
+    horizon_hours: float
+    actions: dict[str, int]  # how many to replace, inspect and watch
+    to_pull: list[ListedModule]  # all to replace or inspect
+    orders: list[PartOrder]
+    by: str | None
+    groups: list[FleetGroup]
     hosts: list[FleetHost]
     populations: list[FleetPopulation]
     modules: list[FleetModule]
     moved_modules: int
+    returned_modules: int  # failures that only the fleet's list of returns knows of
     outliers: list[Outlier]
     warnings: list[str]

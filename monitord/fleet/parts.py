@@ -2,74 +2,151 @@
 
 import math
 from collections import Counter, defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, field
 
 import numpy as np
 
-from monitord.base.text import count
+from monitord.base.units import HOURS_PER_YEAR
 from monitord.fleet.journeys import Journey
 from monitord.fleet.model import FleetPopulation, Outlier, PartModel
+from monitord.fleet.orders import PartOrder, PartRecord, SparesQuestion, orders
 from monitord.fleet.roster import Roster
+from monitord.fleet.sightings import part_of
+from monitord.fleet.spares_report import some
 from monitord.fleet.statistics import FailureCount, Group, outliers
 from monitord.life.calibration import calibrate
 from monitord.life.mttf import mttf_bounds
-from monitord.life.spares import calibrated_forecast, observed_forecast, spares
+from monitord.life.service import ServiceChange, noon_of, on_its_day, service_record
+from monitord.life.spares import predicted_rate
 from monitord.status.populations import CONSTANT_RATE, poisson_quantiles
 from monitord.timeseries.engine import Engine, Row
-from monitord.timeseries.lines import original_text
-from monitord.timeseries.schema import LOT_FIELDS, PART_FIELDS, PART_TAGS, SERVICE_FIELDS
+from monitord.timeseries.lines import Tags, original_text
+from monitord.timeseries.schema import (
+    LABEL_PREFIX,
+    LOT_FIELDS,
+    PART_FIELDS,
+    PART_TAGS,
+    SERVICE_FIELDS,
+)
 
 LOT_TAGS = (*PART_TAGS, "date_code")
 USE_TAGS = ("use_temperature_c", "use_activation_ev")
 
-Sums = dict[tuple[str, ...], dict[str, float]]
+PartKey = tuple[str, str]
+
+
+@dataclass
+class _Tally:
+    """One part, in the whole fleet or in one group."""
+
+    sums: dict[str, float] = field(default_factory=lambda: defaultdict(float))
+    changes: list[ServiceChange] = field(default_factory=list)
+    to_replace: int = 0
 
 
 class Parts:
-    def __init__(self, engine: Engine, roster: Roster) -> None:
-        self._roster = roster
-        self._parts: Sums = defaultdict(lambda: defaultdict(float))
-        self._lots: Sums = defaultdict(lambda: defaultdict(float))
-        self._models: dict[tuple[str, ...], list[Row]] = defaultdict(list)
+    def __init__(self, engine: Engine, roster: Roster, by: str | None) -> None:
+        self._roster, self._by = roster, (LABEL_PREFIX + by,) if by else ()
+        # None stands for the whole fleet, and "" for the modules that lack the label.
+        self._groups: dict[str | None, dict[PartKey, _Tally]] = defaultdict(
+            lambda: defaultdict(_Tally)
+        )
+        self._lots: dict[tuple[PartKey, str], dict[str, float]] = defaultdict(
+            lambda: defaultdict(float)
+        )
+        self._models: dict[PartKey, list[Row]] = defaultdict(list)
+        self._spellings: dict[PartKey, Counter[tuple[str, ...]]] = defaultdict(Counter)
         lasting = [name for name in PART_FIELDS if name not in SERVICE_FIELDS]
         for scope in roster.scopes:
             fields = lasting if scope in roster.retired else PART_FIELDS
-            for row in engine.sums("part_totals", fields, PART_TAGS, scope):
-                _add(self._parts[row.named(PART_TAGS)], row.values)
+            for row in engine.sums("part_totals", fields, (*PART_TAGS, *self._by), scope):
+                modules = round(row.values.get("modules", 0))
+                self._spellings[part_of(row.tags)][row.named(PART_TAGS)] += modules
+                for tally in self._tallies(row.tags):
+                    _add(tally.sums, row.values)
             for row in engine.sums("lot_totals", LOT_FIELDS, LOT_TAGS, scope):
-                _add(self._lots[row.named(LOT_TAGS)], row.values)
+                _add(self._lots[part_of(row.tags), row.tags.get("date_code", "")], row.values)
             for row in engine.latest("model", ["modules"], scope):
                 if row.values["modules"]:
-                    self._models[row.named(PART_TAGS)].append(row)
+                    self._models[part_of(row.tags)].append(row)
+
+    @property
+    def values(self) -> list[str]:
+        """Of the label. The blank one comes last."""
+        found = (value for value in self._groups if value is not None and self._parts(value))
+        return sorted(found, key=lambda value: (not value, value))
+
+    @property
+    def assumed(self) -> set[PartKey]:
+        """The parts that some host has no part file for."""
+        models = self._models.items()
+        return {key for key, rows in models if any(r.tags["basis"] == "assumed" for r in rows)}
+
+    def add_changes(self, changes: Iterable[tuple[Tags, ServiceChange]]) -> None:
+        for tags, change in changes:
+            for tally in self._tallies(tags):
+                tally.changes.append(change)
+
+    def add_to_replace(self, tags: Tags) -> None:
+        for tally in self._tallies(tags):
+            tally.to_replace += 1
 
     def count_once(self, journey: Journey) -> None:
         for sighting, correction in journey.corrections():
-            for sums, tags in ((self._parts, PART_TAGS), (self._lots, LOT_TAGS)):
-                if (key := sighting.totals.named(tags)) in sums:
-                    _add(sums[key], correction)
+            tags = sighting.totals.tags
+            for tally in self._tallies(tags):
+                _add(tally.sums, correction)
+                if failures := correction["failures"]:
+                    tally.changes.append(on_its_day(journey.failed_s(sighting), 0, failures))
+            if (lot := (part_of(tags), tags.get("date_code", ""))) in self._lots:
+                _add(self._lots[lot], correction)
 
-    def populations(
-        self, simulated: bool, confidence: float, spares_confidence: float
-    ) -> list[FleetPopulation]:
-        """The most failures first."""
-        populations = []
-        for key, sums in self._parts.items():
-            if sums["modules"] >= 1:
-                population = _population(key, sums, confidence, spares_confidence)
-                population.simulated = simulated
-                self._add_model(population, self._models[key])
-                populations.append(population)
-        return sorted(populations, key=lambda p: (-p.failures, -p.modules, p.vendor, p.part_number))
+    def results(
+        self, value: str | None, question: SparesQuestion, simulated: bool, now_s: int
+    ) -> tuple[list[FleetPopulation], list[PartOrder]]:
+        """Of one group, or of the whole fleet. The most failures first."""
+        populations, records = [], []
+        for key, tally in self._parts(value):
+            population = _population(self._name(key), tally.sums, question.confidence)
+            population.simulated = simulated
+            self._add_model(population, self._models[key])
+            populations.append(population)
+            records.append(_record(population, tally, now_s))
+        ordered = list(orders(records, question))
+        for population, order in zip(populations, ordered, strict=True):
+            population.failures_ahead, population.spares = order.failures_ahead, order.spares
+        return populations, ordered
 
     def outliers(self) -> list[Outlier]:
         """Two parts may have different use conditions, so only their plain hours compare."""
         records: dict[Group, FailureCount] = {}
-        for groups, hours in ((self._parts, "device_hours"), (self._lots, "equivalent_hours")):
-            for key, sums in groups.items():
-                vendor, part_number, *lot = map(original_text, key)
-                record = FailureCount(sums[hours], round(sums["failures"]))
-                records[vendor, part_number, lot[0] if lot else None] = record
+        for key, tally in self._parts(None):
+            failures = round(tally.sums["failures"])
+            records[*self._name(key), None] = FailureCount(tally.sums["device_hours"], failures)
+        for (key, lot), sums in self._lots.items():
+            if self._spellings[key]:
+                record = FailureCount(sums["equivalent_hours"], round(sums["failures"]))
+                records[*self._name(key), original_text(lot)] = record
         return outliers(records)
+
+    def _parts(self, value: str | None) -> list[tuple[PartKey, _Tally]]:
+        parts = [
+            (key, tally)
+            for key, tally in self._groups[value].items()
+            if tally.sums["modules"] >= 1 or tally.sums["device_hours"] >= 1
+        ]
+        return sorted(parts, key=lambda p: (-p[1].sums["failures"], -p[1].sums["modules"], p[0]))
+
+    def _tallies(self, tags: Tags) -> list[_Tally]:
+        """Blank part numbers are never pooled."""
+        values = [None, *(tags.get(tag, "") for tag in self._by)] if "part_number" in tags else []
+        return [self._groups[value][part_of(tags)] for value in values]
+
+    def _name(self, key: PartKey) -> tuple[str, str]:
+        """The spelling that most modules have."""
+        vendor, part_number = min(self._spellings[key], key=lambda n: (-self._spellings[key][n], n))
+        return original_text(vendor), original_text(part_number)
 
     def _add_model(self, population: FleetPopulation, rows: list[Row]) -> None:
         """A retired host cannot be put right, so it counts only if it spoils the bounds."""
@@ -97,8 +174,21 @@ def _steady(value: float) -> float:
     return float(f"{math.ldexp(round(mantissa * 2**42), exponent - 42):.12g}")
 
 
+def _record(part: FleetPopulation, tally: _Tally, now_s: int) -> PartRecord:
+    service = service_record(tally.changes, noon_of(now_s), part.in_service)
+    predicted = predicted_rate(
+        part.expected_failures or 0,
+        part.device_hours,
+        part.model_next_year_failures,
+        part.in_service,
+        part.basis == "assumed",
+    )
+    service = service.adding_up_to(part.device_hours, part.failures)
+    return PartRecord(part.vendor, part.part_number, service, tally.to_replace, predicted)
+
+
 def _population(
-    key: tuple[str, ...], sums: dict[str, float], confidence: float, spares_confidence: float
+    name: tuple[str, str], sums: dict[str, float], confidence: float
 ) -> FleetPopulation:
     failures, in_service = round(sums["failures"]), round(sums["in_service"])
     suspected, removals = round(sums["suspected_failures"]), round(sums["unexplained_removals"])
@@ -108,11 +198,11 @@ def _population(
     if_counted = mttf_bounds(hours, failures + suspected + removals, confidence)
     calibration = calibrate(expected, failures, confidence)
     rate_fit = sums["failure_rate_fit"] / in_service if in_service else None
-    calibrated = calibrated_forecast(ahead, expected, failures)
-    observed = observed_forecast(in_service, sums["device_hours"], failures)
+    calibrated, years = ahead * calibration.factor, sums["device_hours"] / HOURS_PER_YEAR
+    observed = in_service * min(failures / years, 1) if years > 0 else 0.0
     return FleetPopulation(
-        vendor=original_text(key[0]),
-        part_number=original_text(key[1]),
+        vendor=name[0],
+        part_number=name[1],
         modules=round(sums["modules"]),
         failures=failures,
         device_hours=sums["device_hours"],
@@ -131,11 +221,10 @@ def _population(
         failure_rate_fit=rate_fit,
         calibrated_rate_fit=rate_fit and rate_fit * calibration.factor,
         in_service=in_service,
-        next_year_failures=max(calibrated.mean, observed.mean),
+        next_year_failures=max(calibrated, observed),
         model_next_year_failures=ahead,
-        calibrated_next_year_failures=calibrated.mean,
-        observed_next_year_failures=observed.mean,
-        spares=max(spares(each, spares_confidence) for each in (calibrated, observed)),
+        calibrated_next_year_failures=calibrated,
+        observed_next_year_failures=observed,
     )
 
 
@@ -175,9 +264,3 @@ def _disagreement(models: Sequence[PartModel], use_conditions: int) -> Iterator[
         yield f"Hosts disagree about its model: {sides}. Give them all the same part file."
     if use_conditions > 1:
         yield "Hosts convert its hours to different use conditions, so its bounds hold at none."
-
-
-def some(names: Sequence[str], noun: str, most: int = 3) -> str:
-    """Names a few, and counts the rest."""
-    rest = f" and {count(len(names) - most, f'more {noun}')}" if len(names) > most else ""
-    return ", ".join(names[:most]) + rest

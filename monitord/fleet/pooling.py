@@ -1,106 +1,173 @@
 """One answer for all hosts. The store's engine adds up their totals."""
 
-from collections.abc import Iterator, Sequence
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
 from concurrent.futures import Executor, ThreadPoolExecutor
-from contextlib import suppress
-from dataclasses import dataclass
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from monitord.base.errors import MonitordError
 from monitord.base.text import count
 from monitord.base.units import DAY_S, iso_time
-from monitord.fleet.journeys import find_journeys
-from monitord.fleet.model import Fleet, FleetHost
-from monitord.fleet.parts import Parts, some
-from monitord.fleet.roster import ChangedError, all_reports, all_time, make_roster
-from monitord.fleet.sightings import Name, locate
-from monitord.fleet.worst import describe, worst_journeys
+from monitord.fleet.dates import dated_changes, earlier_changes
+from monitord.fleet.directory import locate, repeated_serials
+from monitord.fleet.journeys import find_journeys, stored_returns
+from monitord.fleet.model import Fleet, FleetGroup, FleetHost
+from monitord.fleet.orders import SparesQuestion
+from monitord.fleet.parts import Parts
+from monitord.fleet.roster import ChangedError, Roster, all_reports, all_time, make_roster
+from monitord.fleet.sightings import Name, part_of, sightings_on
+from monitord.fleet.spares_report import some
+from monitord.fleet.verdicts import Judged, earlier_verdicts, hosts_verdicts, in_order
+from monitord.fleet.worst import describe, listed, worst_journeys
+from monitord.readings.names import population_key
 from monitord.settings.timeseries import InfluxSettings
 from monitord.timeseries.connection import Connection
 from monitord.timeseries.engine import QUERY_TIMEOUT_S, Engine
 from monitord.timeseries.influxql import InfluxQL
 from monitord.timeseries.lines import original_text
+from monitord.timeseries.narrowing import Narrowing
 from monitord.timeseries.probe import store_warnings
 from monitord.timeseries.promql import PromQL, speaks_promql
-from monitord.timeseries.schema import MODULE_TAGS
+from monitord.timeseries.schema import CALLS_FOR_ACTION, LABEL_PREFIX
 from monitord.timeseries.writer import v1_target
 
 ATTEMPTS = 3
 
 
 @dataclass(frozen=True, kw_only=True)
-class FleetQuestion:
-    confidence: float
-    spares_confidence: float = 0.95
+class FleetQuestion(SparesQuestion):
     modules: int = 20
     retire_after_s: float = 30 * DAY_S
     simulated: bool = False  # else the real modules, if there are any
+    by: str | None = None  # a label
 
 
 def pool(store: InfluxSettings, folder: Path, question: FleetQuestion, now_s: int) -> Fleet:
-    with Connection.to_store(store, folder, querying=True) as connection:
-        engine: Engine = PromQL(connection)
-        if not speaks_promql(connection):
-            engine = InfluxQL(connection, v1_target(store))
-        warnings = store_warnings(connection, store)
-        connection.timeout_s = QUERY_TIMEOUT_S
+    with querying(store, folder) as (engine, warnings):
         for _ in range(ATTEMPTS):
             with suppress(ChangedError), ThreadPoolExecutor(2) as beside:
-                fleet = _pool(engine, beside, connection.url, question, now_s)
+                fleet = _pool(engine, beside, store, question, now_s)
                 fleet.warnings += warnings
                 return fleet
     raise MonitordError("silent hosts are just coming back, so the totals would not add up yet")
 
 
-def _pool(engine: Engine, beside: Executor, url: str, question: FleetQuestion, now_s: int) -> Fleet:
-    """Much of a query's work uses only one of the store's cores, so several run side by side."""
-    identity = (*MODULE_TAGS, "simulated")
-    repeated = beside.submit(engine.repeated, "seen", "week", identity, all_time(now_s))
+@contextmanager
+def querying(store: InfluxSettings, folder: Path) -> Iterator[tuple[Engine, list[str]]]:
+    """The store's engine, and warnings about its settings."""
+    with Connection.to_store(store, folder, querying=True) as connection:
+        engine: Engine = PromQL(connection)
+        if not speaks_promql(connection):
+            engine = Narrowing(InfluxQL(connection, v1_target(store)))
+        warnings = store_warnings(connection, store)
+        connection.timeout_s = QUERY_TIMEOUT_S
+        yield engine, warnings
+
+
+def find_roster(
+    engine: Engine, store: InfluxSettings, simulated: bool, retire_after_s: float, now_s: int
+) -> tuple[Roster, int]:
+    """Of the real hosts, if there are any; and how many simulated ones that leaves out."""
     everyone = all_reports(engine, now_s)
     real = [row for row in everyone if row.tags["simulated"] == "false"]
     others = [row for row in everyone if row.tags["simulated"] == "true"]
-    simulated = question.simulated or not real
-    reports = others if simulated else real
+    reports = others if simulated or not real else real
     if not reports:
         raise MonitordError(
-            f"{url} holds no report from a {'simulated ' * question.simulated}host. Check the "
-            "bucket, and 'monitord check' on a host; a first report takes some seconds to show."
+            f"{store.query_url or store.url} holds no report from a {'simulated ' * simulated}"
+            "host. Check the bucket, and 'monitord check' on a host; a first report takes some "
+            "seconds to show."
         )
-    roster = make_roster(reports, now_s, question.retire_after_s)
-    summing = beside.submit(Parts, engine, roster)
-    listing = beside.submit(roster.hosts, engine, now_s)
-    places = locate(engine, roster, {row.named(MODULE_TAGS) for row in repeated.result()})
-    several, shared = find_journeys(engine, roster, places)
-    worst = worst_journeys(engine, roster, several, question.modules)
-    parts, hosts = summing.result(), listing.result()
-    roster.confirm(engine)
-    moved = [journey for journey in several if len(journey.sightings) > 1]
-    for journey in moved:
-        parts.count_once(journey)
-    populations = parts.populations(simulated, question.confidence, question.spares_confidence)
+    return make_roster(reports, now_s, retire_after_s), len(others) * (reports is real)
 
-    silent = {host.origin for host in hosts if host.silent}
-    by_part = {(each.vendor, each.part_number): each for each in populations}
-    modules = []
-    for journey in worst:
-        vendor, part_number = map(original_text, journey.current.name[:2])
-        population = by_part.get((vendor, part_number))
-        modules.append(describe(journey, population, journey.current.origin in silent))
+
+def _pool(
+    engine: Engine, beside: Executor, store: InfluxSettings, question: FleetQuestion, now_s: int
+) -> Fleet:
+    """Much of a query's work uses only one of the store's cores, so several run side by side."""
+    repeated = beside.submit(repeated_serials, engine, all_time(now_s))
+    roster, left_out = find_roster(
+        engine, store, question.simulated, question.retire_after_s, now_s
+    )
+    summing = beside.submit(Parts, engine, roster, question.by)
+    dating = beside.submit(dated_changes, engine, roster, question.by)
+    reports = roster.last_reports(engine)
+    hosts = roster.hosts(reports, now_s)
+    earlier = sightings_on(engine, roster, [h.origin for h in hosts if not h.sends_verdicts])
+    returns = stored_returns(engine, replace(all_time(now_s), only=roster.ever.only))
+    places = locate(engine, roster, repeated.result(), {name[2:] for name in returns})
+    several, shared = find_journeys(engine, roster, places, returns)
+    corrected = [journey for journey in several if journey.needs_correcting]
+    ranks = {row.tags["origin"]: row.values["rank"] for row in reports if "rank" in row.values}
+    said = hosts_verdicts(engine, roster, ranks, corrected, question.modules)
+    parts, silent = summing.result(), {host.origin for host in hosts if host.silent}
+    judged = in_order(said | earlier_verdicts(engine, earlier), corrected, silent, parts.assumed)
+    worst = worst_journeys(engine, roster, several, judged[: question.modules])
+    parts.add_changes([*dating.result(), *earlier_changes(earlier, roster)])
+    roster.confirm(engine)
+
+    for journey in corrected:
+        parts.count_once(journey)
+    for each in judged:
+        if each.verdict.action == "replace":
+            parts.add_to_replace(each.tags)
+    populations, orders = parts.results(None, question, roster.simulated, now_s)
+    by_part = {population_key(each.vendor, each.part_number): each for each in populations}
+    warnings = list(_warnings(hosts, shared, left_out))
+    if question.by and not any(parts.values):
+        warnings.append(f"No module has the label {question.by!r}.")
     return Fleet(
         time=iso_time(now_s * 1000),
-        simulated=simulated,
+        simulated=roster.simulated,
         confidence=question.confidence,
         spares_confidence=question.spares_confidence,
+        horizon_hours=question.horizon_hours,
+        actions=_actions(judged),
+        to_pull=[listed(each) for each in judged if each.verdict.action in ("replace", "inspect")],
+        orders=orders,
+        by=question.by,
+        groups=list(_groups(parts, judged, question, roster.simulated, now_s)),
         hosts=hosts,
         populations=populations,
-        modules=modules,
-        moved_modules=len(moved),
+        modules=[
+            describe(each, journey, by_part.get(part_of(each.tags)), each.tags["origin"] in silent)
+            for each, journey in worst
+        ],
+        moved_modules=sum(len(journey.sightings) > 1 for journey in corrected),
+        returned_modules=sum(journey.is_returned for journey in corrected),
         outliers=parts.outliers(),
-        warnings=list(_warnings(hosts, shared, 0 if simulated else len(others))),
+        warnings=warnings,
     )
 
 
+def _actions(judged: Iterable[Judged]) -> dict[str, int]:
+    counts = Counter[str](each.verdict.action for each in judged)
+    return {action: counts[action] for action in CALLS_FOR_ACTION}
+
+
+def _groups(
+    parts: Parts, judged: Sequence[Judged], question: FleetQuestion, simulated: bool, now_s: int
+) -> Iterator[FleetGroup]:
+    """The stock is the whole fleet's, so it is set against no group."""
+    tag = f"{LABEL_PREFIX}{question.by}"
+    for value in parts.values:
+        populations, orders = parts.results(value, replace(question, stock=()), simulated, now_s)
+        yield FleetGroup(
+            value=original_text(value) or None,
+            actions=_actions(each for each in judged if each.tags.get(tag, "") == value),
+            populations=populations,
+            orders=orders,
+        )
+
+
 def _warnings(hosts: Sequence[FleetHost], shared: Sequence[Name], left_out: int) -> Iterator[str]:
+    if earlier := [host.host for host in hosts if not host.sends_verdicts and not host.retired]:
+        yield (
+            f"An earlier release runs on {some(earlier, 'host')}. Its hours and failures count, "
+            "but it sends no verdicts or labels, so a worn module there may not be listed."
+        )
     if shared:
         serials = some(sorted(original_text(name[2]) for name in shared), "serial")
         yield (

@@ -2,78 +2,108 @@
 
 from collections.abc import Iterator, Sequence
 
-from monitord.base.text import UNKNOWN, count, figure, lifetime, percent
-from monitord.base.units import HOURS_PER_YEAR, MS_PER_HOUR, parse_time_ms
-from monitord.fleet.model import Fleet, FleetModule, FleetPopulation
-from monitord.fleet.parts import some
+from monitord.base.text import (
+    FARTHEST_YEARS,
+    UNKNOWN,
+    at_least,
+    at_most,
+    count,
+    figure,
+    life_left,
+    moment,
+    percent,
+)
+from monitord.fleet.model import Fleet, FleetGroup, FleetModule, FleetPopulation, ListedModule
+from monitord.fleet.orders import part_name
+from monitord.fleet.spares import Spares
+from monitord.fleet.spares_report import (
+    ahead_cells,
+    failure_plots,
+    horizon_text,
+    order_blocks,
+    order_figure,
+    order_sentence,
+    rising_sentences,
+    some,
+)
 from monitord.reports.form import Block, KeyFigure, Note, Report, ReportTable, Section
 from monitord.reports.plots import interval_plot
 from monitord.status.populations import CONSTANT_RATE
 
-MOST_PLOTTED, MOST_HOSTS = 24, 20
+MOST_PLOTTED, MOST_HOSTS = 24, 40
+PLACEHOLDER_YEARS = 10
 
 
 def fleet_report(fleet: Fleet) -> Report:
-    parts, silent = fleet.populations, sum(host.silent for host in fleet.hosts)
-    failures, expected = (
-        sum(p.failures for p in parts),
-        sum(p.expected_failures or 0 for p in parts),
+    parts, actions = fleet.populations, fleet.actions
+    spares = Spares(
+        time=fleet.time,
+        horizon_hours=fleet.horizon_hours,
+        confidence=fleet.confidence,
+        spares_confidence=fleet.spares_confidence,
+        populations=fleet.orders,
+        warnings=[],
     )
-    ahead = figure(sum(part.next_year_failures for part in parts), 2)
+    findings = [*rising_sentences(fleet.orders), *_findings(fleet)]
+    urgent = [each for each in fleet.modules if each.verdict.action in actions]
+    others = fleet.modules[len(urgent) :]
     hours = figure(sum(part.device_hours for part in parts))
-    findings = list(_findings(fleet))
+    silent = sum(host.silent for host in fleet.hosts)
     return Report(
-        title="Fleet reliability",
-        subtitle=f"{'Simulated modules, as' if fleet.simulated else 'As'} of {fleet.time}",
-        verdict=f"{count(failures, 'failure')} in {hours} device hours. "
-        + (" ".join(findings) or "No part or date code fails significantly more than its peers."),
-        tone="warning" if findings else "neutral",
+        title="Fleet: what to pull and what to order",
+        subtitle=f"As of {moment(fleet.time)}",
+        verdict=" ".join([_pull_sentence(actions), order_sentence(spares), *findings]),
+        tone="bad" if actions["replace"] else "warning" if findings or fleet.to_pull else "neutral",
         key_figures=[
-            KeyFigure("Hosts", f"{len(fleet.hosts):,}", f"{silent:,} silent"),
+            KeyFigure(
+                "To replace",
+                f"{actions['replace']:,}",
+                f"and {actions['inspect']:,} to inspect, {actions['watch']:,} to watch",
+            ),
+            order_figure(fleet.orders),
             KeyFigure(
                 "Modules",
                 f"{sum(part.modules for part in parts):,}",
                 f"{sum(p.in_service for p in parts):,} in service, {fleet.moved_modules:,} moved",
             ),
-            KeyFigure("Failures", f"{failures:,}", f"{figure(expected, 2)} predicted"),
-            KeyFigure("Next year", ahead, "failures expected"),
             KeyFigure(
-                "Spares",
-                f"{sum(part.spares for part in parts):,}",
-                f"each part at {percent(fleet.spares_confidence)}",
+                "Failures", f"{sum(p.failures for p in parts):,}", f"in {hours} device hours"
             ),
+            KeyFigure("Hosts", f"{len(fleet.hosts):,}", f"{silent:,} silent"),
         ],
         notes=list(_notes(fleet)),
         sections=[
+            Section("What to pull", _urgent(urgent, sum(actions.values())) if urgent else []),
+            Section("What to order", [*order_blocks(spares), *failure_plots(spares)]),
+            Section(f"By {fleet.by}", _groups(fleet) if fleet.groups else []),
             Section("Reliability of each part", _reliability(fleet) if parts else []),
-            Section("Predicted, observed and ahead", _outlook(fleet) if parts else []),
+            Section("Predicted and observed", _outlook(fleet) if parts else []),
             Section("Failing more than their peers", _outliers(fleet) if fleet.outliers else []),
-            Section("Least life left", _modules(fleet.modules) if fleet.modules else []),
-            Section("Silent hosts", _silent_hosts(fleet) if silent else []),
+            Section("Other modules, by risk", _others(others) if others else []),
+            Section("Hosts", _hosts(fleet)),
         ],
     )
 
 
-def _name(vendor: str, part_number: str) -> str:
-    return f"{vendor} {part_number}".strip()
+def _pull_sentence(actions: dict[str, int]) -> str:
+    replace, inspect = actions["replace"], actions["inspect"]
+    if replace:
+        return f"Replace {count(replace, 'module')}{f' and inspect {inspect:,}' * bool(inspect)}."
+    return f"Inspect {count(inspect, 'module')}." if inspect else "No module needs to be pulled."
 
 
 def _label(part: FleetPopulation) -> str:
-    return _name(part.vendor, part.part_number)
+    return part_name(part.vendor, part.part_number)
 
 
 def _findings(fleet: Fleet) -> Iterator[str]:
     if fleet.outliers:
         names = [
-            _name(each.vendor, each.part_number)
+            part_name(each.vendor, each.part_number)
             + (f" of {each.date_code}" if each.date_code else "")
             for each in fleet.outliers
         ]
         yield f"Failing more than their peers: {some(names, 'group')}."
-    if due := sum(module.life_left_hours < HOURS_PER_YEAR for module in fleet.modules):
-        least = "At least " if due == len(fleet.modules) > 1 else ""
-        state = "has failed or has" if due == 1 else "have failed or have"
-        yield f"{least}{count(due, 'module')} {state} under a year left."
     if silent := sum(host.silent and not host.retired for host in fleet.hosts):
         yield f"{count(silent, 'host')} fell silent."
 
@@ -89,6 +119,10 @@ def _notes(fleet: Fleet) -> Iterator[Note]:
         )
     for part in fleet.populations:
         yield from (Note(f"{_label(part)}: {w}") for w in part.warnings if w.startswith("Hosts "))
+    if fleet.returned_modules:
+        returned = count(fleet.returned_modules, "failure")
+        yield Note(f"The totals include {returned} from the fleet's list of returns.", "neutral")
+    yield Note("Units in life tests are left out of this report.", "neutral")
 
 
 def _reliability(fleet: Fleet) -> list[Block]:
@@ -101,8 +135,10 @@ def _reliability(fleet: Fleet) -> list[Block]:
             f"{part.modules:,}",
             *map(figure, [part.device_hours, part.use_temperature_c, part.equivalent_hours]),
             f"{part.failures:,}",
-            *map(figure, [part.mttf_hours, part.mttf_lower_hours, part.mttf_upper_hours]),
-            figure(part.failure_rate_upper_fit),
+            figure(part.mttf_hours),
+            at_least(part.mttf_lower_hours),
+            at_most(part.mttf_upper_hours),
+            at_most(part.failure_rate_upper_fit),
         ]
         for part in parts
     ]
@@ -116,7 +152,7 @@ def _reliability(fleet: Fleet) -> list[Block]:
             _label(part),
             f"{part.suspected_failures:,}",
             f"{part.unexplained_removals:,}",
-            figure(part.mttf_lower_if_counted_hours),
+            at_least(part.mttf_lower_if_counted_hours),
         ]
         for part in parts
         if part.suspected_failures or part.unexplained_removals
@@ -134,8 +170,7 @@ def _reliability(fleet: Fleet) -> list[Block]:
 
 
 def _outlook(fleet: Fleet) -> list[Block]:
-    headers = ["Part", "Model", "Predicted", "Observed", "Factor", "In\nservice"]
-    headers += ["Next year:\nby model", "times\nfactor", "as so\nfar", "Spares"]
+    headers = ["Part", "Model", "Predicted", "Observed", "Factor"]
     rows = [
         [
             _label(part),
@@ -143,20 +178,14 @@ def _outlook(fleet: Fleet) -> list[Block]:
             figure(part.expected_failures, 2),
             f"{part.failures:,}",
             f"{'! ' * off.contradicted}{figure(off.factor, 2)} "
-            f"({figure(off.factor_lower, 2)}–{figure(off.factor_upper, 2)})",
-            f"{part.in_service:,}",
-            figure(part.model_next_year_failures, 2),
-            figure(part.calibrated_next_year_failures, 2),
-            figure(part.observed_next_year_failures, 2),
-            f"{part.spares:,}",
+            f"({at_least(off.factor_lower, 2)} to {at_most(off.factor_upper, 2)})",
         ]
         for part in fleet.populations
         if (off := part.calibration)
     ]
     caption = (
         "The factor is the true rate over the predicted one; ! marks where the field contradicts "
-        f"the model. The spares last a year with {percent(fleet.spares_confidence)} confidence, "
-        "by either of the last two forecasts, allowing for the doubt in its rate."
+        "the model."
     )
     return [ReportTable(headers, rows, caption, left=2)]
 
@@ -164,7 +193,7 @@ def _outlook(fleet: Fleet) -> list[Block]:
 def _outliers(fleet: Fleet) -> list[Block]:
     rows = [
         [
-            _name(each.vendor, each.part_number),
+            part_name(each.vendor, each.part_number),
             each.date_code or "all",
             f"{each.failures:,}",
             figure(each.failures_at_peer_rate, 2),
@@ -181,48 +210,116 @@ def _outliers(fleet: Fleet) -> list[Block]:
     ]
 
 
-def _modules(modules: Sequence[FleetModule]) -> list[Block]:
-    headers = ["Serial", "Part", "Host", "Port", "Note", "Life used", "Life left", "5–95 %"]
+def _where(module: ListedModule) -> list[str]:
+    name = part_name(module.vendor, module.part_number)
+    return [module.serial or UNKNOWN, name, module.host, module.port or UNKNOWN]
+
+
+def _urgent(modules: Sequence[FleetModule], all_urgent: int) -> list[Block]:
+    rows = [
+        [
+            each.verdict.action.capitalize(),
+            *_where(each),
+            each.verdict.reason + " It has moved between hosts." * (len(each.hosts) > 1),
+        ]
+        for each in modules
+    ]
+    caption = "These are the hosts' own verdicts. 'monitord status SERIAL' on the host says more."
+    if any(len(each.hosts) > 1 for each in modules):
+        caption += " A module that has moved is judged again here, with its whole past."
+    if all_urgent > len(modules):
+        caption += (
+            f" These are the first {len(modules):,} of {all_urgent:,}: --modules lists more, and "
+            "--csv writes all to replace or inspect."
+        )
+    return [ReportTable(["Action", "Serial", "Part", "Host", "Port", "Why"], rows, caption, left=6)]
+
+
+def _others(modules: Sequence[FleetModule]) -> list[Block]:
+    headers = ["Verdict", "Serial", "Part", "Host", "Port", "Life used", "Life left", "5 to 95 %"]
     rows = []
-    for module in modules:
-        left, failed = module.remaining_hours, module.outcome == "failed"
-        by_drift = not failed and module.life_left_hours < (left.p50 or float("inf")) * 0.999
-        notes = {module.outcome: True, "drift": by_drift, "moved": len(module.hosts) > 1}
+    for each in modules:
+        verdict, left = each.verdict, each.verdict.life_left_hours
+        assumed = verdict.placeholder or (each.basis == "assumed" and verdict.risk is None)
+        years = PLACEHOLDER_YEARS if assumed else FARTHEST_YEARS
         rows.append(
             [
-                module.serial or UNKNOWN,
-                _name(module.vendor, module.part_number),
-                module.host,
-                module.port or UNKNOWN,
-                ", ".join(note for note, holds in notes.items() if note and holds),
-                percent(module.consumed_life),
-                UNKNOWN if failed else lifetime(module.life_left_hours, 2),
-                UNKNOWN
-                if failed or by_drift
-                else f"{lifetime(left.p05, 2)}–{lifetime(left.p95, 2)}",
+                ("OK" if verdict.action == "ok" else "Unknown") + ", moved" * (len(each.hosts) > 1),
+                *_where(each),
+                percent(each.consumed_life),
+                *life_left(left.p05, left.p50, left.p95, years),
             ]
         )
+    return [
+        ReportTable(headers, rows, "None of these calls for action. Life left is the median.", 5)
+    ]
+
+
+def _groups(fleet: Fleet) -> list[Block]:
+    def value(group: FleetGroup) -> str:
+        return group.value or "(no label)"
+
+    label = str(fleet.by)
+    totals = [
+        [
+            value(group),
+            f"{sum(part.in_service for part in group.populations):,}",
+            *(f"{modules:,}" for modules in group.actions.values()),
+            f"{sum(part.failures for part in group.populations):,}",
+        ]
+        for group in fleet.groups
+    ]
+    parts = [
+        [
+            value(group),
+            _label(part),
+            order.trend if part.failures else UNKNOWN,
+            f"{part.in_service:,}",
+            figure(part.device_hours),
+            f"{part.failures:,}",
+            at_least(part.mttf_lower_hours),
+            *ahead_cells(order),
+            f"{order.spares:,}",
+        ]
+        for group in fleet.groups
+        for part, order in zip(group.populations, group.orders, strict=True)
+    ]
+    headers = [
+        label,
+        "Part",
+        "Rate",
+        "In\nservice",
+        "Device\nhours",
+        "Failures",
+        "MTTF at\nleast, h",
+    ]
     caption = (
-        "Life left is the median, by stress or by drift, whichever ends first. "
-        "'monitord status SERIAL' on its host says more."
+        f"These spares are for the next {horizon_text(fleet.horizon_hours)}, if each {label} keeps "
+        "its own. One shared stock needs fewer than their sum."
     )
-    return [ReportTable(headers, rows, caption, left=5)]
+    return [
+        ReportTable([label, "In service", "Replace", "Inspect", "Watch", "Failures"], totals),
+        ReportTable([*headers, "Failures\nahead", "5 to\n95 %", "Spares"], parts, caption, left=3),
+    ]
 
 
-def _silent_hosts(fleet: Fleet) -> list[Block]:
-    silent = sorted((h for h in fleet.hosts if h.silent), key=lambda h: h.last_report, reverse=True)
-    now_ms = parse_time_ms(fleet.time)
+def _hosts(fleet: Fleet) -> list[Block]:
+    """Those that have just fallen silent come first, and the retired last."""
+    hosts = sorted(fleet.hosts, key=lambda each: (each.retired, not each.silent, each.host))
     rows = [
         [
             host.host,
-            host.last_report,
-            "retired" if host.retired else "silent",
-            figure((now_ms - parse_time_ms(host.last_report)) / MS_PER_HOUR / 24, 2),
+            ("retired" if host.retired else "silent" if host.silent else "reporting")
+            + ", earlier release" * (not host.sends_verdicts),
+            moment(host.last_report),
             f"{host.modules:,}",
         ]
-        for host in silent[:MOST_HOSTS]
+        for host in hosts[:MOST_HOSTS]
     ]
-    caption = "Their hours and failures still count. A retired host's modules are out of service."
-    if len(silent) > MOST_HOSTS:
-        caption += f" These are the latest {MOST_HOSTS} of {len(silent):,}; --json lists all."
-    return [ReportTable(["Host", "Last report", "State", "Days", "Modules"], rows, caption, left=3)]
+    caption = (
+        "A silent host's hours and failures still count. "
+        "A retired host's modules are out of service."
+    ) * any(host.silent for host in hosts)
+    if len(hosts) > MOST_HOSTS:
+        caption += f" These are {MOST_HOSTS} of {len(hosts):,} hosts; --json lists all."
+    return [ReportTable(["Host", "State", "Last report", "Modules"], rows, caption.strip(), left=3)]

@@ -55,24 +55,42 @@ class Roster:
     def scopes(self) -> list[Scope]:
         return [*self.active, *self.retired]
 
+    @property
+    def simulated(self) -> bool:
+        return "true" in self.ever.only["simulated"]
+
     def is_retired(self, origin: str) -> bool:
         return self.reported_s.get(origin, self.retired_before_s) < self.retired_before_s
 
+    @staticmethod
+    def is_recent(scope: Scope) -> bool:
+        """Whether it holds the hosts that have reported within a day."""
+        return "origin" not in scope.only
+
     def confirm(self, engine: Engine) -> None:
         """Call this last. Raises ChangedError."""
-        if 0 < len(recent := [s for s in self.active if "origin" not in s.only]) < len(self.scopes):
+        if 0 < len(recent := [s for s in self.active if self.is_recent(s)]) < len(self.scopes):
             for row in engine.latest("host", ["reported_s"], recent[0]):
                 if self.scope_of.get(row.tags["origin"], recent[0]) is not recent[0]:
                     raise ChangedError
 
-    def hosts(self, engine: Engine, now_s: int) -> list[FleetHost]:
+    def last_reports(self, engine: Engine) -> list[Row]:
+        """Hosts of the first release send no `rank`."""
+        fields = {"reported_s", "every_s", "modules", "refused_lines"}
+        return [
+            row
+            for scope in self.scopes
+            for row in engine.latest("host", [*sorted(fields), "rank"], scope)
+            if row.values.get("reported_s")
+            and row.values.keys() >= fields
+            and row.tags.get("origin") in self.scope_of
+        ]
+
+    def hosts(self, reports: Sequence[Row], now_s: int) -> list[FleetHost]:
         """The longest silent first."""
         hosts = []
-        fields = ("reported_s", "every_s", "modules", "refused_lines")
-        for row in (row for scope in self.scopes for row in engine.latest("host", fields, scope)):
-            origin, reported_s = row.tags.get("origin", ""), row.values.get("reported_s", 0)
-            if not reported_s or len(row.values) < len(fields):
-                continue
+        for row in reports:
+            origin, reported_s = row.tags["origin"], row.values["reported_s"]
             allowed_s = max(MISSED_REPORTS * row.values["every_s"], LEAST_SILENCE_S)
             hosts.append(
                 FleetHost(
@@ -83,6 +101,7 @@ class Roster:
                     retired=self.is_retired(origin),
                     modules=round(row.values["modules"]),
                     refused_lines=round(row.values["refused_lines"]),
+                    sends_verdicts="rank" in row.values,
                 )
             )
         return sorted(hosts, key=lambda h: (not h.silent, h.silent and h.last_report, h.host))

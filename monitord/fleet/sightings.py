@@ -6,16 +6,29 @@ from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
 
 from monitord.fleet.roster import VALUES_PER_QUERY, Roster, batches
+from monitord.readings.names import population_key
 from monitord.timeseries.engine import Engine, Row, Scope
-from monitord.timeseries.schema import MODULE_TAGS, NOT_RANKED, SERVICE_FIELDS, unpack_state
+from monitord.timeseries.lines import Tags, original_text
+from monitord.timeseries.schema import NOT_RANKED, PART_TAGS, SERVICE_FIELDS, unpack_state
 
 QUERIES_AT_ONCE = 3
 
 _ALWAYS = ("state", "device_hours", "life_left_hours", "first_seen_s", "last_seen_s")
 _IN_SERVICE = ("failure_rate_fit", "next_year_failures")
 
-Name = tuple[str, ...]  # the values of MODULE_TAGS
+IDENTITY = ("serial", "apart")  # hosts may spell a vendor or a part number differently
+
+Serial = tuple[str, ...]  # the values of IDENTITY
+Name = tuple[str, ...]  # the part's key, then those
 Place = tuple[Name, str]  # and a host's origin
+
+
+def part_of(tags: Tags) -> tuple[str, str]:
+    return population_key(*(original_text(tags.get(name, "")) for name in PART_TAGS))
+
+
+def name_of(tags: Tags) -> Name:
+    return *part_of(tags), *(tags.get(name, "") for name in IDENTITY)
 
 
 @dataclass
@@ -34,15 +47,13 @@ class HostView:
     def origin(self) -> str:
         return self.totals.tags["origin"]
 
+    @property
+    def place(self) -> Place:
+        return self.name, self.origin
+
     def detail(self, measurement: str) -> list[Row]:
         """Without the series that were set to nothing."""
         return [row for row in self.details.get(measurement, []) if any(row.values.values())]
-
-
-def locate(engine: Engine, roster: Roster, names: Set[Name]) -> list[Place]:
-    """Every host that has seen each."""
-    found = _look_up(engine, "seen", ["week"], {roster.ever: names})
-    return [(row.named(MODULE_TAGS), row.tags["origin"]) for _, row in found]
 
 
 def find_sightings(engine: Engine, roster: Roster, places: Iterable[Place]) -> list[HostView]:
@@ -50,8 +61,82 @@ def find_sightings(engine: Engine, roster: Roster, places: Iterable[Place]) -> l
     for name, origin in places:
         if origin in roster.scope_of:
             wanted[roster.scope_of[origin]].add(name)
-    found = []
-    for scope, row in _look_up(engine, "module_totals", _ALWAYS + _IN_SERVICE, wanted):
+    return list(_views(roster, look_up(engine, "module_totals", _ALWAYS + _IN_SERVICE, wanted)))
+
+
+def sightings_on(engine: Engine, roster: Roster, origins: Iterable[str]) -> list[HostView]:
+    """Every module of these hosts."""
+    groups: dict[Scope, list[str]] = defaultdict(list)
+    for origin in origins:
+        groups[roster.scope_of[origin]].append(origin)
+    rows = _rows(
+        engine,
+        "module_totals",
+        _ALWAYS,
+        (
+            (scope, "origin", batch)
+            for scope, its in groups.items()
+            for batch in batches(its, VALUES_PER_QUERY)
+        ),
+    )
+    return list(_views(roster, ((scope, row) for scope, _, row in rows)))
+
+
+def add_details(
+    engine: Engine, sightings: Sequence[HostView], measurement: str, fields: Sequence[str]
+) -> None:
+    wanted: dict[Scope, set[Name]] = defaultdict(set)
+    for each in sightings:
+        wanted[each.scope].add(each.name)
+    rows: dict[Place, list[Row]] = defaultdict(list)
+    for _, row in look_up(engine, measurement, fields, wanted):
+        rows[name_of(row.tags), row.tags["origin"]].append(row)
+    for each in sightings:
+        each.details[measurement] = rows[each.place]
+
+
+def look_up(
+    engine: Engine, measurement: str, fields: Sequence[str], wanted: Mapping[Scope, Set[Name]]
+) -> Iterator[tuple[Scope, Row]]:
+    serials = {scope: {name[2:] for name in names} for scope, names in wanted.items()}
+    found = rows_named(engine, measurement, fields, serials)
+    return ((scope, row) for scope, row in found if name_of(row.tags) in wanted[scope])
+
+
+def rows_named(
+    engine: Engine, measurement: str, fields: Sequence[str], wanted: Mapping[Scope, Set[Serial]]
+) -> Iterator[tuple[Scope, Row]]:
+    """By serial; or by place, for a module whose serial is blank or shared."""
+    queries = []
+    for scope, names in wanted.items():
+        serials = {serial for serial, apart in names if not apart}
+        for tag, values in (("serial", serials), ("apart", {name[-1] for name in names} - {""})):
+            queries += [(scope, tag, batch) for batch in batches(sorted(values), VALUES_PER_QUERY)]
+    for scope, tag, row in _rows(engine, measurement, fields, queries):
+        if row.named(IDENTITY) in wanted[scope] and ("apart" in row.tags) == (tag == "apart"):
+            yield scope, row
+
+
+def _rows(
+    engine: Engine,
+    measurement: str,
+    fields: Sequence[str],
+    queries: Iterable[tuple[Scope, str, Sequence[str]]],
+) -> Iterator[tuple[Scope, str, Row]]:
+    """Each query is a scope, a tag and its values."""
+
+    def ask(query: tuple[Scope, str, Sequence[str]]) -> list[tuple[Scope, str, Row]]:
+        scope, tag, values = query
+        rows = engine.latest(measurement, fields, scope.narrowed(tag, values))
+        return [(scope, tag, row) for row in rows]
+
+    with ThreadPoolExecutor(QUERIES_AT_ONCE) as threads:
+        for answer in threads.map(ask, queries):
+            yield from answer
+
+
+def _views(roster: Roster, rows: Iterable[tuple[Scope, Row]]) -> Iterator[HostView]:
+    for scope, row in rows:
         values = row.values
         # The fields of a line that has just arrived may not all show yet.
         if not values.get("last_seen_s") or not values.keys() >= set(_ALWAYS):
@@ -63,38 +148,4 @@ def find_sightings(engine: Engine, roster: Roster, places: Iterable[Place]) -> l
             values.update(dict.fromkeys(SERVICE_FIELDS, 0))
         if retired:
             values["life_left_hours"] = NOT_RANKED
-        found.append(HostView(row.named(MODULE_TAGS), row, scope))
-    return found
-
-
-def add_details(
-    engine: Engine, sightings: Sequence[HostView], measurement: str, fields: Sequence[str]
-) -> None:
-    wanted: dict[Scope, set[Name]] = defaultdict(set)
-    for each in sightings:
-        wanted[each.scope].add(each.name)
-    rows: dict[Place, list[Row]] = defaultdict(list)
-    for _, row in _look_up(engine, measurement, fields, wanted):
-        rows[row.named(MODULE_TAGS), row.tags["origin"]].append(row)
-    for each in sightings:
-        each.details[measurement] = rows[each.name, each.origin]
-
-
-def _look_up(
-    engine: Engine, measurement: str, fields: Sequence[str], wanted: Mapping[Scope, Set[Name]]
-) -> Iterator[tuple[Scope, Row]]:
-    """By serial; or by place, for a module whose serial is blank or shared."""
-    queries = []
-    for scope, names in wanted.items():
-        serials = {serial for _, _, serial, apart in names if not apart}
-        for tag, values in (("serial", serials), ("apart", {name[-1] for name in names} - {""})):
-            for batch in batches(sorted(values), VALUES_PER_QUERY):
-                queries.append((scope, scope.narrowed(tag, batch), tag))
-    with ThreadPoolExecutor(QUERIES_AT_ONCE) as threads:
-        answers = threads.map(lambda query: engine.latest(measurement, fields, query[1]), queries)
-        for (scope, _, tag), rows in zip(queries, answers, strict=True):
-            for row in rows:
-                if row.named(MODULE_TAGS) in wanted[scope] and ("apart" in row.tags) == (
-                    tag == "apart"
-                ):
-                    yield scope, row
+        yield HostView(name_of(row.tags), row, scope)

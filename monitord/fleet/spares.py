@@ -10,7 +10,7 @@ from monitord.base.errors import InputError
 from monitord.base.text import count
 from monitord.base.units import MS_PER_DAY, iso_time
 from monitord.fleet.orders import PartOrder, PartRecord, SparesQuestion, orders
-from monitord.life.service import service_record
+from monitord.life.service import noon_of, service_record
 from monitord.life.spares import next_year_failures, predicted_rate
 from monitord.readings.names import folded, population_key
 from monitord.settings.configuration import Setup
@@ -143,7 +143,7 @@ def _part_of_history(
     ]
     at_risk = [each for each in modules if is_at_risk(each)]
     hours = sum(each.device_hours for each in totals)
-    record = service_record(changes, now_ms / 1000, len(at_risk))
+    record = service_record(changes, noon_of(now_ms / 1000), len(at_risk))
     past = at_ms is not None
     predicted = predicted_rate(
         sum(each.expected_failures for each in totals),
@@ -154,14 +154,15 @@ def _part_of_history(
     )
     to_replace = sum(each.verdict.action == "replace" and not each.test for each in modules)
     if at_ms is not None:
-        known = [each for each in changes if each.time_s * 1000 <= at_ms]
+        at_s = noon_of(at_ms / 1000)
+        known = [each for each in changes if each.time_s <= at_s]
         whole_hours = record.hours.sum()
         # A module whose log has ended is still in service, as it is with no --at.
         unended = (
             c for m, own in zip(modules, totals, strict=True) for c in service_changes(m, own, 0)
         )
-        in_service = round(sum(each.joined for each in unended if each.time_s * 1000 <= at_ms))
-        record = service_record(known, at_ms / 1000, in_service)
+        in_service = round(sum(each.joined for each in unended if each.time_s <= at_s))
+        record = service_record(known, at_s, in_service)
         hours, to_replace = hours * record.hours.sum() / (whole_hours or 1), 0
     vendor, part_number = min((each.vendor, each.part_number) for each in modules)
-    return PartRecord(vendor, part_number, record.observed_for(hours), to_replace, predicted)
+    return PartRecord(vendor, part_number, record.adding_up_to(hours), to_replace, predicted)

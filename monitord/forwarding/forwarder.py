@@ -211,7 +211,7 @@ class Forwarder:
 
 
 def _news(survey: Survey) -> int:
-    """Changes when a module comes, goes or fails, or when its past or its model changes."""
+    """Changes when a module comes, goes or fails, or when its verdict, past or model changes."""
     parts = {id(part): part for part in survey.parts.values()}
     models = {key: repr(part) for key, part in parts.items()}
     return hash(
@@ -221,6 +221,9 @@ def _news(survey: Survey) -> int:
                 each.port,
                 each.test,
                 each.failure,
+                each.in_service,
+                each.verdict.action,
+                frozenset(each.labels.items()),
                 each.samples > 0,
                 survey.subjects[each.id].revision,
                 models[id(survey.parts[each.id])],

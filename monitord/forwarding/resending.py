@@ -41,7 +41,7 @@ def resend(
     with Database(setup.state) as database, Connection.to_store(store, setup.folder) as connection:
         subjects = [find_module(database, serial)] if serial else all_subjects(database)
         writer = Writer(connection, store)
-        snapshot = current_snapshot(database, settings, survey(database, own, now_ms))
+        snapshot = current_snapshot(database, settings, survey(database, own, now_ms, record=False))
         events = events_during(database, *span_ms, subjects[0].id if serial else None)
         event_lines = Feed(database, settings).event_lines(events)
         writer.write(chain(lines_of(snapshot), event_lines), tally)

@@ -4,24 +4,22 @@ import hashlib
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from itertools import groupby
 from typing import NamedTuple
 
 import msgspec
 
-from monitord.base.units import parse_time_ms
+from monitord.base.units import iso_time, parse_time_ms
+from monitord.forwarding.verdicts import verdict_line
 from monitord.life.estimate import Life
 from monitord.life.part import Part
 from monitord.life.spares import next_year_failures
 from monitord.runtime.monitor import POLLS_PER_REFRESH
 from monitord.settings.configuration import Settings
-from monitord.status.assessment import Assessment
 from monitord.status.failure import PRIOR
 from monitord.status.model import ModuleStatus, Totals
+from monitord.status.service import assessments, is_at_risk, service_changes
 from monitord.status.survey import Survey
 from monitord.store.database import Database
-from monitord.store.journal import shard_of
-from monitord.store.records import read_records
 from monitord.store.subjects import Key
 from monitord.timeseries.lines import Fields, Speaker, Tags, body, series
 from monitord.timeseries.schema import (
@@ -31,6 +29,8 @@ from monitord.timeseries.schema import (
     PART_FIELDS,
     SERVICE_FIELDS,
     FailureCode,
+    label_tags,
+    pack_rank,
     pack_state,
 )
 
@@ -83,27 +83,44 @@ def snapshot_of(
     sums: dict[str, dict[str, float]] = defaultdict(lambda: defaultdict(float))
     present: Counter[bool] = Counter()
     lives_left: dict[bool, list[float]] = defaultdict(list)
+    ranks: dict[bool, list[float]] = defaultdict(list)
+    changes: Counter[str] = Counter()
     modules: list[str] = []
     for member in members:
-        key, fields, lot = member.key, _module_fields(member), _lot(member)
-        present[member.status.simulated] += not member.status.removed
+        key, status, fields, lot = member.key, member.status, _module_fields(member), _lot(member)
+        present[status.simulated] += status.in_service
         if fields["life_left_hours"] != NOT_RANKED:
-            lives_left[member.status.simulated].append(fields["life_left_hours"])
+            lives_left[status.simulated].append(fields["life_left_hours"])
         modules += _module_lines(source, member, fields)
+        if status.verdict.action != "none" and not status.test:
+            ranks[status.simulated].append(pack_rank(status.verdict.action, status.verdict.risk))
+            modules.append(verdict_line(source.subject_tags(key, status.simulated), status))
         if key.part_number:  # blank ones are never pooled
-            part = source.tags(member.status.simulated)
+            part = source.tags(status.simulated)
             part |= {"vendor": key.vendor, "part_number": key.part_number}
+            labelled = part | label_tags(status.labels)
             sums[series("model", part | member.model)]["modules"] += 1
+            totals = sums[series("part_totals", labelled)]
             for name in PART_FIELDS:
-                sums[series("part_totals", part)][name] += fields[name]
+                totals[name] += fields[name]
             for name in LOT_FIELDS if lot["date_code"] else ():
                 sums[series("lot_totals", part | lot)][name] += fields[name]
+            for change in service_changes(
+                status, member.totals, round(host["reported_s"] or 0) * 1000
+            ):
+                day = {"day": iso_time(change.time_s * 1000)[:10]}
+                day["change"] = "failed" if change.failures else "joined"
+                changes[series("service", labelled | day)] += round(
+                    change.failures or change.joined
+                )
     hosts = []
     for kind in present or [simulated]:
-        least_hours = min(lives_left[kind], default=NOT_RANKED)
-        own = {**host, "modules": present[kind], "life_left_hours": least_hours}
+        own = {**host, "modules": present[kind]}
+        own["life_left_hours"] = min(lives_left[kind], default=NOT_RANKED)
+        own["rank"] = min(ranks[kind], default=NOT_RANKED)
         hosts.append(body(series("host", source.tags(kind)), own))
-    return Snapshot([*hosts, *(body(name, fields) for name, fields in sums.items())], modules)
+    dated = [body(name, {"modules": change}) for name, change in changes.items() if change]
+    return Snapshot([*hosts, *(body(name, each) for name, each in sums.items()), *dated], modules)
 
 
 def stamped(bodies: Iterable[str], time_ms: int) -> Iterator[str]:
@@ -118,7 +135,7 @@ def retraction(line_body: str) -> str | None:
     if name.startswith((series("estimate", {}), _SEEN)):
         return None
     names = [pair.partition("=")[0] for pair in fields.split(",")]
-    return body(name, {each: NOT_RANKED if each == "life_left_hours" else 0 for each in names})
+    return body(name, {n: NOT_RANKED if n in ("life_left_hours", "rank") else 0 for n in names})
 
 
 def model_tags(part: Part) -> Tags:
@@ -138,22 +155,19 @@ def _members(database: Database, settings: Settings, survey: Survey) -> Iterator
     statuses = {module.id: module for module in survey.status.modules if module.samples}
     models = {id(part): part for part in survey.parts.values()}
     tags = {number: model_tags(part) for number, part in models.items()}
-    for _, shard in groupby(sorted(statuses), shard_of):
-        with database.reading():
-            for record in read_records(database, [survey.subjects[number] for number in shard]):
-                subject, part = record.subject, survey.parts[record.subject.id]
-                assessment = Assessment(record, [part], settings)
-                priors = [event for event in assessment.events if event.kind == PRIOR]
-                if assessment.life:
-                    yield Member(
-                        key=subject.key,
-                        date_code=subject.identity.date_code,
-                        status=statuses[subject.id],
-                        totals=survey.totals[subject.id],
-                        model=tags[id(part)],
-                        life=assessment.life,
-                        prior_stated_here=bool(priors) and priors[-1].origin is None,
-                    )
+    for assessment in assessments(database, settings, survey):
+        subject = assessment.subject
+        priors = [event for event in assessment.events if event.kind == PRIOR]
+        if assessment.life:
+            yield Member(
+                key=subject.key,
+                date_code=subject.identity.date_code,
+                status=statuses[subject.id],
+                totals=survey.totals[subject.id],
+                model=tags[id(survey.parts[subject.id])],
+                life=assessment.life,
+                prior_stated_here=bool(priors) and priors[-1].origin is None,
+            )
 
 
 def _lot(member: Member) -> Tags:
@@ -167,9 +181,8 @@ def _outcome(status: ModuleStatus) -> FailureCode:
 
 def _module_fields(member: Member) -> dict[str, float]:
     status, totals = member.status, member.totals
-    in_field = not status.removed and not status.test
-    in_service = in_field and _outcome(status) != FailureCode.FAILED
-    ranked = in_service or (in_field and status.port is not None)
+    in_service = is_at_risk(status)
+    ranked = in_service or (status.in_service and not status.test and status.port is not None)
     left_hours = status.soonest.p50
     return {
         "modules": not status.test or totals.device_hours >= 1 or totals.failures > 0,
@@ -194,7 +207,9 @@ def _module_lines(source: Speaker, member: Member, fields: dict[str, float]) -> 
     left_out = {*FLAGS, *(() if fields["in_service"] else SERVICE_FIELDS)} - {"failures"}
     totals = {name: value for name, value in fields.items() if name not in left_out}
     totals["state"] = pack_state(fields, _outcome(status))
-    yield body(series("module_totals", tags | _lot(member)), totals)
+    if status.failure and fields["failures"]:
+        totals["failed_s"] = parse_time_ms(status.failure.time) / 1000
+    yield body(series("module_totals", tags | _lot(member) | label_tags(status.labels)), totals)
     yield body(series("seen", tags), {"week": 1})
     if status.port is not None:
         yield body(series("placement", tags | {"port": status.port}), {"present": 1})
@@ -206,7 +221,7 @@ def _module_lines(source: Speaker, member: Member, fields: dict[str, float]) -> 
         damage = {
             "own": max(member.totals.damage.get(mechanism.name, 0.0) - stated, 0.0),
             "whole": each.damage[0],
-            "per_hour": None if status.removed else each.damage_per_hour[0],
+            "per_hour": each.damage_per_hour[0] if status.in_service else None,
         }
         yield body(series("damage", tags | law | {"mechanism": mechanism.name}), damage)
 

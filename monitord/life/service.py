@@ -18,9 +18,13 @@ class ServiceChange(NamedTuple):
     failures: float
 
 
+def noon_of(time_s: float) -> float:
+    """In UTC. A host sends one change for each day, so answers from stored history go by days."""
+    return (time_s // DAY_S + 0.5) * DAY_S
+
+
 def on_its_day(time_s: float, joined: float, failures: float = 0) -> ServiceChange:
-    """At noon, UTC. A host sends one change for each day, so every answer rounds like that."""
-    return ServiceChange((time_s // DAY_S + 0.5) * DAY_S, joined, failures)
+    return ServiceChange(noon_of(time_s), joined, failures)
 
 
 @dataclass(frozen=True)
@@ -31,10 +35,14 @@ class ServiceRecord:
     failures: Array
     in_service: int
 
-    def observed_for(self, device_hours: float) -> "ServiceRecord":
-        """With the hours scaled to this sum: modules are not powered and watched all the time."""
+    def adding_up_to(self, device_hours: float, failures: float | None = None) -> "ServiceRecord":
+        """Scaled to these totals: modules are not powered and watched all the time."""
         shape = self.hours if self.hours.any() else np.ones(len(self.hours))
-        return replace(self, hours=shape * device_hours / shape.sum())
+        record = replace(self, hours=shape * device_hours / shape.sum())
+        if failures is None:
+            return record
+        shape = self.failures if self.failures.any() else shape
+        return replace(record, failures=shape * failures / shape.sum())
 
 
 def service_record(

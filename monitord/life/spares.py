@@ -9,7 +9,6 @@ from msgspec import Struct
 from scipy.special import betainc, gammaincinv
 
 from monitord.base.units import HOURS_PER_YEAR
-from monitord.life.calibration import PRIOR_FAILURES, posterior_factor
 from monitord.life.estimate import Life, Quantiles
 from monitord.life.moving_rate import follow_rate
 from monitord.life.service import ServiceRecord
@@ -58,9 +57,10 @@ def forecast_spares(
         return SparesForecast(
             failures_ahead=nothing, spares=0, spares_by_forecast=0, failures_at_upper_bound=None
         )
-    # However short the record, no port is taken to need more than a module a year.
-    most = math.ceil(record.in_service * max(horizon_hours / HOURS_PER_YEAR, 1))
-    counts = np.minimum(_draw_failures(record, horizon_hours, predicted), most)
+    most = math.inf
+    if not failures or len(record.hours) == 1:  # so little cannot ask for more than one a year each
+        most = math.ceil(record.in_service * max(horizon_hours / HOURS_PER_YEAR, 1))
+    counts = np.minimum(_draw_failures(record, horizon_hours, predicted), most).astype(np.int64)
     levels = [0.05, 0.5, 0.95, spares_confidence]
     *ahead, by_forecast = np.quantile(counts, levels, method="inverted_cdf").tolist()
     share = record.in_service * horizon_hours / hours
@@ -72,7 +72,7 @@ def forecast_spares(
     trend, change = _change(record, YEAR_PERIODS)
     return SparesForecast(
         failures_ahead=Quantiles(*ahead),
-        spares=max(by_forecast, min(by_bound, most) * applies),
+        spares=max(by_forecast, round(min(by_bound, most)) * applies),
         spares_by_forecast=by_forecast,
         failures_at_upper_bound=at_bound,
         bound_applies=applies,
@@ -101,7 +101,9 @@ def _draw_failures(
     rate = follow_rate(hours, record.failures, predicted.so_far if predicted else None)
     ageing = predicted.ahead / predicted.so_far if predicted else 1.0
     hazard = rate.hazards(horizon_hours, ageing, random)
-    unworn = np.minimum(hazard, (record.failures.sum() + 1) * horizon_hours / hours.sum())
+    unworn = np.minimum(
+        hazard, gammaincinv(record.failures.sum() + 1, 0.999) * horizon_hours / hours.sum()
+    )
     successors = random.poisson(record.in_service * np.maximum(unworn + np.expm1(-unworn), 0))
     return np.asarray(random.binomial(record.in_service, -np.expm1(-hazard)) + successors)
 
@@ -142,32 +144,3 @@ def next_year_failures(life: Life) -> float:
     at_random = life.random_per_hour * HOURS_PER_YEAR
     wear_hazard = float(life.hazard_ahead(np.array([HOURS_PER_YEAR]))[0]) - at_random
     return at_random + (-math.expm1(-max(wear_hazard, 0)) if math.isfinite(wear_hazard) else 1)
-
-
-class FailuresAhead(NamedTuple):
-    """Next year's failures: Poisson, at a rate that is known only as a Gamma of this shape."""
-
-    mean: float
-    shape: float
-
-
-def calibrated_forecast(by_model: float, expected: float, failures: int) -> FailuresAhead:
-    """The model's, times a factor that the field has shown to be Gamma(a + r, rate a + E)."""
-    return FailuresAhead(by_model * posterior_factor(expected, failures), PRIOR_FAILURES + failures)
-
-
-def observed_forecast(in_service: int, device_hours: float, failures: int) -> FailuresAhead:
-    """As so far. The factor follows only slowly where a model is far too kind; this does not."""
-    each = min(failures * HOURS_PER_YEAR / device_hours, 1) if device_hours > 0 else 0
-    return FailuresAhead(in_service * each, failures)
-
-
-def spares(forecast: FailuresAhead, confidence: float) -> int:
-    """A quantile of the count, which is negative binomial."""
-    if not forecast.mean:
-        return 0
-    shape, success = forecast.shape, forecast.shape / (forecast.shape + forecast.mean)
-    most = 1
-    while betainc(shape, most + 1, success) < confidence:
-        most *= 2
-    return bisect_left(range(most), confidence, key=lambda n: betainc(shape, n + 1, success))

@@ -13,6 +13,10 @@ QUERY_TIMEOUT_S = 300.0
 EARLIEST_S = DAY_S  # VictoriaMetrics finds nothing in a window that nearly reaches back to 1970
 
 
+class FileLimitError(MonitordError):
+    """InfluxDB 3 Core will not read as many files as the query's span of time holds."""
+
+
 @dataclass(frozen=True, eq=False)
 class Scope:
     """Where to look: from one whole second through another, at series with these tag values."""

@@ -5,7 +5,7 @@ from typing import Any
 
 from monitord.base.errors import MonitordError
 from monitord.timeseries.connection import Connection
-from monitord.timeseries.engine import Row, Scope, refusal
+from monitord.timeseries.engine import FileLimitError, Row, Scope, refusal
 from monitord.timeseries.schema import PREFIX
 
 
@@ -38,6 +38,12 @@ class InfluxQL:
         connection = self._connection
         answer = connection.post_form("/query", self._target | {"epoch": "ms"}, q=query)
         results = answer.json().get("results")
+        # Its wording differs between versions, and so does the status.
+        if "file limit" in (str(results[0].get("error")) if results else answer.text):
+            raise FileLimitError(
+                f"{connection.url} holds more files for one moment than a query may read. "
+                "Start InfluxDB 3 with a higher --query-file-limit."
+            )
         if not answer.ok or not results:
             raise refusal(connection, answer)
         if "error" in results[0]:

@@ -70,6 +70,11 @@ def series(measurement: str, tags: Tags) -> str:
     return f"{PREFIX}{measurement}{''.join(pairs)}"
 
 
+def stored_text(text: str) -> str:
+    """As a query must spell it."""
+    return text.translate(_STAND_INS)
+
+
 def original_text(tag: str) -> str:
     return tag.translate(_ORIGINALS)
 

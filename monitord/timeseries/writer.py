@@ -73,19 +73,20 @@ class Writer:
         """Where the store does not count the lines that it refuses, halving finds them."""
         answer = self._post(lines)
         if _accepted(answer):
-            return None
+            return
         dropped = _dropped_of_partial_write(answer)
         if not dropped:
             if answer.status != 413 and not _may_blame_data(answer):
                 raise self._obstacle(answer)
+            blame_data |= answer.status == 400 and bool(_BAD_DATA.search(answer.text))
             if answer.status != 413 and not blame_data:
-                if not (answer.status == 400 and _BAD_DATA.search(answer.text)):
-                    self._check_sound_line(answer)
-                    return self._settle(lines, tally, True)  # the fault may have passed
-                blame_data = True
+                self._check_sound_line(answer)
+                self._settle(lines, tally, blame_data=True)  # the fault may have passed
+                return
             if len(lines) > 1:
                 self._settle(lines[: len(lines) // 2], tally, blame_data)
-                return self._settle(lines[len(lines) // 2 :], tally, blame_data)
+                self._settle(lines[len(lines) // 2 :], tally, blame_data)
+                return
         tally.refused += min(dropped or 1, len(lines))
         tally.cause = self.connection.quote(answer)
 

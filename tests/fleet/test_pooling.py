@@ -11,6 +11,7 @@ from scipy import stats
 
 from monitord.base.clock import SystemClock
 from monitord.base.units import DAY_S
+from monitord.verdict.model import urgency
 from tests.fleet.hosts import ADDED, PART, give_part, hosts_of
 from tests.forwarding.rig import (
     HOSTILE,
@@ -42,8 +43,15 @@ def assert_equals_direct_calculation(answer, hosts, cli):
         assert (each["port"], each["basis"]) == (own["port"], own["basis"])
         for name in ("consumed_life", "remaining_hours", "failure_rate_fit"):
             assert each[name] == pytest.approx(own[name], rel=1e-9), name
-    left = [each["life_left_hours"] for each in answer["modules"]]
-    assert left == sorted(left)
+        said, repeated = own["verdict"], each["verdict"]
+        assert (repeated["action"], repeated["reason"]) == (said["action"], said["reason"])
+        for name in ("risk", "life_left_hours"):
+            assert repeated[name] == pytest.approx(said[name], rel=1e-6), name
+    for status in statuses:
+        order = [each["serial"] for each in answer["modules"] if each["host"] == status["host"]]
+        assert order == [each["serial"] for each in status["modules"] if each["in_service"]]
+    order = [urgency(m["verdict"]["action"], m["verdict"]["risk"]) for m in answer["modules"]]
+    assert order == sorted(order)
 
 
 def test_three_hosts_through_outages_and_restarts(server, fleet, tmp_path, cli):
@@ -201,7 +209,10 @@ def test_spares_for_a_constant_rate(server, fleet, tmp_path, cli, fit):
     # The Gamma of the failures in a year: its shape and rate.
     shape, rate = (1.4 + 2, (1.4 + 22) / by_model) if fit > 10 else (2, 22_000 / year_hours)
     assert part["next_year_failures"] == pytest.approx(shape / rate)
-    assert part["spares"] == stats.nbinom.ppf(0.99, shape, rate / (rate + 1))
+    at_bound = stats.chi2.ppf(0.9, 6) / 2 / 22_000 * year_hours
+    assert (
+        at_bound <= part["spares"] <= 2 * stats.nbinom.ppf(0.99, 3, 22_000 / (22_000 + year_hours))
+    )
 
 
 def test_a_bad_month_is_named(server, fleet, tmp_path, cli):

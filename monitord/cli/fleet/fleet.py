@@ -6,34 +6,33 @@ from typing import Any
 
 import click
 
+from monitord.base.labels import check_labels
 from monitord.cli.shared.analysis_options import check_outputs, present, report_option
-from monitord.cli.shared.options import DURATION_S, json_option, number, store_options
+from monitord.cli.shared.options import DURATION_S, Parsed, json_option, store_options
+from monitord.cli.shared.spares_options import spares_options
 from monitord.fleet.pooling import FleetQuestion, pool
 from monitord.fleet.report import fleet_report
 from monitord.settings.configuration import find_settings
 from monitord.settings.timeseries import required_store
 
-_CONFIDENCE = number(0.5, 0.9999)
+
+def _label(name: str) -> str:
+    check_labels({name: ""})
+    return name
 
 
 @click.command("fleet")
 @store_options
+@spares_options("1y")
 @click.option(
-    "--confidence", type=_CONFIDENCE, help="Of each one-sided bound. Default: the configuration's."
-)
-@click.option(
-    "--spares-confidence",
-    type=_CONFIDENCE,
-    default=0.95,
-    show_default=True,
-    help="That a part's spares last the year.",
+    "--by", metavar="LABEL", type=Parsed("label", _label), help="Also group by this label."
 )
 @click.option(
     "--modules",
     type=click.IntRange(1, 10_000),
     default=20,
     show_default=True,
-    help="How many of the worst to list.",
+    help="How many of the most urgent to list.",
 )
 @click.option(
     "--retire-after",
@@ -54,13 +53,13 @@ def command(
     as_json: bool,
     **options: Any,
 ) -> None:
-    """Say how reliable each part is, which modules to replace next, and how many spares to buy.
+    """Say which modules to pull, how many spares to order, and how reliable each part is.
 
     The configuration needs only its [influxdb] table.
 
     \b
     Example:
-      monitord fleet -c monitord.toml --spares-confidence 0.99 --report fleet.html
+      monitord fleet -c monitord.toml --horizon 12w --stock LR-10=8 --by site --report fleet.html
     """
     setup = find_settings(config, state)
     store = required_store(setup.settings.influxdb, setup.file)
