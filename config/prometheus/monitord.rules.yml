@@ -41,7 +41,16 @@ groups:
         annotations:
           summary: "{{ $value | humanizePercentage }} of the polls of port {{ $labels.port }} end in an error"
 
-  # The daemon's own alerts, with its limits, its hysteresis and its severity.
+      - alert: MonitordSwitchUnreliable
+        expr: |
+          rate(monitord_switch_errors_total[1h]) / rate(monitord_switch_polls_total[1h]) > 0.2 < 0.9
+        for: 1h
+        labels:
+          severity: warning
+        annotations:
+          summary: "{{ $value | humanizePercentage }} of the polls of switch {{ $labels.switch }} end in an error"
+
+  # The daemon's own alerts, with its verdicts, its hysteresis, its severity and its labels.
   # Looking back two minutes keeps a restart from resolving them.
   - name: monitord-alerts
     rules:
@@ -58,7 +67,17 @@ groups:
       - alert: MonitordDriftTowardLimit
         expr: max_over_time(monitord_alerts{kind="drift"}[2m])
         annotations:
-          summary: "{{ $labels.subject }} is drifting toward a limit"
+          summary: "{{ $labels.subject }} is drifting toward a limit, or is past it"
+
+      - alert: MonitordLinkDegraded
+        expr: max_over_time(monitord_alerts{kind="link"}[2m])
+        annotations:
+          summary: "{{ $labels.subject }} has a link that got worse; inspect the fibre and the far end"
+
+      - alert: MonitordUnlikePeers
+        expr: max_over_time(monitord_alerts{kind="peers"}[2m])
+        annotations:
+          summary: "{{ $labels.subject }} stands apart from others of its part number"
 
       - alert: MonitordModuleFailure
         expr: max_over_time(monitord_alerts{kind="failure"}[2m])

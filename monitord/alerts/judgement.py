@@ -1,11 +1,16 @@
 """What a rule makes of the present moment."""
 
+import math
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+from monitord.base.text import printable
 from monitord.settings.alerts import Kind
 from monitord.status.alerts import Alert, Severity
 from monitord.status.model import ModuleStatus
+from monitord.status.selection import switch_of
+
+WHILE_ACTIVE = math.inf  # a finding that must last so long fires nothing, but keeps an alert active
 
 
 class Finding(NamedTuple):
@@ -28,9 +33,14 @@ class Judgement:
     def find(self, alert: Alert, lasting_s: float | None = None) -> None:
         self.findings.append(Finding(alert, lasting_s))
 
+    def gravest(self) -> dict[str, Alert]:
+        """By id, how each thing that is wrong reads now."""
+        alerts = sorted((each.alert for each in self.findings), key=lambda alert: alert.severity)
+        return {alert.id: alert for alert in reversed(alerts)}  # "critical" sorts first
+
 
 def alert_id(kind: Kind, *names: object) -> str:
-    return "/".join([kind, *map(str, names)])
+    return printable("/".join([kind, *map(str, names)]))
 
 
 def about(
@@ -48,11 +58,12 @@ def about(
         id=alert_id(kind, what, name),
         kind=kind,
         severity=severity,
-        subject=f"{what} {name}",
-        message=message,
+        subject=printable(f"{what} {name}"),
+        message=printable(message),
         since="",
-        port=port,
-        sensor=sensor,
+        port=port and printable(port),
+        sensor=sensor and printable(sensor),
+        switch=printable(name if what == "switch" else switch_of(port) or "") or None,
     )
 
 
@@ -60,14 +71,18 @@ def about_module(
     kind: Kind, severity: Severity, module: ModuleStatus, message: str, *details: str
 ) -> Alert:
     """`details` tell it from the module's other alerts of the same kind."""
+    port = module.port and printable(module.port)
     return Alert(
         id=alert_id(kind, module.id, *details),
         kind=kind,
         severity=severity,
-        subject=f"module {module.name}",
-        message=message,
+        subject=printable(f"module {module.name}"),
+        message=printable(message),
         since="",
         module_id=module.id,
-        port=module.port,
+        port=port,
+        switch=switch_of(port),
         simulated=module.simulated,
+        action=module.verdict.action,
+        labels={printable(key): printable(value) for key, value in module.labels.items()},
     )

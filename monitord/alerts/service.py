@@ -3,6 +3,7 @@
 import math
 import threading
 from typing import get_args
+from urllib.parse import urlsplit
 
 from msgspec import structs
 
@@ -10,17 +11,18 @@ from monitord.alerts.book import Book
 from monitord.alerts.chambers import Chambers
 from monitord.alerts.debounce import Debouncer
 from monitord.alerts.equipment import judge_silence, judge_stores, vanished_modules
-from monitord.alerts.estimates import judge_drift, judge_failures, judge_life
 from monitord.alerts.judgement import Judgement
 from monitord.alerts.thresholds import judge_thresholds
+from monitord.alerts.verdicts import VERDICT_KINDS, judge_verdicts
 from monitord.base.errors import InputError
 from monitord.base.secrets import read_secret
 from monitord.base.units import iso_time
 from monitord.runtime.extension import Extension
 from monitord.runtime.monitor import Monitor
 from monitord.runtime.scheduler import Job
-from monitord.settings.alerts import Kind, check_webhook_url
+from monitord.settings.alerts import ALERTMANAGER_PATH, Kind, check_url
 from monitord.settings.configuration import Setup
+from monitord.status.alerts import Alert
 from monitord.status.life_tests import TestProgress, UnitProgress, latest_progress
 from monitord.status.model import ModuleStatus
 from monitord.status.survey import Survey
@@ -28,40 +30,56 @@ from monitord.store.backlog import backlog
 from monitord.store.database import Database, StoreError
 from monitord.store.subjects import Key
 
-URL_VARIABLE = "MONITORD_WEBHOOK_URL"
+URL_VARIABLE, ALERTMANAGER_VARIABLE = "MONITORD_WEBHOOK_URL", "MONITORD_ALERTMANAGER_URL"
 KINDS: tuple[Kind, ...] = get_args(Kind)
-_FROM_ESTIMATES: tuple[Kind, ...] = ("life", "drift", "failure")
+RENEW_S = 60.0  # figures change with each poll, and each renewal is a write to flash
 
 
 def start(monitor: Monitor) -> Extension:
-    url = webhook_url(monitor.setup)
+    hook_url, manager_url = receiver_urls(monitor.setup)
     database = Database(monitor.setup.state)
-    book = Book(database, keep_notices=url is not None)
+    book = Book(database, keep_notices=hook_url is not None)
     watcher = AlertService(monitor, database, book)
     period_s = min(max(monitor.setup.settings.interval_s, 0.1), 2.0)
     jobs = [Job("alerts", watcher.check_if_due, period_s, period_s * 0.95)]
-    closers = [watcher.close, database.close]
-    if url is not None:
+    closers = [watcher.close]
+    if hook_url is not None:
         from monitord.alerts.webhook import Webhook
 
-        webhook = Webhook(url, book, monitor)
+        webhook = Webhook(hook_url, book, monitor)
         jobs.append(Job("webhook", webhook.deliver, period_s))
-        closers.insert(1, webhook.close)
+        closers.append(webhook.close)
+    if manager_url is not None:
+        from monitord.alerts.alertmanager import Alertmanager
+
+        manager = Alertmanager(manager_url, book, monitor)
+        jobs.append(Job("alertmanager", manager.deliver, period_s))
+        closers.append(manager.close)
 
     def close() -> None:
-        for closer in closers:
+        for closer in (*closers, database.close):
             closer()
 
     return Extension(jobs, close)
 
 
-def webhook_url(setup: Setup) -> str | None:
-    """Raises InputError, which never repeats the address."""
-    settings = setup.settings.alerts
-    url = settings.webhook_url or read_secret(setup.folder, settings.webhook_url_file, URL_VARIABLE)
+def receiver_urls(setup: Setup) -> tuple[str | None, str | None]:
+    """The webhook's and Alertmanager's. Raises InputError, which never repeats an address."""
+    given = setup.settings.alerts
+    hook = given.webhook_url or _secret_url(setup, given.webhook_url_file, URL_VARIABLE)
+    manager = given.alertmanager_url or _secret_url(
+        setup, given.alertmanager_url_file, ALERTMANAGER_VARIABLE
+    )
+    if hook and not manager and urlsplit(hook).path.rstrip("/").endswith(ALERTMANAGER_PATH):
+        return None, hook  # it would refuse the webhook's form
+    return hook, manager
+
+
+def _secret_url(setup: Setup, file: str | None, variable: str) -> str | None:
+    url = read_secret(setup.folder, file, variable)
     if url is not None:
         try:
-            check_webhook_url(url, settings.webhook_url_file or URL_VARIABLE)
+            check_url(url, file or variable)
         except ValueError as error:
             raise InputError(str(error)) from None
     return url
@@ -75,10 +93,11 @@ class AlertService:
         self._chambers = Chambers(self._settings)
         self._checking = threading.Lock()
         self._checked_s = -math.inf
+        self._renewed_s = dict.fromkeys(KINDS, -math.inf)
         # As last read, for the database may be what is at fault.
         self._survey: Survey | None = None
         self._modules: dict[Key, ModuleStatus] = {}
-        self._by_estimates: dict[Kind, Judgement] = {}
+        self._by_verdicts: dict[Kind, Judgement] = {}
         self._on_test: dict[int, UnitProgress] = {}
         self._vanished: dict[str, ModuleStatus] = {}
         self._running: list[TestProgress] = []
@@ -92,10 +111,10 @@ class AlertService:
             self._checked_s = now_s
             self._check(KINDS)
         elif monitor.latest is not self._survey:
-            self._check(_FROM_ESTIMATES)
+            self._check(VERDICT_KINDS)
 
     def close(self) -> None:
-        self._check(_FROM_ESTIMATES)
+        self._check(VERDICT_KINDS)
 
     def _check(self, kinds: tuple[Kind, ...]) -> None:
         with self._checking:
@@ -120,15 +139,32 @@ class AlertService:
             return judge_thresholds(poller.cages, self._modules, self._on_test, active, lasting_s)
         if kind == "silent":
             return judge_silence(poller.buses, faults, self._vanished, active, lasting_s)
-        return self._by_estimates[kind]
+        return self._by_verdicts[kind]
 
     def _apply(self, kind: Kind, judgement: Judgement) -> None:
         monitor, active = self._monitor, self._book.active(kind)
         now_s, time = monitor.clock.monotonic(), iso_time(monitor.now_ms() // 1000 * 1000)
+        if now_s - self._renewed_s[kind] >= RENEW_S:
+            self._renewed_s[kind] = now_s
+            for name, found in judgement.gravest().items():
+                if (old := active.get(name)) is None:
+                    continue
+                if (old.severity, found.severity) == ("warning", "critical"):
+                    continue  # that fires in its own time
+                alert = structs.replace(self._dated(found, old.since), severity=old.severity)
+                if alert != old:
+                    self._book.renew(alert)
+                    active[name] = alert
         for alert, status in self._debouncers[kind].changes(judgement, active, now_s):
             since = active[alert.id].since if alert.id in active else time
-            simulated = alert.simulated or monitor.setup.settings.simulated
-            self._book.enter(structs.replace(alert, since=since, simulated=simulated), status, time)
+            self._book.enter(self._dated(alert, since), status, time)
+
+    def _dated(self, alert: Alert, since: str) -> Alert:
+        """With what holds for the whole host."""
+        setup = self._monitor.setup
+        labels = alert.labels if alert.module_id else setup.labels_at(alert.port or alert.switch)
+        simulated = alert.simulated or setup.settings.simulated
+        return structs.replace(alert, since=since, simulated=simulated, labels=labels)
 
     def _read(self) -> None:
         survey, now_ms = self._monitor.latest, self._monitor.now_ms()
@@ -148,10 +184,8 @@ class AlertService:
         modules = survey.status.modules
         on_test = self._on_test = {unit.id: unit for test in running for unit in test.units}
         self._modules = {survey.subjects[module.id].key: module for module in modules}
-        self._by_estimates = {
-            "life": judge_life(modules, on_test, self._settings),
-            "drift": judge_drift(modules),
-            "failure": judge_failures(modules, on_test),
-        }
+        active = self._book.active().values()
+        self._by_verdicts = judge_verdicts(modules, on_test, active, self._settings)
+        self._renewed_s |= dict.fromkeys(VERDICT_KINDS, -math.inf)
         self._vanished = vanished_modules(self._database, survey, on_test)
         self._survey = survey

@@ -4,8 +4,8 @@ from collections import defaultdict
 from collections.abc import Container, Iterable, Iterator, Mapping
 from math import isnan
 
-from monitord.alerts.judgement import Judgement, about_module, alert_id
-from monitord.base.text import figure
+from monitord.alerts.judgement import WHILE_ACTIVE, Judgement, about_module, alert_id
+from monitord.base.text import amount
 from monitord.life.criteria import DARK_MW
 from monitord.polling.devices import PolledPort
 from monitord.readings.quantities import QUANTITIES
@@ -44,7 +44,22 @@ def judge_thresholds(
                 continue  # the heat is the purpose of the test
             for alert in _crossings(judgement, module, reading, field, limits):
                 judgement.find(alert, lasting_s)
+            if field == "rx_power_mw":
+                _hold_while_dark(judgement, module, reading, limits)
     return judgement
+
+
+def _hold_while_dark(
+    judgement: Judgement, module: ModuleStatus, reading: Reading, limits: Thresholds
+) -> None:
+    """No light fires nothing, as many ports have no fibre. But light that faded has not mended."""
+    lanes = len(reading.rx_power_mw)
+    lit = _judged_lanes(reading, "rx_power_mw", limits)
+    dark = [lane for lane in range(lanes > 1, lanes + (lanes > 1)) if lane not in lit]
+    if dark:
+        message = f"lane {dark[0]} receives no light" if dark[0] else "it receives no light"
+        alert = about_module("threshold", "warning", module, message, "rx_power_mw", "low")
+        judgement.find(alert, WHILE_ACTIVE)
 
 
 def _plainly_within(values: float | tuple[float, ...], limits: Thresholds) -> bool:
@@ -83,8 +98,8 @@ def _crossings(
         for severity, level, limit in levels:
             if sign * (value - limit) > 0:
                 message = (
-                    f"{what} is {figure(value, 4)} {quantity.unit}, "
-                    f"past its {side} {level} of {figure(limit, 4)} {quantity.unit}"
+                    f"{what} is {amount(value, quantity.unit, 4)}, "
+                    f"past its {side} {level} of {amount(limit, quantity.unit, 4)}"
                 )
                 yield about_module("threshold", severity, module, message, field, side)
 

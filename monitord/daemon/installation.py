@@ -140,6 +140,7 @@ def _needed_paths(setup: Setup, ports: list[PortSettings], own: list[Path]) -> l
         *(port.path for port in ports),
         *(sensor.device for sensor in settings.sensor if "://" not in (sensor.device or "")),
         settings.alerts.webhook_url_file,
+        settings.alerts.alertmanager_url_file,
         http.token_file if http else None,
         *((store.token_file, store.ca_file) if store else ()),
     ]

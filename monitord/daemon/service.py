@@ -7,7 +7,7 @@ from contextlib import ExitStack
 from functools import partial
 from importlib import import_module
 
-from monitord.alerts.service import webhook_url
+from monitord.alerts.service import receiver_urls
 from monitord.base.clock import Clock
 from monitord.base.faults import log
 from monitord.base.heap import release_free_memory
@@ -37,7 +37,7 @@ def _extension_modules(settings: Settings) -> list[str]:
 
 def check_secrets(setup: Setup) -> None:
     """Raises InputError for a token, address or certificate that an optional part would refuse."""
-    webhook_url(setup)
+    receiver_urls(setup)
     if setup.settings.http:
         from monitord.web.access import read_access
 

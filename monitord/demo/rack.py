@@ -20,6 +20,7 @@ from monitord.settings.configuration import Setup, load_settings
 from monitord.settings.web import HttpSettings
 from monitord.simulators.rack import OVEN, OVEN_AIR, Rack, simulated_rack
 from monitord.status.model import Status
+from monitord.status.present_time import OWN_CLOCK
 from monitord.store.database import FILE_NAME, Database
 from monitord.store.lock import daemon_lock
 from monitord.store.subjects import all_subjects
@@ -82,6 +83,7 @@ def build_past(demo: Demo) -> Iterator[Status]:
             if hour == 0:
                 monitor.commit()
                 with Database(setup.state) as database:
+                    database.put_document(*OWN_CLOCK, True)
                     start_test(database, setup, _PLAN, monitor.now_ms())
             elif hour == OVEN_OPEN_AT_HOURS:
                 rack.oven.force(41, 38, duration_s=OVEN_OPEN_HOURS * 3600)

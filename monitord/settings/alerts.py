@@ -7,7 +7,10 @@ from msgspec import Struct
 
 from monitord.base.values import NotNegative, Positive, is_web_address
 
-Kind = Literal["threshold", "life", "drift", "failure", "chamber", "silent", "store"]
+Kind = Literal[
+    "threshold", "life", "drift", "link", "peers", "failure", "chamber", "silent", "store"
+]
+ALERTMANAGER_PATH = "/api/v2/alerts"
 
 
 class AlertSettings(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
@@ -22,20 +25,26 @@ class AlertSettings(Struct, frozen=True, kw_only=True, forbid_unknown_fields=Tru
     store_behind_s: Positive = 900
     webhook_url: str | None = None
     webhook_url_file: str | None = None
+    alertmanager_url: str | None = None
+    alertmanager_url_file: str | None = None
 
     def __post_init__(self) -> None:
         if self.consumed_life > 2:
             raise ValueError("consumed_life is a share of the median life: write 80 % as 0.8")
-        if self.webhook_url is None:
-            return
-        if self.webhook_url_file is not None:
-            raise ValueError("give webhook_url or webhook_url_file, not both")
-        check_webhook_url(self.webhook_url, "webhook_url")
-        if "@" in urlsplit(self.webhook_url).netloc:
-            raise ValueError("webhook_url holds a login; put the address in webhook_url_file")
+        for key, url, file in (
+            ("webhook_url", self.webhook_url, self.webhook_url_file),
+            ("alertmanager_url", self.alertmanager_url, self.alertmanager_url_file),
+        ):
+            if url is None:
+                continue
+            if file is not None:
+                raise ValueError(f"give {key} or {key}_file, not both")
+            check_url(url, key)
+            if "@" in urlsplit(url).netloc:
+                raise ValueError(f"{key} holds a login; put the address in {key}_file")
 
 
-def check_webhook_url(url: str, source: str) -> None:
+def check_url(url: str, source: str) -> None:
     """Raises ValueError, which never repeats the address: it is often the secret."""
     if not (is_web_address(url) and url.isascii()):
         raise ValueError(f"{source} must hold an address that starts with http:// or https://")

@@ -7,6 +7,7 @@ from msgspec import Struct
 from monitord.store.database import Database
 
 DOCUMENT_KIND = "alert"
+EVENT_KIND = "alert"  # a module's history has one each time an alert fires or resolves
 
 Severity = Literal["critical", "warning"]
 
@@ -15,7 +16,7 @@ class Alert(Struct, frozen=True, kw_only=True):
     """This is a stored format, and the webhook's: add fields with defaults, and change none."""
 
     id: str  # the same whenever the same thing is wrong again
-    kind: str  # threshold, life, drift, failure, chamber, silent or store
+    kind: str  # see `Kind` in settings/alerts.py
     severity: Severity
     subject: str  # such as "module ABC123", "port cage1" or "sensor oven"
     message: str
@@ -24,6 +25,9 @@ class Alert(Struct, frozen=True, kw_only=True):
     port: str | None = None
     sensor: str | None = None
     simulated: bool = False
+    switch: str | None = None
+    action: str | None = None  # its module's verdict
+    labels: dict[str, str] = {}
 
 
 def active_alerts(database: Database) -> list[Alert]:

@@ -59,22 +59,23 @@ def module_status(assessment: Assessment, name: str, now_ms: int) -> ModuleStatu
 
 def _verdict(module: ModuleStatus, assessment: Assessment) -> Verdict:
     action: Action = "unknown"
-    risk = None
+    risk, cause = None, ""
     if assessment.life:
         action = "ok"
         risk = float(-np.expm1(-assessment.life.hazard_ahead(np.array([HORIZON_HOURS]))[0]))
     if module.drift and module.drift.alarm:
-        action = "watch"
+        action, cause = "watch", "drift"
     if module.suspected:
-        action = "inspect"
+        action, cause = "inspect", "suspected"
     if module.failure and module.failure.status == "failed":
-        action, risk = "replace", 1.0
+        action, cause, risk = "replace", "failed", 1.0
     reason = f"{module.why[:1].upper()}{module.why[1:]}."
     return Verdict(
         action=action if module.in_service else "none",
         reason=reason,
         evidence=(reason,),
         risk=risk,
+        cause=cause,
         life_left_hours=module.soonest,
     )
 

@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 
 Colour = int | Literal["faint", "heat", "warn", "bad"]  # a number is a place in the palette
 TIME = "time"
+DARKEST_MW, LEAST_SPAN_DB = 1e-4, 1.0
 
 
 class ChartSeries(Struct, kw_only=True, omit_defaults=True):
@@ -60,6 +61,11 @@ class Chart(Struct, kw_only=True):
 def points(values: ArrayLike, decimals: int = 4) -> list[float]:
     rounded: list[float] = np.round(np.asarray(values, float), decimals).tolist()
     return rounded
+
+
+def in_dbm(power_mw: ArrayLike) -> list[float]:
+    """No light is drawn at the smallest step of a module's register."""
+    return points(10 * np.log10(np.maximum(power_mw, DARKEST_MW)), 3)
 
 
 def padded(*values: ArrayLike, least_span: float = 0) -> tuple[float, float]:

@@ -1,6 +1,5 @@
-"""How the pages write values. An estimate gets two digits, as its interval is far wider."""
+"""How the pages write values: as `base/text.py` does, but an estimate gets only two digits."""
 
-import math
 import re
 
 from jinja2 import Environment, StrictUndefined
@@ -8,26 +7,33 @@ from markupsafe import Markup
 
 from monitord.base import text
 from monitord.base.text import UNKNOWN, figure
-from monitord.base.units import HOURS_PER_YEAR, iso_time
+from monitord.base.units import iso_time
 from monitord.life.estimate import Quantiles
 from monitord.lifetest.evaluation.target import at_least, hours_text
+from monitord.status import wording
+from monitord.status.selection import switch_of
 
-FARTHEST_YEARS = 100  # no model is worth more than "longer than this"
-
-_BEFORE_UNIT = re.compile(r"(?<=\d) (?=%|(?:°C|h|y|s|min|FIT|mA|mW|V)\b)")
+_BEFORE_UNIT = re.compile(r"(?<=\d) (?=%|(?:°C|h|y|s|min|days|FIT|mA|dBm?|V)\b)")
+_TONES = {"replace": "bad", "inspect": "warn", "watch": "note", "ok": "good"}
 
 
 def install(environment: Environment) -> None:
     environment.trim_blocks = environment.lstrip_blocks = True
     environment.undefined = StrictUndefined
     environment.finalize = _shown
-    ours = life, interval, share, hours, fit, measured, dbm, when, span, attribute
+    ours = life, interval, share, hours, hours_at_least, hours_at_most, fit, fit_at_most
+    ours_too = measured, dbm, when, span, attribute, tone
+    shared = text.percent, at_least, hours_text, switch_of
+    of_verdicts = wording.life_left_parts, wording.risk_text, wording.horizon_text
     environment.filters.update(
-        {each.__name__: each for each in (*ours, text.percent, at_least, hours_text)},
+        {each.__name__: each for each in (*ours, *ours_too, *shared, *of_verdicts)},
+        action_title=wording.ACTION_TITLES.get,
+        switch_state=wording.switch_state,
         figure=figure,
         counted=text.count,
         whole="{:,}".format,
     )
+    environment.tests["failed"] = wording.has_failed
 
 
 def _shown(value: object) -> object:
@@ -44,24 +50,16 @@ def attribute(json: str) -> Markup:
     return Markup(json.replace("&", "&amp;").replace("'", "&#39;").replace("<", "&lt;"))
 
 
+def tone(action: str) -> str:
+    return _TONES.get(action, "gone")
+
+
 def life(left_hours: float | None) -> str:
-    if left_hours == 0:
-        return "none"
-    return f"> {FARTHEST_YEARS} y" if _far(left_hours) else text.lifetime(left_hours, 2)
+    return text.life_left(None, left_hours, None)[0]
 
 
 def interval(left: Quantiles) -> str:
-    if not left.p50 or left.p05 is None or _far(left.p05):
-        return ""
-    low = text.lifetime(left.p05, 2)
-    if left.p95 is None or _far(left.p95):
-        return f"{low} or more"
-    high = text.lifetime(left.p95, 2)
-    return f"about {high}" if low == high else f"{low.removesuffix(high[-2:])} – {high}"
-
-
-def _far(left_hours: float | None) -> bool:
-    return left_hours is not None and left_hours > FARTHEST_YEARS * HOURS_PER_YEAR
+    return text.life_left(left.p05, left.p50, left.p95)[1]
 
 
 def share(fraction: float | None) -> str:
@@ -71,11 +69,23 @@ def share(fraction: float | None) -> str:
 
 
 def hours(value: float | None) -> str:
-    return UNKNOWN if value is None else f"{figure(value)} h"
+    return text.mttf_text(value)
+
+
+def hours_at_least(value: float | None) -> str:
+    return text.mttf_text(value, text.at_least)
+
+
+def hours_at_most(value: float | None) -> str:
+    return text.mttf_text(value, text.at_most)
 
 
 def fit(rate_fit: float | None) -> str:
     return UNKNOWN if rate_fit is None else f"{figure(rate_fit, 2)} FIT"
+
+
+def fit_at_most(rate_fit: float) -> str:
+    return f"{text.at_most(rate_fit, 2)} FIT"
 
 
 def measured(value: float | None, unit: str, decimals: int = 1) -> str:
@@ -83,9 +93,7 @@ def measured(value: float | None, unit: str, decimals: int = 1) -> str:
 
 
 def dbm(power_mw: float | None) -> str:
-    if power_mw is None:
-        return UNKNOWN
-    return measured(10 * math.log10(power_mw), "dBm") if power_mw > 0 else "dark"
+    return text.dbm(power_mw).replace("-", "−")
 
 
 def when(time: str | float | None) -> str:
@@ -93,7 +101,7 @@ def when(time: str | float | None) -> str:
     if time is None:
         return UNKNOWN
     iso = time if isinstance(time, str) else iso_time(time)
-    return Markup('<time datetime="{}">{} {} UTC</time>').format(iso, iso[:10], iso[11:16])
+    return Markup('<time datetime="{}">{}</time>').format(iso, text.moment(iso))
 
 
 def span(seconds: float | None) -> str:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from monitord.base.text import figure
+from monitord.base.text import FARTHEST_YEARS, figure
 from monitord.base.units import HOURS_PER_YEAR, MS_PER_HOUR
 from monitord.life.damage import damages
 from monitord.life.drift.estimate import Estimate, Trend
@@ -16,7 +16,6 @@ from monitord.status.explain import COOLER_C
 from monitord.status.model import ModuleStatus
 from monitord.stress import hourly
 from monitord.web.charts import Chart, ChartSeries, Colour, Rule, padded, points
-from monitord.web.formats import FARTHEST_YEARS
 from monitord.web.thinning import HeldRows, Window, held_hours, hours_in, thin
 
 FARTHEST_FORECAST = 8  # times the history; further would squeeze that out of sight

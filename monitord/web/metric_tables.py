@@ -1,21 +1,23 @@
 """Every metric: its name, its help, and where its value comes from. Units are base units."""
 
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from importlib.metadata import version
 from operator import attrgetter, methodcaller
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, NamedTuple
 
 from monitord.readings.quantities import in_scope
 from monitord.readings.showing import shown
+from monitord.status.alerts import Alert
 from monitord.status.model import ModuleStatus, Population
+from monitord.status.selection import switch_of, tally
+from monitord.status.series_labels import series_labels
 from monitord.status.survey import Survey
 from monitord.web.present import Present
 
 HOURS, PERCENT = 3600, 0.01
 
 Labels = dict[str, str]
-Row = TypeVar("Row")
 
 
 class MetricRow(NamedTuple):
@@ -77,6 +79,18 @@ _DEVICE = [
     MetricRow("up", "0 if its latest poll ended in an error.", lambda each: not each.health.error),
     _of("health.errors", "errors_total", "Polls that ended in an error."),
 ]
+_SWITCH = [
+    MetricRow("up", "0 if its latest poll ended in an error.", lambda each: not each.error),
+    _of("modules", "modules", "Modules in the latest poll that it answered."),
+    _of("answered_ms", "answered_timestamp_seconds", "When it last answered.", 1e-3),
+    _of("interval_s", "poll_interval_seconds", "Configured time between its polls."),
+    _of("poll_s", "poll_duration_seconds", "How long its latest poll took."),
+    _of("requests", "poll_requests", "Requests in its latest poll."),
+    _of("polls", "polls_total", "Polls of the switch."),
+    _of("errors", "errors_total", "Polls that ended in an error."),
+    _of("missed_polls", "missed_polls_total", "Polls skipped, as the one before still ran."),
+]
+_VERDICTS = [MetricRow("verdicts", "Modules with each verdict.", float)]
 _PORT = [
     *_DEVICE,
     MetricRow("empty", "1 if the cage is empty.", lambda cage: cage.empty_polls > 0),
@@ -112,7 +126,8 @@ _MODULE = [
     MetricRow("suspected", "1 if a failure is suspected.", _outcome("suspected")),
     _of("stale", "stale", "1 if it is in a port, yet its latest sample is old."),
     _of("consumed_life", "consumed_life_ratio", "Share of its median life that is used."),
-    *_life_left("soonest", "remaining_life", "by stress or by drift, whichever is sooner"),
+    _of("verdict.risk", "risk_ratio", "Chance to fail or pass a limit within the horizon."),
+    *_life_left("verdict.life_left_hours", "remaining_life", "as its verdict gives it"),
     MetricRow(
         "drift_alarm",
         "1 if drift will more likely than not reach a limit within a year.",
@@ -134,8 +149,8 @@ _VERSION = version("monitord")
 
 def tables(present: Present) -> Iterator[MetricTable]:
     poller = present.monitor.poller
-    alerts = Counter((alert.kind, alert.severity, alert.subject) for alert in present.alerts)
-    yield MetricTable("", _ALERTS, _labelled(("kind", "severity", "subject"), alerts))
+    alerts = Counter(tuple(_of_alert(alert).items()) for alert in present.alerts)
+    yield MetricTable("", _ALERTS, [(dict(labels), number) for labels, number in alerts.items()])
     yield MetricTable("test_", _TEST, [({"test": test.name}, test) for test in present.tests])
     if present.backlog:
         yield MetricTable("forwarding_backlog_", _BACKLOG, [({}, present)])
@@ -146,6 +161,16 @@ def tables(present: Present) -> Iterator[MetricTable]:
     faults = [({"fault": name}, None) for name in present.faults]
     yield MetricTable("", _mark("fault", "Something that is wrong in the daemon now."), faults)
     yield MetricTable("bus_", _BUS, [({"bus": bus.name}, bus) for bus in poller.buses])
+    labels_at = present.monitor.setup.labels_at
+    switches = [
+        ({"switch": each.name, **series_labels(labels_at(each.name))}, each)
+        for each in present.switches
+    ]
+    yield MetricTable("switch_", _SWITCH, switches)
+    kinds = [
+        (labels | {"driver": s.driver, "platform": s.platform}, None) for labels, s in switches
+    ]
+    yield MetricTable("switch_", _mark("info", "What the switch is."), kinds)
     yield MetricTable("port_", _PORT, [({"port": cage.name}, cage) for cage in poller.cages])
     yield MetricTable(
         "sensor_", _DEVICE, [({"sensor": n}, each) for n, each in poller.probes.items()]
@@ -161,6 +186,13 @@ def _module_tables(present: Present, survey: Survey) -> Iterator[MetricTable]:
     modules = _modules(survey)
     about = ((labels | _provenance(module), None) for labels, module in modules)
     yield MetricTable("module_", _mark("info", "What the module's estimates rest on."), about)
+    counts = tally(survey.status.modules)
+    yield MetricTable("", _VERDICTS, [({"action": each}, n) for each, n in counts.items()])
+    verdicts = (
+        (labels | {"action": module.verdict.action, "cause": module.verdict.cause}, None)
+        for labels, module in modules
+    )
+    yield MetricTable("module_", _mark("verdict", "What to do with it, and why."), verdicts)
     yield MetricTable("module_", _MODULE, modules)
     readings = [
         (labels, shown(reading.by_lane(), reading.lanes))
@@ -180,13 +212,30 @@ def _module_tables(present: Present, survey: Survey) -> Iterator[MetricTable]:
 
 
 def _modules(survey: Survey) -> list[tuple[Labels, ModuleStatus]]:
-    """Those not removed. Their series would otherwise go on for ever, and keep alerts firing."""
+    """Those in service. The others' series would go on for ever, and keep alerts firing."""
+    # By the labels' values, so that no two series can be alike.
     named = {
         (m.vendor, m.part_number, m.serial, m.port or survey.subjects[m.id].key.apart): m
         for m in survey.status.modules
-        if not m.removed
+        if m.in_service
     }
-    return _labelled(("vendor", "part_number", "serial", "port"), named)
+    return [
+        (
+            {"vendor": vendor, "part_number": part_number, "serial": serial, "port": port}
+            | _place(switch_of(module.port), module.labels),
+            module,
+        )
+        for (vendor, part_number, serial, port), module in named.items()
+    ]
+
+
+def _of_alert(alert: Alert) -> Labels:
+    labels = {"kind": alert.kind, "severity": alert.severity, "subject": alert.subject}
+    return labels | _place(alert.switch, alert.labels)
+
+
+def _place(switch: str | None, labels: Labels) -> Labels:
+    return ({"switch": switch} if switch else {}) | series_labels(labels)
 
 
 def _provenance(module: ModuleStatus) -> Labels:
@@ -205,11 +254,6 @@ def _pool(population: Population) -> Labels:
         "test": population.test or "",
         "simulated": _flag(population.simulated),
     }
-
-
-def _labelled(names: Sequence[str], rows: Mapping[Any, Row]) -> list[tuple[Labels, Row]]:
-    """The keys are the labels' values, so no two series can be alike."""
-    return [(dict(zip(names, values, strict=True)), row) for values, row in rows.items()]
 
 
 def _flag(value: bool) -> str:

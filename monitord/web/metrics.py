@@ -9,6 +9,7 @@ from itertools import chain
 
 from prometheus_client import PROCESS_COLLECTOR, generate_latest
 
+from monitord.base.text import printable
 from monitord.web.metric_tables import Labels, MetricTable, tables
 from monitord.web.present import Present
 
@@ -42,4 +43,7 @@ def _braces(labels: Labels) -> str:
 
 
 def _escaped(value: str) -> str:
+    """The format has an escape for a line feed. Other control characters are spelt out."""
+    if not value.isprintable():
+        value = "\n".join(map(printable, value.split("\n")))
     return value.replace("\\", r"\\").replace("\n", r"\n").replace('"', r"\"")

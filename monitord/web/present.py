@@ -17,6 +17,7 @@ from monitord.status.model import ModuleStatus, SensorStatus
 from monitord.status.modules import set_readings
 from monitord.store.backlog import Backlog, backlog
 from monitord.store.database import Database
+from monitord.store.health import SwitchHealth
 
 Stored = TypeVar("Stored")
 
@@ -90,6 +91,14 @@ class Present:
             failing.add("polling")
         return sorted(failing)
 
+    @cached_property
+    def switches(self) -> tuple[SwitchHealth, ...]:
+        return self.monitor.health().switches
+
+    def polls(self, module: ModuleStatus) -> bool:
+        """An imported module may have a port too, which this host does not read."""
+        return bool(self.survey and self.survey.subjects[module.id].port)
+
     def port_error(self, module: ModuleStatus) -> str | None:
         cage = self._cages.get(module.port)
         return cage.health.error if cage else None
@@ -106,6 +115,10 @@ class Present:
         seen = sighting.identity
         same = (seen.serial, seen.part_number) == (module.serial, module.part_number)
         return sighting.reading if same else None
+
+    def temperature_c(self, module: ModuleStatus) -> float | None:
+        reading = self.reading(module)
+        return known(reading.temperature_c) if reading else module.temperature_c
 
     def polled(self, module: ModuleStatus) -> ModuleStatus:
         """The module with its latest readings, which are newer than its estimates."""

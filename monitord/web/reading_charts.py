@@ -1,19 +1,19 @@
 """Charts of what was measured: a module's readings against its thresholds, and a chamber's air."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from monitord.base.text import figure
+from monitord.base.text import amount
 from monitord.readings.layout import (
     Layout,
 )
 from monitord.readings.quantities import Quantity, in_scope
 from monitord.readings.sighting import Thresholds
 from monitord.store.records import Record
-from monitord.web.charts import Chart, ChartSeries, Rule, padded, points
+from monitord.web.charts import LEAST_SPAN_DB, Chart, ChartSeries, Rule, in_dbm, padded, points
 from monitord.web.formats import span
 from monitord.web.thinning import Thinned, Window, readings
 
@@ -59,8 +59,7 @@ def _chart(
     low = np.fmin.reduce(thinned.low[:, columns], axis=1)
     high = np.fmax.reduce(thinned.high[:, columns], axis=1)
     x, series, shown = points(thinned.time_ms), [], [low, high]
-    logarithmic = quantity.encoding == "log"
-    drawn = _decades if logarithmic else points
+    unit, drawn = _scale(quantity)
     if thinned.step_ms:
         band = ChartSeries(name="Range", x=x, y=drawn(high), style="band", colour="faint")
         band.low, band.in_legend = drawn(low), False
@@ -75,20 +74,27 @@ def _chart(
         name = f"Lane {lane + 1}" if quantity.scope == "lane" else "Measured"
         series.append(ChartSeries(name=name, x=x, y=drawn(mean), style="line", colour=lane))
     rules = _rules(quantity, limits, np.nanmin(low), np.nanmax(high)) if limits else []
-    if logarithmic:
-        rules = [Rule("y", _decades([rule.at])[0], rule.label, rule.colour) for rule in rules]
-        shown = [np.array(_decades(each)) for each in shown]
+    if unit == "dBm":  # a limit of no light at all has no place on this axis
+        rules = [rule for rule in rules if rule.at > 0]
+    rules = [Rule("y", drawn([rule.at])[0], rule.label, rule.colour) for rule in rules]
+    least_span = LEAST_SPAN_DB if unit == "dBm" else quantity.least_span
     return Chart(
         name=quantity.name,
         title=quantity.heading,
         note=_in_words(limits, quantity.unit) if limits else "",
-        unit="log₁₀" if logarithmic else quantity.unit,
-        decimals=max(quantity.decimals - 1, 0),
+        unit=unit,
+        decimals=2 if unit == "dBm" else max(quantity.decimals - 1, 0),
         series=series,
         rules=rules,
-        y_range=padded(*shown, [rule.at for rule in rules], least_span=quantity.least_span),
+        y_range=padded(*map(drawn, shown), [rule.at for rule in rules], least_span=least_span),
         zooms=True,
     )
+
+
+def _scale(quantity: Quantity) -> tuple[str, Callable[[ArrayLike], list[float]]]:
+    if quantity.encoding == "log":
+        return "log₁₀", _decades
+    return ("dBm", in_dbm) if quantity.unit == "mW" else (quantity.unit, points)
 
 
 def _decades(values: ArrayLike) -> list[float]:
@@ -116,6 +122,11 @@ def _rules(quantity: Quantity, limits: Thresholds, low: float, high: float) -> l
 
 
 def _in_words(limits: Thresholds, unit: str) -> str:
-    warning = f"{figure(limits.low_warning, 4)} to {figure(limits.high_warning, 4)}"
-    alarm = f"{figure(limits.low_alarm, 4)} to {figure(limits.high_alarm, 4)}"
-    return f"Warns outside {warning} {unit}; alarms outside {alarm} {unit}.".replace("-", "−")
+    warning, alarm = (
+        f"{amount(low, unit, 4)} to {amount(high, unit, 4)}"
+        for low, high in (
+            (limits.low_warning, limits.high_warning),
+            (limits.low_alarm, limits.high_alarm),
+        )
+    )
+    return f"Warns outside {warning}; alarms outside {alarm}.".replace("-", "−")

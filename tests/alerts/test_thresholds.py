@@ -46,7 +46,7 @@ def test_a_crossing_fires_after_a_minute_and_resolves_after_five(host):
     assert host.said() == []
     host.poll()
     assert host.said() == [
-        "threshold alert, resolved: module A1 in port c0: active since 2026-01-01T00:01:30Z"
+        "threshold alert, resolved: module A1 in port c0: active since 2026-01-01 00:01 UTC"
     ]
     assert host.active() == []
 
@@ -145,14 +145,50 @@ def test_a_dark_receiver_fires_nothing(host, word):
     [
         (VCC, 29_000, "critical", "supply is 2.9 V, past its low alarm of 2.97 V"),
         (BIAS, 6500, "warning", "bias is 13 mA, past its high warning of 12.6 mA"),
-        (TX_POWER, 400, "critical", "transmit power is 0.04 mW, past its low alarm of 0.05 mW"),
-        (RX_POWER, 400, "warning", "received power is 0.04 mW, past its low alarm of 0.05 mW"),
+        (
+            TX_POWER,
+            400,
+            "critical",
+            "transmit power is -13.98 dBm, past its low alarm of -13.01 dBm",
+        ),
+        (
+            RX_POWER,
+            400,
+            "warning",
+            "received power is -13.98 dBm, past its low alarm of -13.01 dBm",
+        ),
     ],
 )
 def test_each_monitor_is_held_against_its_own_limits(host, offset, word, severity, message):
     freeze(host, offset, word)
     host.poll(10)
     assert [(each.severity, each.message) for each in host.active()] == [(severity, message)]
+
+
+def test_a_receiver_that_fades_to_dark_keeps_its_alert_until_the_light_is_back(host):
+    def thresholds():
+        return [each.message for each in host.active() if each.kind == "threshold"]
+
+    freeze(host, RX_POWER, 400)
+    host.poll(10)
+    host.said()
+    freeze(host, RX_POWER, 0)
+    host.poll(40)
+    host.stop()
+    host.poll(40)
+    assert thresholds() == ["it receives no light"]
+    assert not any("resolved" in line for line in host.said())
+    host.rack.plug(0, host.module)
+    host.poll(40)
+    assert thresholds() == []
+
+
+def test_an_active_alert_carries_the_current_figure_and_is_not_announced_again(host):
+    hold_at(host, 76, 10)
+    hold_at(host, 79, 8)
+    (alert,) = host.active()
+    assert alert.message == "temperature is 79 °C, past its high warning of 75 °C"
+    assert len(host.said()) == 1
 
 
 def test_the_worst_lane_is_named(watch):

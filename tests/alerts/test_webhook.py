@@ -1,14 +1,15 @@
 import pytest
 
-from monitord.alerts import book, webhook
+from monitord.alerts import book, endpoint
 from tests.servers import free_port
 
 QUICK = "fire_after_s = 0\nresolve_after_s = 0\n"
+TOP = 'host = "rack-07"\nlabels = { site = "fra1" }'
 
 
 @pytest.fixture
 def host(watch, receiver):
-    host = watch(f'{QUICK}webhook_url = "{receiver.url}"', top='host = "rack-07"')
+    host = watch(f'{QUICK}webhook_url = "{receiver.url}"', top=TOP)
     host.rack.insert(0, "A1")
     host.poll()
     return host
@@ -49,6 +50,9 @@ def test_the_body_is_as_documented(host, receiver):
                 "port": "c0",
                 "sensor": None,
                 "simulated": False,
+                "switch": None,
+                "action": "ok",
+                "labels": {"site": "fra1"},
                 "status": "firing",
                 "time": "2026-01-01T00:00:40Z",
             }
@@ -89,18 +93,36 @@ def test_retries_slow_down_to_one_in_five_minutes(host, receiver):
 def test_a_refused_message_does_not_hold_up_later_ones(host, receiver, caplog):
     receiver.status = 400
     overheat(host)
+    assert "refuses alerts" in host.rack.monitor.faults.current()["webhook"]
     receiver.status = 200
     cool(host)
     assert statuses(receiver) == ["resolved"]
     assert "webhook: it refused 1 alert for good, with 400" in caplog.messages
 
 
+def test_a_refusal_after_an_outage_is_not_working_again(host, receiver, caplog):
+    receiver.status = 503
+    overheat(host)
+    receiver.status = 400
+    cool(host)
+    assert "refused" in caplog.text and "webhook: working again" not in caplog.messages
+
+
+def test_control_characters_are_spelt_out(watch, receiver):
+    host = watch(f'{QUICK}webhook_url = "{receiver.url}"')
+    host.rack.insert(0, "A\x1b[2J\x07")
+    overheat(host)
+    ((_, _, body),) = receiver.requests
+    assert body["alerts"][0]["subject"] == r"module A\x1b[2J\x07"
+    assert all(str(value).isprintable() for value in (body["text"], *body["alerts"][0].values()))
+
+
 def test_a_webhook_that_hangs_is_given_up_on_and_tried_again(host, receiver, monkeypatch):
-    monkeypatch.setattr(webhook, "TIMEOUT_S", 0.05)
+    monkeypatch.setattr(endpoint, "TIMEOUT_S", 0.05)
     receiver.answering.clear()
     overheat(host)
     assert "did not answer in time" in host.rack.monitor.faults.current()["webhook"]
-    monkeypatch.setattr(webhook, "TIMEOUT_S", 30)
+    monkeypatch.setattr(endpoint, "TIMEOUT_S", 30)
     receiver.answering.set()
     host.poll(2)
     assert "webhook" not in host.rack.monitor.faults.current()
@@ -154,6 +176,8 @@ def test_the_environment_can_give_the_address(watch, receiver, monkeypatch):
         ('webhook_url_file = "https://hooks.example/s3cret"', "No such file"),
         ('webhook_url_file = "hook"', "hook must hold an address"),
         ('webhook_url = "http://a.example"\nwebhook_url_file = "hook"', "not both"),
+        ('alertmanager_url = "http://me:s3cret@am.example"', "in alertmanager_url_file"),
+        ('alertmanager_url_file = "hook"', "hook must hold an address"),
         ('disabled = ["treshold"]', "did you mean 'threshold'"),
         ("consumed_life = 80", "write 80 % as 0.8"),
         ("fire_after_s = -1", "fire_after_s"),

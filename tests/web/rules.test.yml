@@ -33,7 +33,16 @@ tests:
       - {series: 'monitord_port_errors_total{instance="a", port="loose"}', values: "0+3x70"}
       - {series: 'monitord_port_errors_total{instance="a", port="dead"}', values: "0+6x70"}
       - {series: 'monitord_port_errors_total{instance="a", port="sound"}', values: "2x70"}
+      - {series: 'monitord_switch_polls_total{switch="flaky", site="fra1"}', values: "0+2x70"}
+      - {series: 'monitord_switch_errors_total{switch="flaky", site="fra1"}', values: "0+1x70"}
+      - {series: 'monitord_switch_polls_total{switch="dead"}', values: "0+2x70"}
+      - {series: 'monitord_switch_errors_total{switch="dead"}', values: "0+2x70"}
     alert_rule_test:
+      - eval_time: 70m
+        alertname: MonitordSwitchUnreliable
+        exp_alerts:
+          - exp_labels: {switch: flaky, site: fra1, severity: warning}
+            exp_annotations: {summary: "50% of the polls of switch flaky end in an error"}
       - eval_time: 70m
         alertname: MonitordPollsMissed
         exp_alerts:

@@ -11,9 +11,9 @@ from tests.web.rig import PART, SERIAL, VENDOR
 PHONE = {"viewport": {"width": 360, "height": 740}, "is_mobile": True, "has_touch": True}
 # Each page of the demo, something that it must say, and how many charts it has.
 PAGES = [
-    ("", "failed: transmitter fault", 0),
-    ("modules/8", "bias rising toward", 11),
-    ("modules/6", "It failed at", 10),
+    ("", "transmitter fault", 0),
+    ("modules/8", "bias rising toward", 12),
+    ("modules/6", "It failed at", 11),
     ("populations", "SIM-SR10", 0),
     ("chambers", "set to 50.0 °C", 4),
     ("tests", "on track", 0),
@@ -49,7 +49,7 @@ def test_every_page_draws_fits_and_says_it_is_simulated(demo_site, visit, option
 
 def test_the_overview_names_the_module_to_pull_then_sorts_filters_and_searches(demo_site, visit):
     page = visit(demo_site)
-    expect(page.locator(".lead.bad")).to_contain_text("SIM0006 in cage6")
+    expect(page.locator(".lead.bad")).to_contain_text("1 to replace")
     assert names(page).all_inner_texts()[:3] == ["SIM0006", "SIM0008", "SIM0005"]
 
     page.get_by_role("link", name="Port", exact=True).click()
@@ -96,7 +96,7 @@ def test_a_page_refreshes_itself_and_says_when_it_no_longer_can(make_site, visit
     expect(page.locator("h1")).to_have_text("Starting")
     site.settle()
     expect(page.locator("td.heat")).to_have_text("35.0 °C")  # by its own timer
-    expect(page.locator(".notice")).to_contain_text("Assumed part model")
+    expect(page.locator("main")).to_contain_text("Assumed part model")
     expect(page.locator(".simulated")).to_have_count(0)
 
     site.modules[0].rise_c = 12

@@ -11,7 +11,11 @@ from typing import get_args
 import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
+from monitord.alerts.alertmanager import ALERT_NAMES
+from monitord.readings.quantities import in_scope
 from monitord.settings.alerts import Kind
+from monitord.store.health import SwitchHealth
+from monitord.web.present import Present
 from tests.web.rig import FIRST_BUS, PART, SERIAL, VENDOR
 
 RULES = files("monitord.config") / "prometheus/monitord.rules.yml"
@@ -95,7 +99,10 @@ def test_hostile_and_repeated_names_make_sound_and_distinct_series(make_site):
     assert len(set(series)) == len(series)
 
 
-def test_the_manual_lists_every_metric_and_the_rules_use_no_other(demo_site, make_site):
+def test_the_manual_lists_every_metric_and_the_rules_use_no_other(
+    demo_site, make_site, monkeypatch
+):
+    monkeypatch.setattr(Present, "switches", (SwitchHealth(name="leaf1", answered_ms=1),))
     troubled = make_site(influxdb=UNREAD_STORE)
     troubled.settle()
     troubled.i2c.adapter(FIRST_BUS).error = errno.ETIMEDOUT
@@ -103,6 +110,8 @@ def test_the_manual_lists_every_metric_and_the_rules_use_no_other(demo_site, mak
     scrape = Scrape(troubled)
     assert scrape("forwarding_backlog_age_seconds") == 60
     served = Scrape(demo_site).names | scrape.names
+    # No simulated module has some of these readings.
+    served |= {f"monitord_module_{each.metric}" for each in in_scope("module", "lane")}
     manual = (HERE.parents[1] / "docs/dashboard.md").read_text()
     assert set(re.findall(r"`(monitord_\w+)", manual)) == served
     assert set(re.findall(r"monitord_\w+", RULES.read_text())) <= served
@@ -111,4 +120,6 @@ def test_the_manual_lists_every_metric_and_the_rules_use_no_other(demo_site, mak
 def test_the_rules_pass_promtool_and_cover_every_kind_of_alert():
     promtool("check", "rules", "--lint-fatal", str(RULES))
     promtool("test", "rules", str(HERE / "rules.test.yml"))
-    assert set(re.findall(r'kind="(\w+)"', RULES.read_text())) == set(get_args(Kind))
+    passed_on = re.findall(r'alert: (\w+)\n.*kind="(\w+)"', RULES.read_text())
+    assert {kind: name for name, kind in passed_on} == ALERT_NAMES
+    assert set(ALERT_NAMES) == set(get_args(Kind))

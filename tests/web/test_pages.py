@@ -10,11 +10,9 @@ import pytest
 from scipy.stats import lognorm
 
 from monitord.base.units import DAY_S
-from monitord.life.estimate import Quantiles
 from monitord.lifetest.control import start_test, stop_test
 from monitord.lifetest.planning.plan import Plan, Profile
 from monitord.store.database import Database
-from monitord.web import formats
 from monitord.web.thinning import POINTS
 from tests.web.rig import FIRST_BUS
 
@@ -143,7 +141,7 @@ def test_a_silent_module_is_stale_and_a_pulled_one_is_removed(make_site):
     site.i2c.adapter(FIRST_BUS).error = errno.ETIMEDOUT
     site.i2c.unplug(FIRST_BUS + 1)
     site.settle(12)
-    assert (listed(site, "show=stale"), listed(site, "show=removed")) == (["S1"], ["S2"])
+    assert (listed(site, "show=stale"), listed(site, "action=none")) == (["S1"], ["S2"])
     assert "Its last reading is from" in site.get(f"/{site.page_of('S1')}").text
     assert "port cage1" in site.get("/health").text
 
@@ -187,21 +185,6 @@ def test_odd_parameters_are_refused_or_put_right(demo_site, query, status):
     assert demo_site.get(f"/modules/8?{query}").status == status
     assert demo_site.get(f"/tests?name=oven-soak&{query}").status == status
     assert demo_site.get(f"/?{query}").status == 200
-
-
-@pytest.mark.parametrize(
-    ("hours", "median", "interval"),
-    [
-        ((354, 2891, 14_260), "2,900 h", "350 – 14,000 h"),
-        ((1412, 7802, 34_000), "7,800 h", "1,400 h – 3.9 y"),
-        ((378_456, 2_022_953, 7_282_207), "> 100 y", "43 y or more"),
-        ((1290, 1310, 1340), "1,300 h", "about 1,300 h"),
-        ((0, 0, 0), "none", ""),
-        ((None, None, None), "–", ""),
-    ],
-)
-def test_life_left_claims_two_digits_and_no_more_than_a_century(hours, median, interval):
-    assert (formats.life(hours[1]), formats.interval(Quantiles(*hours))) == (median, interval)
 
 
 def test_a_stopped_test_shows_its_failed_unit_first_and_its_gap(make_site, tmp_path):

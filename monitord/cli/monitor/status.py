@@ -1,47 +1,135 @@
-import time
+import sys
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import click
 
-from monitord.cli.shared.options import json_option, store_options
-from monitord.cli.shared.output import print_json
+from monitord.base.errors import InputError
+from monitord.base.text import count
+from monitord.cli.shared.analysis_options import check_outputs, save_page
+from monitord.cli.shared.options import OUTPUT_FILE, Parsed, json_option, store_options
+from monitord.cli.shared.output import note, print_json
+from monitord.verdict.model import ACTIONS
+
+if TYPE_CHECKING:
+    from monitord.status.model import Status
+    from monitord.status.selection import Selection
+
+STANDARD_OUTPUT = Path("-")
+
+
+def _label(text: str) -> tuple[str, str]:
+    key, equals, value = text.partition("=")
+    if not (key.strip() and equals):
+        raise ValueError(f"{text!r} is not a label; write it like site=fra1")
+    return key.strip(), value.strip()
 
 
 @click.command("status")
 @click.argument("serial", required=False)
 @store_options
+@click.option(
+    "--action", "actions", multiple=True, type=click.Choice(ACTIONS), help="Only this verdict."
+)
+@click.option("--switch", "switches", multiple=True, metavar="NAME", help="Only this switch's.")
+@click.option(
+    "--label",
+    "labels",
+    multiple=True,
+    type=Parsed("KEY=VALUE", _label),
+    help="Only modules with this label.",
+)
+@click.option("--all", "whole", is_flag=True, help="List every module, however many there are.")
+@click.option(
+    "--csv",
+    "sheet",
+    type=OUTPUT_FILE,
+    is_flag=False,
+    flag_value="-",
+    metavar="[FILE]",
+    help="Write those to replace or inspect as a work order, to FILE or standard output.",
+)
+@click.option(
+    "--report",
+    "page",
+    type=OUTPUT_FILE,
+    help="Write SERIAL's history as one HTML page, to print and send with a return.",
+)
 @json_option
-def command(serial: str | None, config: Path | None, state: Path | None, as_json: bool) -> None:
-    """Show each module's estimates, worst first, or explain one module in plain words.
+def command(
+    serial: str | None,
+    config: Path | None,
+    state: Path | None,
+    actions: tuple[str, ...],
+    switches: tuple[str, ...],
+    labels: tuple[tuple[str, str], ...],
+    whole: bool,
+    sheet: Path | None,
+    page: Path | None,
+    as_json: bool,
+) -> None:
+    """Show which modules to replace, inspect or watch, and why; or explain one module.
 
-    Where a serial is not enough, write SERIAL@PORT or PART/SERIAL.
+    Where a serial is not enough, write SERIAL@PORT or PART/SERIAL. Each filter may be repeated.
 
     \b
     Examples:
       monitord status -c monitord.toml
-      monitord status MUP0WB0 --state state
+      monitord status --label site=fra1 --csv work-order.csv
+      monitord status MUP0WB0 --state state --report MUP0WB0.html
     """
     from monitord.cli.monitor.status_view import explanation, overview
     from monitord.settings.configuration import find_settings
     from monitord.status.alerts import active_alerts
     from monitord.status.explain import explain
+    from monitord.status.history_sheet import history_sheet
+    from monitord.status.present_time import present_ms
+    from monitord.status.selection import Selection, narrow, unmatched
     from monitord.status.survey import assessing, survey
-    from monitord.store.database import Database
+    from monitord.store.database import FILE_NAME, Database
     from monitord.store.subjects import find_module
 
+    selection = Selection(actions, switches, labels)
+    if page and serial is None:
+        raise InputError("--report writes one module's history; name the module by its serial")
+    if selection and serial is not None:
+        raise InputError("give a serial or filters, not both")
+    if as_json and sheet == STANDARD_OUTPUT:
+        raise InputError("--json and --csv cannot share standard output; give --csv a file")
     setup = find_settings(config, state)
+    check_outputs([sheet, page], [config, setup.state / FILE_NAME])
     with Database(setup.state) as database:
         subject = None if serial is None else find_module(database, serial)
-        status = survey(database, setup, round(time.time() * 1000)).status
+        status = survey(database, setup, present_ms(database), record=False).status
+        note(*unmatched(selection, status.modules))
         if subject is not None:
-            status.modules = [module for module in status.modules if module.id == subject.id]
-            status.populations = [p for p in status.populations if p.includes(status.modules[0])]
-        if as_json:
-            print_json(status)
-        elif subject is None:
-            click.echo(overview(status, active_alerts(database)))
+            narrow(status, [module for module in status.modules if module.id == subject.id])
+        elif selection:
+            narrow(status, selection.of(status.modules), selection.switches)
+        if subject is None:
+            alerts = active_alerts(database)
+            text = "" if as_json or sheet else overview(status, alerts, selection, whole=whole)
         else:
             module = status.modules[0]
             with assessing(database, setup, subject) as assessment:
-                sections = explain(module, status.populations, assessment)
-            click.echo(explanation(module, sections))
+                text = explanation(module, explain(module, status.populations, assessment))
+                if page:
+                    save_page(page, history_sheet(module, assessment, status, plots=True))
+    if sheet:
+        _write_work_order(sheet, status, selection)
+    if as_json:
+        print_json(status)
+    elif not sheet:
+        click.echo(text)
+
+
+def _write_work_order(sheet: Path, status: "Status", selection: "Selection") -> None:
+    from monitord.status.work_order import to_pull, write_work_order
+
+    modules = to_pull(status.modules, selection)
+    if sheet == STANDARD_OUTPUT:
+        write_work_order(sys.stdout, status.host, modules)
+        return
+    with sheet.open("w", encoding="utf-8", newline="") as file:
+        write_work_order(file, status.host, modules)
+    note(f"Wrote {count(len(modules), 'module')} to {sheet}.")

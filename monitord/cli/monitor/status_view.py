@@ -3,19 +3,59 @@
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 
-from monitord.base.text import UNKNOWN, count, figure, lifetime, percent, printable, rate_text
+from monitord.base.text import (
+    UNKNOWN,
+    at_least,
+    at_most,
+    count,
+    figure,
+    lifetime,
+    moment,
+    mttf_text,
+    percent,
+    printable,
+    rate_text,
+)
 from monitord.reports.terminal import format_paragraph, format_table
 from monitord.status.alerts import Alert
 from monitord.status.explain import Section
 from monitord.status.model import ModuleStatus, Population, SensorStatus, Status
+from monitord.status.selection import (
+    NEED_ATTENTION,
+    Selection,
+    labels_text,
+    switch_of,
+    tally,
+    tally_by,
+)
+from monitord.status.wording import (
+    ACTION_TITLES,
+    has_failed,
+    horizon_text,
+    life_left_parts,
+    risk_text,
+    switch_state,
+    tally_words,
+)
 from monitord.status.words import SIMULATED
 
 MOST_NAMED = 3
 MOST_ALERTS = 10
+MOST_ROWS = 200
 
 
-def overview(status: Status, alerts: Sequence[Alert] = ()) -> str:
-    blocks = [heading(status), "\n".join(_alert_lines(alerts)), module_table(status.modules)]
+def overview(status: Status, alerts: Sequence[Alert], selection: Selection, *, whole: bool) -> str:
+    if not status.modules and selection:
+        return "No module matches."
+    most = None if whole else MOST_ROWS
+    blocks = [
+        heading(status),
+        action_list(status.modules, most),
+        "\n".join(_alert_lines(_news(alerts, status, selection))),
+        module_table(status.modules, most),
+    ]
+    if status.switches:
+        blocks.append(switch_table(status))
     if status.populations:
         blocks.append(population_table(status.populations))
     if status.sensors:
@@ -27,48 +67,88 @@ def overview(status: Status, alerts: Sequence[Alert] = ()) -> str:
 def heading(status: Status) -> str:
     daemon = "daemon running" if status.daemon_running else "daemon not running"
     simulated = ", SIMULATED data" if status.simulated else ""
-    return printable(f"{status.host}: {count(len(status.modules), 'module')}, {daemon}{simulated}")
+    host = printable(f"{status.host}: {count(len(status.modules), 'module')}, {daemon}{simulated}")
+    return f"{tally_words(tally(status.modules))}\n{host}" if status.modules else host
+
+
+def action_list(modules: Sequence[ModuleStatus], most: int | None = None) -> str:
+    """Each module that needs attention, with its one sentence."""
+    needy = [module for module in modules if module.verdict.action in NEED_ATTENTION]
+    lines = [action_line(module) for module in needy[:most]]
+    return "\n".join([*lines, *_rest(len(needy) - len(lines))])
+
+
+def action_line(module: ModuleStatus) -> str:
+    place = f" in {module.port}" if module.port else ""
+    words = f"{module.name or '(no serial)'}{place}: {module.verdict.reason}"
+    return format_paragraph(words, f"{ACTION_TITLES[module.verdict.action]:<9}")
+
+
+def _rest(number: int) -> list[str]:
+    return [f"… and {number:,} more, which --all lists."] if number else []
+
+
+def _news(alerts: Sequence[Alert], status: Status, selection: Selection) -> list[Alert]:
+    """Without those that repeat a verdict, or that concern what was not asked for."""
+    headlines = {module.id: module.verdict.headline for module in status.modules}
+    switches = {None, *(each.name for each in status.switches)}
+    return [
+        alert
+        for alert in alerts
+        if not selection
+        or (alert.module_id in headlines if alert.module_id else alert.switch in switches)
+        if not alert.message.startswith(printable(headlines.get(alert.module_id or 0, "–")))
+    ]
 
 
 def _alert_lines(alerts: Sequence[Alert]) -> Iterator[str]:
     for alert in alerts[:MOST_ALERTS]:
-        words = f"{alert.subject}: {alert.message} (since {alert.since[:16]}Z)"
+        words = f"{alert.subject}: {alert.message} (since {moment(alert.since)})"
         yield format_paragraph(words, f"{alert.severity.upper():<9}")
     if len(alerts) > MOST_ALERTS:
         yield f"… and {count(len(alerts) - MOST_ALERTS, 'more alert')}."
 
 
-def module_table(modules: Sequence[ModuleStatus]) -> str:
+def module_table(modules: Sequence[ModuleStatus], most: int | None = None) -> str:
     if not modules:
         return "No module has been seen yet."
-    headers = ["Module", "Port", "Why", "°C", "Life\nused", "Life\nleft", "90 %\ninterval"]
-    headers += ["Rate\nFIT", "MTTF\nat least", "Basis"]
+    headers = ["Verdict", "Module", "Port", f"Risk in\n{horizon_text(modules[0].verdict)}"]
+    headers += ["Life\nleft", "90 %\ninterval", "°C", "Life\nused", "Rate\nFIT", "MTTF\nat least"]
+    rows = [_module_row(module) for module in modules[:most]]
+    return "\n".join([format_table(headers, rows, left=3), *_rest(len(modules) - len(rows))])
+
+
+def _module_row(module: ModuleStatus) -> list[str]:
+    median, interval = life_left_parts(module.verdict)
+    return [
+        ACTION_TITLES[module.verdict.action],
+        module.name or "(no serial)",
+        module.port or ("removed" if module.removed else UNKNOWN),
+        risk_text(module.verdict.risk),
+        median,
+        interval or UNKNOWN,
+        UNKNOWN if module.temperature_c is None else f"{module.temperature_c:.1f}",
+        "failed" if has_failed(module) else percent(module.consumed_life),
+        UNKNOWN if has_failed(module) else rate_text(module.failure_rate_fit),
+        mttf_text(module.mttf_lower_hours, at_least),
+    ]
+
+
+def switch_table(status: Status) -> str:
+    counts = tally_by(status.modules, lambda module: switch_of(module.port))
+    headers = ["Switch", "Platform", "State", "Modules", "Replace", "Inspect", "Watch", "Poll"]
     rows = (
         [
-            module.name or "(no serial)",
-            module.port or ("removed" if module.removed else UNKNOWN),
-            module.why,
-            UNKNOWN if module.temperature_c is None else f"{module.temperature_c:.1f}",
-            percent(module.consumed_life),
-            *_life_left(module),
-            rate_text(module.failure_rate_fit),
-            _hours(module.mttf_lower_hours),
-            module.basis or UNKNOWN,
+            each.name,
+            each.platform or UNKNOWN,
+            switch_state(each),
+            f"{counts[each.name].total():,}",
+            *(f"{counts[each.name][action]:,}" for action in NEED_ATTENTION),
+            lifetime(each.poll_s / 3600, 2) if each.poll_s else UNKNOWN,
         ]
-        for module in modules
+        for each in status.switches
     )
     return format_table(headers, rows, left=3)
-
-
-def _life_left(module: ModuleStatus) -> list[str]:
-    left = module.soonest
-    if module.suspected:
-        return ["in doubt", UNKNOWN]
-    if left.p50 is None:
-        return [UNKNOWN, UNKNOWN]
-    if not left.p50:
-        return ["none", UNKNOWN]
-    return [lifetime(left.p50), f"{lifetime(left.p05, 2)} – {lifetime(left.p95, 2)}"]
 
 
 def population_table(populations: Sequence[Population]) -> str:
@@ -83,7 +163,9 @@ def population_table(populations: Sequence[Population]) -> str:
             figure(each.equivalent_hours),
             f"{each.failures:,}",
             figure(each.expected_failures, 2),
-            *map(_hours, (each.mttf_hours, each.mttf_lower_hours, each.mttf_upper_hours)),
+            mttf_text(each.mttf_hours),
+            mttf_text(each.mttf_lower_hours, at_least),
+            mttf_text(each.mttf_upper_hours, at_most),
         ]
         for each in populations
     )
@@ -101,21 +183,21 @@ def sensor_line(sensor: SensorStatus) -> str:
     if sensor.running is not None:
         values.append("running" if sensor.running else "stopped")
     if sensor.stale:
-        values.append(f"as of {sensor.last_seen}")
+        values.append(f"as of {moment(sensor.last_seen)}")
     return printable(f"Sensor {sensor.name}: {', '.join(values)}")
 
 
 def explanation(module: ModuleStatus, sections: Sequence[Section]) -> str:
     place = f"in port {module.port}" if module.port else "removed" if module.removed else ""
     title = ", ".join(filter(None, [f"{module.vendor} {module.part_number}".strip(), place]))
+    title = ", ".join(filter(None, [title, labels_text(module.labels)]))
+    verdict = module.verdict
     lines = [printable(f"{module.name}: {title}" if title else module.name), ""]
+    lines += [format_paragraph(f"{verdict.headline}.")]
+    lines += [*(format_paragraph(each, "  ") for each in verdict.evidence[1:]), ""]
     lines += (format_paragraph(text, f"{heading:<14}") for heading, text in sections)
     lines += ["", *(format_paragraph(warning, "- ") for warning in module.warnings)]
     return "\n".join(lines).rstrip()
-
-
-def _hours(hours: float | None) -> str:
-    return UNKNOWN if hours is None else f"{figure(hours)} h"
 
 
 def _population_name(population: Population) -> str:
@@ -128,14 +210,19 @@ def _notes(status: Status) -> Iterator[str]:
     """Each warning once, with whom it concerns."""
     yield from status.warnings
     concerned: dict[str, list[str]] = defaultdict(list)
+    for switch in status.switches:
+        for trouble in filter(None, (switch.error, *switch.warnings)):
+            concerned[trouble].append(f"switch {switch.name}")
     for port in status.ports:
         if port.error or port.empty:
             concerned[port.error or "Empty."].append(f"port {port.name}")
     measured = [module for module in status.modules if module.samples]
     for module in status.modules:
-        stale = [f"No reading since {(module.last_seen or '')[:16]}Z."] if module.stale else []
+        if module.verdict.action == "unknown":
+            concerned[module.verdict.reason].append(module.name)
+        stale = [f"No reading since {moment(module.last_seen)}."] if module.stale else []
         for warning in (*stale, *module.warnings):
-            if warning != SIMULATED and warning.lower() != f"{module.why}.":
+            if warning not in (SIMULATED, module.verdict.reason):
                 concerned[warning].append(module.name)
     for population in status.populations:
         for warning in population.warnings:

@@ -83,7 +83,7 @@ function outline({ x, y }, low) {
 function layoutOf(chart, width) {
   const timed = chart.x_title === "time";
   const axis = { gridcolor: style("rule"), zeroline: false, fixedrange: true, automargin: true };
-  const zooms = chart.zooms && canHover; // on a phone, a drag must scroll the page
+  const zooms = chart.zooms && canHover; // touch.js serves fingers, and lets them scroll
   return {
     margin: { l: 40, r: 8, t: 6, b: 22 },
     font: { family: getComputedStyle(document.body).fontFamily, size: 11, color: style("faint") },
@@ -138,6 +138,10 @@ function ruleLabel({ axis, at, label, colour }, chart) {
 
 function announceZoom(element, change) {
   const [start, end] = [0, 1].map((side) => utcMs(change[`xaxis.range[${side}]`]));
+  zoomTo(element, start, end);
+}
+
+export function zoomTo(element, start, end) {
   if (!(end > start)) return;
   const range = `${Math.ceil((end - start) / 1000)}s`;
   const detail = { range, end: new Date(end).toISOString() };

@@ -1,10 +1,15 @@
 // Keeps a page fresh, and follows its search box and its choices without loading it anew.
 import { drawCharts } from "./charts.js";
+import "./touch.js";
 
 const REFRESH_MS = 5000;
 const PATIENCE_MS = 15000;
 const TYPING_MS = 150;
 const REST = 20; // times as long as an answer took, so that open tabs cannot load a slow host
+const REFUSALS = {
+  400: "the daemon is running, but no longer goes by this name. See allowed_hosts.",
+  401: "the daemon is running, but wants another token. Reload the page to give it.",
+};
 
 const offline = document.getElementById("offline");
 let answeredAt = new Date();
@@ -17,10 +22,12 @@ async function refresh() {
   const deadline = setTimeout(() => mine.abort(), PATIENCE_MS);
   const started = performance.now();
   let restMs = REFRESH_MS;
+  let status;
   try {
     // An address with a password in it cannot be fetched; the browser remembers the password.
     const address = location.origin + location.pathname + location.search;
     const answer = await fetch(address, { signal: mine.signal });
+    status = answer.status;
     const text = await answer.text();
     restMs = Math.max(restMs, REST * (performance.now() - started));
     const fresh = new DOMParser().parseFromString(text, "text/html");
@@ -32,7 +39,9 @@ async function refresh() {
   } catch {
     if (asking !== mine) return;
     const since = answeredAt.toISOString().slice(0, 19).replace("T", " ");
-    offline.textContent = `Stale: the daemon has not answered since ${since} UTC. Trying again.`;
+    offline.textContent = REFUSALS[status]
+      ? `Stale since ${since} UTC: ${REFUSALS[status]}`
+      : `Stale: the daemon has not answered since ${since} UTC. Trying again.`;
     offline.hidden = false;
   } finally {
     clearTimeout(deadline);
@@ -62,6 +71,8 @@ function update(old, fresh) {
     const [olds, freshes] = [[...old.childNodes], [...fresh.childNodes]];
     freshes.forEach((node, at) => (olds[at] ? update(olds[at], node) : old.append(node)));
     olds.slice(freshes.length).forEach((node) => node.remove());
+    // Once someone has chosen, a list no longer follows its options' attributes.
+    if (old.nodeName === "SELECT") old.value = old.querySelector("[selected]")?.value ?? "";
   }
 }
 
@@ -72,8 +83,8 @@ function isPlot(node) {
 function withParameters(changes) {
   const parameters = new URLSearchParams(location.search);
   for (const [name, value] of Object.entries(changes)) {
-    if (value) parameters.set(name, value);
-    else parameters.delete(name);
+    parameters.delete(name);
+    for (const each of [value].flat()) if (each) parameters.append(name, each);
   }
   return `?${parameters}`;
 }
@@ -84,7 +95,12 @@ function go(search) {
 }
 
 document.addEventListener("input", ({ target }) => {
-  history.replaceState(null, "", withParameters({ q: target.value, page: "" }));
+  if (target.nodeName === "SELECT") {
+    const values = [...document.getElementsByName(target.name)].filter((each) => each.options);
+    return go(withParameters({ [target.name]: values.map((each) => each.value), page: "" }));
+  }
+  const fresh = { q: target.value, page: "", near: "", population: "" };
+  history.replaceState(null, "", withParameters(fresh));
   refreshIn(TYPING_MS);
 });
 document.addEventListener("click", (event) => {
