@@ -13,7 +13,7 @@ from monitord.lifetest.evaluation.evaluate import Evaluation
 from monitord.lifetest.evaluation.keeping import update
 from monitord.lifetest.planning.plan import Plan, Profile, UseCondition
 from monitord.lifetest.register import TEST, LifeTest
-from monitord.lifetest.report.page import write_report
+from monitord.lifetest.report.writing import write_report
 from monitord.readings import samples
 from monitord.store import codec
 from monitord.store.database import Database

@@ -118,7 +118,8 @@ def _result(
             return result, reasons + f"; and so on in {count(len(found) - 3, 'more leg')}" * (
                 len(found) > 3
             )
-    passed = f"all {len(legs)} legs have passed" if len(legs) > 1 else "its one leg has passed"
+    every = {1: "its one leg has", 2: "both legs have"}.get(len(legs), f"all {len(legs)} legs have")
+    passed = f"{every} passed"
     if target is None:
         return "pass", passed
     goal = f"the target MTTF of {figure(target, 6)} h"

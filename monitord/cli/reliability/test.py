@@ -301,20 +301,20 @@ def stop(
 def report(
     name: str | None, out: Path, config: Path | None, state: Path | None, as_json: bool
 ) -> None:
-    """Write a test's report as HTML, with JSON and CSV beside it.
+    """Write the report of a test or a qualification as HTML, with JSON and CSV beside it.
 
     \b
     Example:
       monitord test report damp-heat --out reports -c monitord.toml
     """
-    from monitord.lifetest.report.page import write_report  # matplotlib is slow to import
+    from monitord.lifetest.report.writing import write_report  # matplotlib is slow to import
 
     with _opened(config, state) as (_, database):
-        progress, result = write_report(database, name, out, wall_ms())
+        result = write_report(database, name, out, wall_ms())
     if as_json:
         print_json(result)
         return
-    print_paragraph(progress.summary)
+    print_paragraph(result["summary"])
     for file in result["files"].values():
         click.echo(f"Wrote {printable(str(out / file))}")
 

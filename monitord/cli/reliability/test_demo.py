@@ -8,6 +8,7 @@ import click
 from monitord.base.clock import wall_ms
 from monitord.cli.reliability.test_view import against_truth, next_steps
 from monitord.cli.shared.logs import start_logging
+from monitord.status.life_tests import latest_progress
 from monitord.store.database import Database
 
 
@@ -28,12 +29,13 @@ def command(out: Path) -> None:
       monitord test demo
     """
     from monitord.demo.life_test import run_demo
-    from monitord.lifetest.report.page import write_report  # matplotlib is slow to import
+    from monitord.lifetest.report.writing import write_report  # matplotlib is slow to import
 
     start_logging(logging.ERROR)
     click.echo("Simulated modules and chamber, read through the real drivers on a fast clock.\n")
     setup, rig = run_demo(out, lambda hours, news: click.echo(f"{hours:7,.1f} h  {news}"))
     with Database(setup.state) as database:
-        progress, result = write_report(database, None, out, wall_ms())
+        result = write_report(database, None, out, wall_ms())
+        (progress,) = latest_progress(database)
     click.echo(against_truth(progress, rig.true_failures()))
     click.echo(next_steps(out, setup.state, result["files"]))

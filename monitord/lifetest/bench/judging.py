@@ -153,7 +153,7 @@ class Bench:
         ]
         if any(each.hours == end_hours for each in unit.stated("excluded")):
             unit.status = "excluded"
-        elif later and read and not found and not done:
+        elif later and read and not (found or done or self.plan.polled):  # polls show if it lives
             unit.status, unit.between = "suspected", (unit.hours, later[0])
             unit.cause = f"it has no reading at {later[0]:,g} h or later"
 
@@ -166,7 +166,7 @@ class Bench:
         for unit in self.units.values():
             if unit.between and unit.status != "excluded":
                 low, high = unit.between
-                intervals[low, min([high, *(p for p, _ in unit.missing if p > low)])].append(unit)
+                intervals[low, min([high, *(p for p, _ in unit.missing if p >= low)])].append(unit)
         for (low, high), units in intervals.items():
             for unit, hours in zip(units, inspection_times(low, high, len(units)), strict=True):
                 unit.hours = float(hours)

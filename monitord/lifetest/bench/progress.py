@@ -79,7 +79,9 @@ def _parameter(
         and not any(each == key for _, each in unit.missing)
         for unit in owing
     )
-    result: LegResult = "fail" if failed else "pass" if whole and owing else "incomplete"
+    result: LegResult = "pass" if whole and owing else "incomplete"
+    if len(failed) > (plan.failures_allowed or 0):
+        result = "fail"
     return ParameterProgress(
         name=parameter.name,
         title=parameter.title,

@@ -160,7 +160,7 @@ class Evaluation:
         progress = with_verdict(progress, self.now_ms, self._pace(progress))
         outcome, reason = result(self, progress)
         summary = progress.summary
-        if plan.parameter or plan.failures_allowed is not None:
+        if plan.states_result:
             summary = f"The test {RESULT_WORDS[outcome]}: {reason}. {summary}"
         warnings = (*progress.reservations, *remarks(self, progress))
         return structs.replace(

@@ -58,7 +58,8 @@ def result(evaluation: "Evaluation", progress: TestProgress) -> tuple[LegResult,
         return "incomplete", f"the hours of {listed(short)} fall short of the plan"
     if plan.chamber and (progress.hours_in_tolerance or 0) < least_hours:
         return "incomplete", "the chamber was in tolerance for under 95 % of the planned hours"
-    return "pass", f"{failures or 'none'} of {len(progress.units)} units failed"
+    within = f", and the plan allows {allowed}" if failures and allowed else ""
+    return "pass", f"{failures or 'none'} of {len(progress.units)} units failed{within}"
 
 
 def _confirmed(progress: TestProgress) -> int:

@@ -35,7 +35,8 @@ def _verdict(
 ) -> tuple[TestVerdict, str, str | None]:
     target, facts = progress.target_mttf_hours, _facts(progress)
     if target is None:
-        return "no target", f"{facts[0].upper()}{facts[1:]}. The plan sets no target.", None
+        remark = "" if progress.parameters or progress.leg else " The plan sets no target."
+        return "no target", f"{facts[0].upper()}{facts[1:]}.{remark}", None
     goal = f"The target MTTF of {figure(target, 6)} h"
     needed = hours_needed(progress)
     if progress.reservations:

@@ -229,6 +229,11 @@ class Plan(_PlanTable, frozen=True, kw_only=True):
             raise ValueError("a unit in storage has no rise_c")
 
     @property
+    def states_result(self) -> bool:
+        """Whether it is to pass or fail, and not only to show an MTTF."""
+        return bool(self.parameter) or self.failures_allowed is not None
+
+    @property
     def whole(self) -> str | None:
         """The name of the qualification that it is a leg of."""
         return self.qualification.name if self.qualification else None

@@ -78,7 +78,7 @@ def _air_plot(
     levels: set[float],
     tolerance: float,
 ) -> Plot:
-    excursions = _in_hours(evaluation, evaluation.chamber.excursion_spans())
+    excursions = _in_hours(evaluation, [(e.start_ms, e.end_ms) for e in evaluation.excursions])
     gaps = _in_hours(evaluation, evaluation.gaps)
 
     # The scale suits the test proper. The warm-up runs off it.

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping, Sequence
 
 from monitord.base import text
-from monitord.base.text import UNKNOWN, count, figure, lifetime
+from monitord.base.text import UNKNOWN, count, figure, lifetime, moment
 from monitord.lifetest.bench.progress import COUNTED
 from monitord.lifetest.evaluation.target import at_least, hours_text, level
 from monitord.lifetest.register import MECHANICAL
@@ -37,11 +37,11 @@ def course_facts(progress: TestProgress) -> Facts:
     state = "not yet settled" if now is None and not progress.settled else state
     pairs = {
         "Profile": progress.profile,
-        "Started" if progress.polled else "Plan recorded": minute(progress.started) + " UTC",
-        "Settled": progress.settled and minute(progress.settled),
-        "Stopped" if progress.polled else "Closed": progress.stopped and minute(progress.stopped),
-        "Planned end": progress.planned_end and minute(progress.planned_end),
-        "Target shown": progress.target_date and minute(progress.target_date),
+        "Started" if progress.polled else "Plan recorded": moment(progress.started),
+        "Settled": progress.settled and moment(progress.settled),
+        "Stopped" if progress.polled else "Closed": progress.stopped and moment(progress.stopped),
+        "Planned end": progress.planned_end and moment(progress.planned_end),
+        "Target due to be shown": progress.target_date and moment(progress.target_date),
         "Hours on test": hours,
         "Hours in tolerance": None if in_tolerance is None else hours_text(in_tolerance),
         "Hours unobserved": hours_text(progress.unobserved_hours) if progress.polled else None,
@@ -126,6 +126,8 @@ def results_table(legs: Sequence[TestProgress]) -> ReportTable:
     caption = "A number in brackets counts the units out of limits. " * any(
         each.failed for leg in legs for each in leg.parameters
     )
+    for leg in (leg for leg in legs if leg.result == "pass" and leg.failures):
+        caption += f"In leg {leg.leg}, {leg.result_reason}. "
     if others and titles:
         caption += f"The failures include {count(len(others), 'unit')} that no parameter shows."
     headers = ["Leg", "Result", *titles, "Units failed", "Hours"]
