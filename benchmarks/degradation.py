@@ -71,17 +71,17 @@ def score(form: float | Form, tests: int, path: str = "power") -> list[str]:
     return [f"{ratio:.2f}", f"{activation_ev:.2f}", f"{covered:.0f} %", warning, str(refused)]
 
 
-def few_failures(expected: float, distribution: str, tests: int) -> list[str]:
+def few_failures(expected: float, distribution: str, sigma: float, tests: int) -> list[str]:
     """Coverage of the 10 % life in use, where a test is stopped when so many should have failed."""
     weibull, covered = distribution == "weibull", []
 
     def scatter(fraction: np.ndarray | float) -> np.ndarray:
-        return np.exp(0.5 * (np.log(-np.log1p(-fraction)) if weibull else ndtri(fraction)))
+        return np.exp(sigma * (np.log(-np.log1p(-fraction)) if weibull else ndtri(fraction)))
 
     random = np.random.default_rng(FIRST_SEED)
-    lives = true_median(LEGS_C) * scatter(random.uniform(size=(4000, len(LEGS_C))))
+    lives = true_median(LEGS_C) * scatter(random.uniform(size=(10 * tests, len(LEGS_C))))
     end_hours, truth = np.quantile(lives, expected / len(LEGS_C)), true_median() * scatter(0.1)
-    for hours in lives:
+    for tried, hours in enumerate(lives, 1):  # noqa: B007 - it is used after the loop
         data = analysis.make_lives(
             np.minimum(hours, end_hours), hours < end_hours, {"temperature_c": LEGS_C}
         )
@@ -93,24 +93,35 @@ def few_failures(expected: float, distribution: str, tests: int) -> list[str]:
         covered.append([each.life(0.1, USE).holds(truth) for each in both])
         if len(covered) == tests:
             break
-    return [str(len(covered)), *(f"{share * 100:.0f} %" for share in np.mean(covered, axis=0))]
+    return [f"{share * 100:.0f} %" for share in (len(covered) / tried, *np.mean(covered, axis=0))]
 
 
-def main(tests: int = 200) -> None:
+def main(tests: int = 1000) -> None:
     rows = [[f"power, m = {m}", *score(m, tests)] for m in (0.5, 0.7, 1, 1.5, 2)]
-    rows += [[name, *score(form, tests // 5)] for name, form in UNASSUMED.items()]
+    rows += [[name, *score(form, tests // 10)] for name, form in UNASSUMED.items()]
     rows += [
-        ["levels off, --path levelling", *score(UNASSUMED["levels off"], tests // 5, "levelling")]
+        ["levels off, --path levelling", *score(UNASSUMED["levels off"], tests // 10, "levelling")]
     ]
     headers = ["True path", "Median in use\nover the truth", "Ea (eV)", "90 % interval\ncovers"]
     print_table([*headers, "Warns of\nthe path", "Refused"], rows)
     rows = [
-        [distribution, str(expected), *few_failures(expected, distribution, 2 * tests)]
-        for distribution in ("lognormal", "weibull")
+        [
+            f"{distribution}, σ = {sigma}",
+            str(expected),
+            *few_failures(expected, distribution, sigma, tests // 2),
+        ]
+        for distribution, sigma in (("lognormal", 0.5), ("lognormal", 1), ("weibull", 0.5))
         for expected in (3, 5, 10)
     ]
     print_table(
-        ["Life", "Failures\nexpected", "Tests", "Wald\ncovers", "Likelihood ratio\ncovers"], rows
+        [
+            "Life",
+            "Failures\nexpected",
+            "Can be\nfitted",
+            "Wald\ncovers",
+            "Likelihood ratio\ncovers",
+        ],
+        rows,
     )
 
 
