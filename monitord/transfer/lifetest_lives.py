@@ -1,6 +1,5 @@
 """Lives from stored life tests, by way of the tables that a test's report gives."""
 
-import time
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -8,12 +7,16 @@ from tempfile import TemporaryDirectory
 
 import numpy as np
 
+from monitord.analysis.degradation.paths import Paths, make_paths
 from monitord.analysis.lives.files import join_lives, read_lives
 from monitord.analysis.lives.lives import Lives
+from monitord.base.clock import wall_ms
 from monitord.base.errors import InputError
 from monitord.base.text import count
 from monitord.lifetest.evaluation.evaluate import Evaluation
 from monitord.lifetest.evaluation.keeping import evaluating
+from monitord.lifetest.paths import drift_paths
+from monitord.lifetest.register import find_tests
 from monitord.lifetest.report.life_table import life_rows, step_rows, write_table
 from monitord.readings.humidity import humidity_at
 from monitord.readings.samples import Array
@@ -24,13 +27,28 @@ def lifetest_lives(state: Path, names: Sequence[str], *, cycles: bool = False) -
     """Every unit of the named tests, each under its own test's stress."""
     each, simulated = [], set()
     with Database(state) as database:
-        for name in dict.fromkeys(names):
-            with evaluating(database, name, round(time.time() * 1000)) as evaluation:
+        legs = (test.name for name in names for test in find_tests(database, name))
+        for name in dict.fromkeys(legs):
+            with evaluating(database, name, wall_ms()) as evaluation:
                 each.append(_lives(evaluation, cycles))
                 simulated.add(evaluation.progress.simulated)
     if len(simulated) > 1:
         raise InputError("some of these tests are simulated and some are real; fit them apart")
     return join_lives(each)
+
+
+def lifetest_paths(state: Path, names: Sequence[str], parameter: str | None) -> Paths:
+    """Each unit's change in one parameter, over the named tests or qualifications."""
+    drift = drift_paths(state, names, parameter)
+    paths = make_paths(drift.unit.tolist(), drift.hours, drift.change, drift.stresses)
+    return replace(
+        paths,
+        values_in=drift.change_unit,
+        planned_limit=drift.limit,
+        source=f"{drift.parameter} in {drift.source}",
+        part_numbers=drift.part_numbers,
+        notes=(*drift.notes, *paths.notes),
+    )
 
 
 def _lives(evaluation: Evaluation, cycles: bool) -> Lives:

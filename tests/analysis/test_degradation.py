@@ -148,6 +148,14 @@ def test_a_limit_in_any_form_gives_the_same_life(limit, scale):
     )
 
 
+def test_values_whose_header_says_decibels_are_not_logged_again(cli, tmp_path):
+    paths = qualification(2, 1)
+    plain = fit(cli, table(tmp_path, paths), "+1", 40, "--json").json
+    file = table(tmp_path, paths, header="unit,hours,Value (dB),temperature_c")
+    assert fit(cli, file, "1dB", 40, "--json").json["median_hours"] == plain["median_hours"]
+    assert "give the limit in that too" in fit(cli, file, "20%", 40).err
+
+
 def test_one_temperature_takes_a_stated_activation_energy():
     paths = qualification(4, 1)
     paths = paths.select(paths.stresses["temperature_c"] == 100)

@@ -218,12 +218,12 @@ def _limit_warnings(result: DegradationFit) -> Iterator[str]:
     """The usual slips: a level given for a change, and values that are changes already."""
     paths, limit = result.paths, result.limit
     start = float(np.median(paths.values[paths.first]))
-    if not limit.unit and 0 < start / limit.size < 1 and start / limit.size > 0.3:
+    if not limit.relative and 0.3 < start / limit.size < 1:
         yield (
             f"The limit is a change from each unit's own start, which is about {figure(start)}. So "
             f"a unit fails at about {figure(start + limit.size)}, not at {limit.size:g}."
         )
-    if paths.hours[paths.first].min() > 0:
+    if paths.hours[paths.first].min() > 0 and paths.planned_limit is None:
         yield (
             "No unit has a reading at 0 h, so each start is estimated. If the value at 0 h is "
             "known, give it with --start, which narrows the bounds."

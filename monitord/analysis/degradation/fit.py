@@ -219,7 +219,7 @@ class DegradationFit:
 
 def fit_degradation(
     paths: Paths,
-    limit: str | float | FailingChange,
+    limit: str | float | FailingChange | None,
     terms: Sequence[str | Term] | None = None,
     path: str = "power",
 ) -> DegradationFit:

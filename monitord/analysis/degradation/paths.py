@@ -6,7 +6,6 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
-from typing import Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -17,6 +16,7 @@ from monitord.base.errors import InputError
 from monitord.base.text import count, figure
 from monitord.readings.samples import Array
 from monitord.tables.kinds import read_drift
+from monitord.tables.measures import words
 from monitord.tables.options import TableOptions
 from monitord.tables.table import quote, quote_all
 
@@ -32,6 +32,8 @@ class Paths:
     unit: Indices
     hours: Array
     values: Array
+    values_in: str = ""  # their unit, where that is known
+    planned_limit: float | None = None  # a life test's own, in that unit
     source: str = ""
     part_numbers: tuple[str, ...] = ()
     notes: tuple[str, ...] = ()
@@ -146,11 +148,17 @@ def read_paths(
         raise table.refuse(row, "hours", cause)
     notes += (f"{path}: {note}" for note in paths.notes)
     source, numbers = Path(path).name, part_numbers(table)
-    return replace(paths, source=source, part_numbers=numbers, notes=tuple(notes))
+    said = words(table.headers.get("value", ""))
+    values_in = "dB" if {"db", "dbm"} & {*said} else "%" if "pct" in said else ""
+    return replace(
+        paths, values_in=values_in, source=source, part_numbers=numbers, notes=tuple(notes)
+    )
 
 
 def join_paths(parts: Sequence[Paths]) -> Paths:
     """One table for each leg, as one, with the stresses that they share."""
+    if len({part.values_in for part in parts} - {""}) > 1:
+        raise InputError("the files give their values in different units; convert one")
     firsts = np.cumsum([0, *(len(part.names) for part in parts)])
     shared = [name for name in parts[0].stresses if all(name in part.stresses for part in parts)]
     return Paths(
@@ -159,6 +167,7 @@ def join_paths(parts: Sequence[Paths]) -> Paths:
         unit=np.concatenate([part.unit + at for part, at in zip(parts, firsts, strict=False)]),
         hours=np.concatenate([part.hours for part in parts]),
         values=np.concatenate([part.values for part in parts]),
+        values_in=max(part.values_in for part in parts),
         source=", ".join(part.source for part in parts),
         part_numbers=tuple(sorted({number for part in parts for number in part.part_numbers})),
         notes=tuple(dict.fromkeys(note for part in parts for note in part.notes)),
@@ -171,7 +180,8 @@ class FailingChange:
     """A signed change from each unit's own start."""
 
     size: float
-    unit: Literal["", "%", "dB"]
+    unit: str
+    relative: bool = False  # it is in % or dB of values that are not
 
     @property
     def text(self) -> str:
@@ -179,7 +189,7 @@ class FailingChange:
 
     def shares(self, values: Array) -> Array:
         """The values on a scale where this change is +1."""
-        if not self.unit:
+        if not self.relative:
             return values / self.size
         if (values <= 0).any():
             raise InputError(
@@ -190,10 +200,14 @@ class FailingChange:
         return np.log(values) / math.log(ratio)
 
 
-def failing_change(limit: str | float | FailingChange, paths: Paths) -> FailingChange:
+def failing_change(limit: str | float | FailingChange | None, paths: Paths) -> FailingChange:
     """From "+0.5", "-1dB" or "20%". With no sign, it goes the way that the paths go."""
     if isinstance(limit, FailingChange):
         return limit
+    if limit is None:
+        if not paths.planned_limit:
+            raise InputError("say what change fails, as in --limit +0.5, -1dB or 20%")
+        return FailingChange(paths.planned_limit, paths.values_in)
     found = _LIMIT.fullmatch(str(limit).strip().lower().replace("−", "-"))
     try:
         size = float(found[2]) if found else 0
@@ -204,12 +218,15 @@ def failing_change(limit: str | float | FailingChange, paths: Paths) -> FailingC
     starts = paths.values[paths.first]
     changes = paths.values[paths.last] - starts
     falls = found[1] == "-" if found[1] else changes.sum() < 0
-    start, unit = float(np.median(starts)), found[3]
-    if falls and not found[1] and not unit and size < start < 10 * size:
+    start, unit = float(np.median(starts)), {"db": "dB", "%": "%"}.get(found[3], paths.values_in)
+    relative = unit != paths.values_in
+    if relative and paths.values_in in ("dB", "%"):
+        raise InputError(f"the values are in {paths.values_in}, so give the limit in that too")
+    if falls and not found[1] and not found[3] and size < start < 10 * size:
         raise InputError(
             f"the values fall from about {figure(start)}, so a limit of {size:g} could be a change "
             f"or a level\nGive the change that fails: -{size:g}, or -{figure(start - size)}."
         )
-    if falls and unit == "%" and size >= 100:
+    if falls and relative and unit == "%" and size >= 100:
         raise InputError(f"nothing falls by {size:g} %; give a limit under 100 %")
-    return FailingChange(-size if falls else size, "dB" if unit == "db" else "%" if unit else "")
+    return FailingChange(-size if falls else size, unit, relative)

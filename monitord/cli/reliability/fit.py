@@ -107,7 +107,9 @@ class FitRequest:
     "procedure of IEC 62005-2.",
 )
 @click.option(
-    "--limit", metavar="CHANGE", help="degradation: the change that fails, as +0.5, -1dB or 20%."
+    "--limit",
+    metavar="CHANGE",
+    help="degradation: the change that fails, as +0.5, -1dB or 20%. A --test has its own.",
 )
 @click.option(
     "--path",
@@ -158,7 +160,7 @@ def command(page: Path | None, as_json: bool, **options: Any) -> None:
     question = findings.Question(dict(request.use), ages, request.confidence)
     if request.method == "degradation":
         terms, path = request.terms or None, request.path or "power"
-        result = fit_degradation(_paths(request), request.limit or "", terms, path)
+        result = fit_degradation(_paths(request), request.limit, terms, path)
         of_paths = degradation_findings(result, question)
         fit, report, data = result.fit, partial(degradation_report, of_paths), of_paths.as_json()
     else:
@@ -203,8 +205,6 @@ def _check_degradation(request: FitRequest) -> None:
             raise click.UsageError(
                 "--limit, --path, --start and --parameter go with --method degradation"
             )
-    elif not request.limit:
-        raise click.UsageError("say what change fails, as in --limit +0.5, -1dB or 20%")
     elif request.parameter and not request.tests:
         raise click.UsageError(
             "--parameter goes with --test; for a FILE, say --column value=HEADER"
@@ -221,8 +221,15 @@ def _check_degradation(request: FitRequest) -> None:
 
 
 def _paths(request: FitRequest) -> Paths:
-    read = partial(read_paths, start=request.start, options=request.table)
-    paths = join_paths([read(path) for path in request.files])
+    if request.files:
+        read = partial(read_paths, start=request.start, options=request.table)
+        paths = join_paths([read(path) for path in request.files])
+    else:
+        from monitord.settings.configuration import find_settings
+        from monitord.transfer.lifetest_lives import lifetest_paths
+
+        state = find_settings(request.config, request.state).state
+        paths = lifetest_paths(state, request.tests, request.parameter)
     note(*paths.notes)
     return paths
 
