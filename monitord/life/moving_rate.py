@@ -18,8 +18,8 @@ from monitord.readings.samples import Array
 PERIOD_HOURS = 720.0
 DAMPING = 0.9
 LEVEL_SDS, SLOPE_SDS = (0, 0.1, 0.25), (0, 0.03, 0.1)
-DISTURBANCE_SDS = (0.1, 0.3, 0.7)  # never none: seasons and late reports stir any real record
-STEADY_WEIGHT = 0.3  # of the first model, before any evidence; the others share the rest
+DISTURBANCE_SDS = (0.15, 0.3, 0.7)  # never none: seasons and late reports stir any real record
+STEADY_WEIGHT = 0.2  # of the first model, before any evidence; the others share the rest
 PREDICTED_WEIGHT = 0.9  # the rest starts vaguely, so that a wrong prediction gives way
 VAGUE_SHAPE, VAGUE_FACTOR = 1.0, 5.0  # the vague start's mean is this many times the record's
 DRAWS = 20_000
