@@ -1,6 +1,6 @@
 """The fleet object, as `fleet --json` gives it. Unknown is None."""
 
-from msgspec import Struct
+from msgspec import UNSET, Struct, UnsetType
 
 from monitord.fleet.orders import PartOrder
 from monitord.life.estimate import Quantiles
@@ -57,12 +57,12 @@ class ListedModule(Struct, kw_only=True):
     port: str | None
     labels: dict[str, str]
     verdict: Verdict
+    last_seen: str | UnsetType = UNSET  # it takes more queries, so only a work order has it
 
 
 class FleetModule(ListedModule, kw_only=True):
     hosts: list[str]  # all that have seen it, the earliest first
     date_code: str | None
-    last_seen: str
     outcome: str | None  # failed, suspected or excluded
     basis: str | None = None
     device_hours: float

@@ -20,7 +20,7 @@ from monitord.fleet.roster import ChangedError, Roster, all_reports, all_time, m
 from monitord.fleet.sightings import Name, part_of, sightings_on
 from monitord.fleet.spares_report import some
 from monitord.fleet.verdicts import Judged, earlier_verdicts, hosts_verdicts, in_order
-from monitord.fleet.worst import describe, listed, worst_journeys
+from monitord.fleet.worst import describe, to_pull, worst_journeys
 from monitord.readings.names import population_key
 from monitord.settings.timeseries import InfluxSettings
 from monitord.timeseries.connection import Connection
@@ -42,6 +42,7 @@ class FleetQuestion(SparesQuestion):
     retire_after_s: float = 30 * DAY_S
     simulated: bool = False  # else the real modules, if there are any
     by: str | None = None  # a label
+    work_order: bool = False
 
 
 def pool(store: InfluxSettings, folder: Path, question: FleetQuestion, now_s: int) -> Fleet:
@@ -125,7 +126,7 @@ def _pool(
         spares_confidence=question.spares_confidence,
         horizon_hours=question.horizon_hours,
         actions=_actions(judged),
-        to_pull=[listed(each) for each in judged if each.verdict.action in ("replace", "inspect")],
+        to_pull=to_pull(engine, roster, judged, question.work_order),
         orders=orders,
         by=question.by,
         groups=list(_groups(parts, judged, question, roster.simulated, now_s)),

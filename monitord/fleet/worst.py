@@ -1,18 +1,21 @@
-"""The most urgent modules, in full."""
+"""The lists of modules: all that need hands, and the most urgent in full."""
 
 from collections.abc import Iterator, Sequence
+from pathlib import Path
 
-from msgspec import structs
+from msgspec import UNSET, UnsetType, structs
 
 from monitord.base.units import iso_time
 from monitord.fleet.journeys import Journey, find_journeys
 from monitord.fleet.model import FleetModule, FleetPopulation, ListedModule
 from monitord.fleet.roster import Roster
-from monitord.fleet.sightings import add_details
+from monitord.fleet.sightings import add_details, find_sightings
 from monitord.fleet.verdicts import Judged
 from monitord.life.estimate import Quantiles
-from monitord.status.model import MechanismDamage
+from monitord.status.model import MechanismDamage, ModuleStatus
+from monitord.status.selection import NEED_WORK
 from monitord.status.words import ASSUMED_PART
+from monitord.status.work_order import write_hosts_work_order
 from monitord.timeseries.engine import Engine
 from monitord.timeseries.lines import original_text
 from monitord.timeseries.schema import FailureCode
@@ -36,7 +39,26 @@ def worst_journeys(
     return found
 
 
-def listed(judged: Judged) -> ListedModule:
+def to_pull(
+    engine: Engine, roster: Roster, judged: Sequence[Judged], with_last_seen: bool
+) -> list[ListedModule]:
+    urgent = [each for each in judged if each.verdict.action in NEED_WORK]
+    views = find_sightings(engine, roster, [each.place for each in urgent if with_last_seen])
+    seen = {view.place: iso_time(view["last_seen_s"] * 1000) for view in views}
+    return [_listed(each, seen.get(each.place, UNSET)) for each in urgent]
+
+
+def write_work_order(path: Path, modules: Sequence[ListedModule]) -> None:
+    """In the form of `status --csv`."""
+    rows = []
+    for each in modules:
+        told = structs.asdict(each) | {"last_seen": each.last_seen or None}
+        rows.append((told.pop("host"), ModuleStatus(id=0, name=each.serial, **told)))
+    with path.open("w", encoding="utf-8", newline="") as file:
+        write_hosts_work_order(file, rows)
+
+
+def _listed(judged: Judged, last_seen: str | UnsetType) -> ListedModule:
     return ListedModule(
         vendor=judged.text("vendor"),
         part_number=judged.text("part_number"),
@@ -45,6 +67,7 @@ def listed(judged: Judged) -> ListedModule:
         port=judged.text("port") or None,
         labels=judged.labels,
         verdict=judged.verdict,
+        last_seen=last_seen,
     )
 
 
@@ -55,10 +78,9 @@ def describe(
     estimate = next((row.values for row in current.detail("estimate")), {})
     ports = (original_text(row.tags["port"]) for row in current.detail("placement"))
     module = FleetModule(
-        **structs.asdict(listed(judged)),
+        **structs.asdict(_listed(judged, iso_time(current["last_seen_s"] * 1000))),
         hosts=[original_text(each.totals.tags["host"]) for each in journey.sightings],
         date_code=current.totals.tags.get("date_code"),
-        last_seen=iso_time(current["last_seen_s"] * 1000),
         outcome=journey.outcome.name.lower() if journey.outcome != FailureCode.NONE else None,
         device_hours=sum(each["device_hours"] for each in journey.sightings),
         temperature_c=estimate.get("temperature_c"),

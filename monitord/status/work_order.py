@@ -18,9 +18,14 @@ def to_pull(modules: Sequence[ModuleStatus], selection: Selection) -> Sequence[M
 
 
 def write_work_order(file: TextIO, host: str, modules: Sequence[ModuleStatus]) -> None:
-    keys = sorted({key for module in modules for key in module.labels})
+    write_hosts_work_order(file, [(host, module) for module in modules])
+
+
+def write_hosts_work_order(file: TextIO, modules: Sequence[tuple[str, ModuleStatus]]) -> None:
+    """Each module comes with its host."""
+    keys = sorted({key for _, module in modules for key in module.labels})
     label_headers = [f"label_{key}" if key in _WHAT else key for key in keys]
-    rows = (_row(host, module, keys) for module in modules)
+    rows = (_row(host, module, keys) for host, module in modules)
     write_rows(file, [*_WHERE, *label_headers, *_WHAT], rows)
 
 
@@ -32,6 +37,8 @@ def _row(host: str, module: ModuleStatus, keys: Sequence[str]) -> list[Cell]:
         *(module.labels.get(key) for key in keys),
         *(module.serial, module.vendor, module.part_number, verdict.reason),
         None if verdict.risk is None else round(verdict.risk, 2),
-        None if left_hours is None or module.suspected else float(f"{left_hours / 24:.2g}"),
+        None
+        if left_hours is None or verdict.cause == "suspected" or module.suspected
+        else float(f"{left_hours / 24:.2g}"),
         module.last_seen,
     ]

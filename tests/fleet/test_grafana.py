@@ -55,6 +55,9 @@ def test_every_query_gives_what_its_panel_says(victoria, tmp_path, cli):
     assert [tags for tags, _ in results["Silent hosts"][0]] == [{"host": "b"}]
     left = {tags["serial"]: hours for tags, hours in results["Least life left"][0]}
     assert left["A1"] == 0 < left["A0"] and len(left) == 2
+    assert [first[f"To {action}"] for action in ("replace", "inspect", "watch")] == [[1], [0], [0]]
+    (((pulled, _),),) = results["What to pull"]
+    assert (pulled["action"], pulled["serial"], pulled["port"]) == ("replace", "A1", "cage1")
     assert first["Temperature"] == [50]
     (listed,) = (each for each in DASHBOARD["templating"]["list"] if each["type"] == "query")
     assert run(listed["query"].removeprefix("query_result"))[0][0] == {"part_number": "LR-1"}

@@ -7,11 +7,14 @@ from typing import Any
 import click
 
 from monitord.base.labels import check_labels
+from monitord.base.text import count
 from monitord.cli.shared.analysis_options import check_outputs, present, report_option
-from monitord.cli.shared.options import DURATION_S, Parsed, json_option, store_options
+from monitord.cli.shared.options import DURATION_S, OUTPUT_FILE, Parsed, json_option, store_options
+from monitord.cli.shared.output import note
 from monitord.cli.shared.spares_options import spares_options
 from monitord.fleet.pooling import FleetQuestion, pool
 from monitord.fleet.report import fleet_report
+from monitord.fleet.worst import write_work_order
 from monitord.settings.configuration import find_settings
 from monitord.settings.timeseries import required_store
 
@@ -43,12 +46,16 @@ def _label(name: str) -> str:
     help="After this long a silence, a host's modules count as out of service.",
 )
 @click.option("--simulated", is_flag=True, help="Pool the simulated modules, not the real ones.")
+@click.option(
+    "--csv", "sheet", type=OUTPUT_FILE, help="Also write all to replace or inspect as a work order."
+)
 @report_option
 @json_option
 def command(
     config: Path | None,
     state: Path | None,
     confidence: float | None,
+    sheet: Path | None,
     page: Path | None,
     as_json: bool,
     **options: Any,
@@ -63,7 +70,12 @@ def command(
     """
     setup = find_settings(config, state)
     store = required_store(setup.settings.influxdb, setup.file)
-    check_outputs([page], [setup.file])
-    question = FleetQuestion(confidence=confidence or setup.settings.confidence, **options)
+    check_outputs([page, sheet], [setup.file])
+    question = FleetQuestion(
+        confidence=confidence or setup.settings.confidence, work_order=bool(sheet), **options
+    )
     fleet = pool(store, setup.folder, question, int(time.time()))
+    if sheet:
+        write_work_order(sheet, fleet.to_pull)
+        note(f"Wrote {count(len(fleet.to_pull), 'module')} to {sheet}.")
     present(fleet_report(fleet), fleet, page, as_json)
