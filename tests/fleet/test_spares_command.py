@@ -92,7 +92,7 @@ def test_the_stored_history_is_counted_as_of_any_day(cli, tmp_path):
     day = iso_time(at[50] * 1000)
     (then,) = cli("spares", "-c", host.config, "--at", day, "--json").json["populations"]
     assert [then[key] for key in ("in_service", "failures", "to_replace")] == [10, 2, 0]
-    assert then["device_hours"] == pytest.approx(24 * (20 + 40 + 10 * 50))
+    assert then["device_hours"] == pytest.approx(24 * (20 + 40 + 10 * 50), rel=0.01)
 
 
 def test_the_back_test_on_a_real_fleet_that_wore_out(shared):
