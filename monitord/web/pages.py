@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from flask import Blueprint, Response, abort, request
 from werkzeug.exceptions import HTTPException
 
+from monitord.base.units import parse_time_ms
 from monitord.drivers.transport.sysfs import natural_order
 from monitord.life.estimate import Quantiles
 from monitord.lifetest.report.tables import worst_first
@@ -20,6 +21,7 @@ from monitord.store.health import SwitchHealth
 from monitord.store.records import read_record
 from monitord.store.subjects import sensor_key, subject_by_key
 from monitord.web import module_page
+from monitord.web.charts import Rule
 from monitord.web.listing import matching, one_page
 from monitord.web.module_list import ModuleList, facets, population_key
 from monitord.web.reading_charts import Readings, reading_charts
@@ -34,6 +36,8 @@ from monitord.web.rendering import (
 
 CHAMBER_RANGE, TEST_RANGE = "7d", "all"
 CHAMBERS_A_PAGE, UNITS_A_PAGE = 6, 32
+
+MOST_MARKS = 20
 
 pages = Blueprint("pages", __name__)
 pages.get("/modules/<int:module_id>")(module_page.module)
@@ -137,14 +141,32 @@ def chambers() -> str:
 def tests() -> str:
     present, name = the_present(), request.args.get("name")
     if name is None:
-        return page("tests", listed=one_page(present.tests, page_number(), CARDS_A_PAGE))
-    test = next((each for each in present.tests if each.name == name), None)
+        tests = [_current(each) for each in present.tests]
+        return page("tests", listed=one_page(tests, page_number(), CARDS_A_PAGE))
+    test = next((_current(each) for each in present.tests if each.name == name), None)
     if test is None:
         abort(404, "This host knows no such life test.")
     sensor = next((each for each in present.sensors if each.name == test.chamber), None)
     listed = one_page(worst_first(test.units), page_number(), UNITS_A_PAGE)
     air = sensor and _air(sensor, test)
     return page("test", test=test, listed=listed, air=air, quantiles=Quantiles)
+
+
+def _current(test: TestProgress) -> TestProgress:
+    from monitord.lifetest.evaluation.keeping import current  # slow to load, and seldom needed
+
+    present = the_present()
+    return present.stored(lambda database: current(database, test, present.now_ms)) or test
+
+
+def _silences(test: TestProgress | None) -> list[Rule]:
+    """Marks, because a short silence is narrower than a point of a long chart."""
+    gaps = (*test.chamber_gaps, *test.gaps) if test else ()
+    longest = sorted(gaps, key=lambda gap: -gap.hours)[:MOST_MARKS]
+    return [
+        Rule("x", parse_time_ms(gap.start), "silent" if gap.cause == "chamber" else "gap", "warn")
+        for gap in longest
+    ]
 
 
 def _air(sensor: SensorStatus, test: TestProgress | None = None) -> Readings | None:
@@ -157,7 +179,7 @@ def _air(sensor: SensorStatus, test: TestProgress | None = None) -> Readings | N
                 return None
             record, live = read_record(database, subject), sensor.name in polled
             window = window_of(record, TEST_RANGE if test else CHAMBER_RANGE, live=live, test=test)
-            return window and reading_charts(record, window)
+            return window and reading_charts(record, window, _silences(test))
 
     polled = present.monitor.poller.probes
     return present.stored(read)

@@ -71,8 +71,12 @@ def thin(
     total, weight = np.zeros((2, size, width))
     low, high = np.full((2, size, width), np.nan)
     first_ms, last_ms, until_ms = np.full((3, size), np.nan)
+    resumes, held_until_ms = np.zeros(size, bool), np.inf  # the steps in which a silence ends
     for block in blocks:
         steps = np.clip(block.time_ms // step_ms - origin, 0, size - 1).astype(np.intp)
+        holds_until_ms = np.append(held_until_ms, block.time_ms + block.holds_ms)
+        resumes[steps[block.time_ms > holds_until_ms[:-1]]] = True
+        held_until_ms = holds_until_ms[-1]
         starts = samples.run_starts(steps)
         at, columns = steps[starts], slice(0, block.mean.shape[1])
         weights = block.weight[:, None] * ~np.isnan(block.mean)
@@ -89,7 +93,10 @@ def thin(
     used = ~np.isnan(first_ms)
     first_ms, last_ms, until_ms = first_ms[used], last_ms[used], until_ms[used]
     mean = total[used] / np.where(weight[used], weight[used], np.nan)
-    gaps = np.flatnonzero(first_ms[1:] > np.maximum(until_ms, last_ms + step_ms)[:-1]) + 1
+    apart = first_ms[1:] > np.maximum(until_ms, last_ms + step_ms)[:-1]
+    # A silence shorter than a step breaks the line too, unless that would leave a lone point.
+    short = resumes[used][1:]
+    gaps = np.flatnonzero(apart | (short & ~np.append(False, short | apart)[:-1])) + 1
     merged = least_step_ms > 1 or (last_ms > first_ms).any()
     return Thinned(
         np.insert((first_ms + last_ms) // 2, gaps, last_ms[gaps - 1] + 1),

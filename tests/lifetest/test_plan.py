@@ -4,9 +4,12 @@ from importlib.resources import files
 import pytest
 from pytest import approx
 
+from monitord.analysis.forecasting.conditions import read_phases
 from monitord.base.errors import InputError
 from monitord.base.toml_files import load_toml, parse_toml
+from monitord.lifetest.planning.missions import read_missions
 from monitord.lifetest.planning.plan import Plan
+from monitord.tables.options import TableOptions
 
 # χ²(0.9; 2, 4, 6), from table B.1 of the transceiver draft.
 CHI_SQUARED = [4.60517, 7.77944, 10.64464]
@@ -131,3 +134,20 @@ def test_the_examples_cover_each_kind_of_profile():
 def test_a_name_may_be_in_any_script(plan, tmp_path, cli, name):
     assert cli("test", "plan", "--temperature-c", 85, "--name", name, "-o", "p.toml").code == 0
     assert load_toml(tmp_path / "p.toml", Plan).name == name
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "mission,frequency,hours,temperature_c\nday,3,8,55\nDay.,,16,25\npeak,1,24,55\n",
+        "mission,phase,weight,duration,air temp\nday,a,3,8,55\nday,b,3,16,25\npeak,a,1,24,55\n",
+        "hours,temperature_c\n12,55\n12,25\n",
+    ],
+)
+def test_a_plan_and_a_forecast_read_missions_alike(tmp_path, text):
+    (tmp_path / "m.csv").write_text(text)
+    steps, _ = read_missions(tmp_path / "m.csv", TableOptions())
+    cells = read_phases(tmp_path / "m.csv").history.whole.cells
+    hot = sum(step.hours for step in steps if step.temperature_c == 55)
+    assert hot / sum(step.hours for step in steps) == pytest.approx(0.5)
+    assert cells.hours[cells.temperature_c == 55].sum() / cells.hours.sum() == pytest.approx(0.5)

@@ -17,14 +17,14 @@ from monitord.readings.sighting import State
 from monitord.stress import ledger
 from monitord.stress.history import Exposure, History, join
 from monitord.stress.ledger import Cells, Cycles, Page, Stress
+from monitord.tables.missions import read_phase_table
 from monitord.tables.options import TableOptions
-from monitord.tables.reader import Column, Table, iter_blocks, read_table
+from monitord.tables.reader import Column, Table, iter_blocks
 
 MOST_WEATHER_ROWS = 5_000_000
 _COARSE_HOURS = 6
 SEASONS = ("December–February", "March–May", "June–August", "September–November")
 
-_AIR_WORDS = ("air_temperature", "air_temp", "ambient", "ambient_temperature", "ambient_temp")
 # A weather station has the air's temperature alone, and a module's log may have its own as well.
 _WEATHER = (
     Column("time", "time", required=True),
@@ -35,16 +35,6 @@ _WEATHER = (
     Column("humidity_pct", low=0, high=105, logged=True),
     Column("state", "text"),
     Column("serial", "text", names_unit=True),
-)
-_PHASES = (
-    Column("name", "text", aliases=("season", "mission", "phase")),
-    Column("temperature_c", required=True, aliases=_AIR_WORDS, low=-100, high=300),
-    Column("humidity_pct", low=0, high=100),
-    Column("state", "text"),
-    Column("hours", aliases=("duration",), low=0, high=1e12),
-    Column("frequency", low=0, high=1e12),
-    Column("range_c", low=0, high=400),
-    Column("cycles", low=0, high=1e12),
 )
 
 
@@ -109,18 +99,14 @@ def read_phases(
     options: TableOptions = TableOptions(),  # noqa: B008 - it is frozen
 ) -> ServiceConditions:
     """Missions or seasons, one phase to a row. Each counts for its hours times its frequency."""
-    table = read_table(Path(path), _PHASES, options)
-    for name in ("temperature_c", "hours", "frequency"):
-        if name in table:
-            table.refuse_any(np.isnan(table[name]), name, "it is blank; give it in every row")
-    if not seasons and "hours" not in table:
-        raise InputError(f"{path}: missions need a column 'hours', with each phase's duration")
+    phases = read_phase_table(Path(path), options, seasons=seasons)
+    table = phases.table
 
     def column(name: str, default: float | Array) -> Array:
         given = table.columns.get(name, np.full(len(table), np.nan))
         return np.where(np.isnan(given), default, given)
 
-    hours, frequency = column("hours", HOURS_PER_YEAR / len(table)), column("frequency", 1)
+    hours, frequency = column("hours", HOURS_PER_YEAR / len(table)), phases.frequency
     if not (hours @ frequency):
         raise InputError(f"{path}: the phases last for no time")
     state, air_c = _states(table), table["temperature_c"]
@@ -130,14 +116,14 @@ def read_phases(
     cycles = Cycles(
         column("range_c", 0), column("cycles", hours / 24 if seasons else 1) * frequency
     )
-    names = table["name"].tolist() if "name" in table else [""] * len(table)
+    names = list(table.columns.get("name", table.columns.get("mission", [""] * len(table))))
     if len({*names} - {""}) < len(names):
         names = [f"{name} row {row}".strip() for name, row in zip(names, table.rows, strict=True)]
     each = _split(names, cells, cycles) if seasons else ()
     spent, half_c = cells.hours > 0, cycles.range_c / 2 * (cycles.count > 0)
     span_c = float((own_c - half_c)[spent].min()), float((own_c + half_c)[spent].max())
     return ServiceConditions(
-        Path(path).name, _year_of(cells, cycles), rise_c, span_c, each, table.notes
+        Path(path).name, _year_of(cells, cycles), rise_c, span_c, each, phases.notes
     )
 
 

@@ -5,7 +5,7 @@ from contextlib import contextmanager, suppress
 
 import msgspec
 
-from monitord.base.units import iso_time
+from monitord.base.units import iso_time, parse_time_ms
 from monitord.lifetest.evaluation.evaluate import Evaluation
 from monitord.lifetest.evaluation.following import CHECKPOINT
 from monitord.lifetest.evaluation.outcomes import UnitOutcome
@@ -14,6 +14,8 @@ from monitord.status.failure import EXCLUDE, FAIL, TESTED, UNDO, Tested, tests_o
 from monitord.status.life_tests import PROGRESS, TestProgress
 from monitord.store.database import Database, StoreError
 from monitord.store.events import Event, add_event, events_of, newest_event
+
+FRESH_MS = 15_000
 
 
 @contextmanager
@@ -38,6 +40,12 @@ def evaluating(database: Database, name: str | None, now_ms: int) -> Iterator[Ev
 def update(database: Database, name: str | None, now_ms: int) -> TestProgress:
     with evaluating(database, name, now_ms) as evaluation:
         return evaluation.progress
+
+
+def current(database: Database, stored: TestProgress, now_ms: int) -> TestProgress:
+    """For someone who is watching. The daemon alone works it out only every few minutes."""
+    stale = stored.running and stored.polled and now_ms - parse_time_ms(stored.time) > FRESH_MS
+    return update(database, stored.name, now_ms) if stale else stored
 
 
 def _latest_statement(database: Database) -> int:
