@@ -26,9 +26,9 @@ _GUTTER = re.compile(r"\s*|\s+\|.*|\s{2,}.*")
 _SFPUTIL_PAGE = re.compile(r"(?:lower|upper) page ([0-9a-f]{1,2})h(?:.*bank ([0-3]))?", re.I)
 _ETHTOOL_PAGE = re.compile(r"ethtool .*\bpage (0x[0-9a-f]{1,2}|[1-9]\d?|0)\b(?:.*bank ([0-3]))?")
 _SECOND_ADDRESS = re.compile(
-    r"A2h dump(?:.*page ([0-9a-f]{1,2})h)?|(?:ethtool|i2cdump|2-wire device address) .*0x51"
+    r"A2h dump(?:.*page ([0-9a-f]{1,2})h)?|(?:ethtool|i2cdump|2-wire device address) .*0x51", re.I
 )
-_FIRST_ADDRESS = re.compile(r"A0h dump|ethtool |i2cdump |2-wire device address")
+_FIRST_ADDRESS = re.compile(r"A0h dump|ethtool |i2cdump |2-wire device address", re.I)
 _JUNOS_GAP = re.compile(r"(?<= [0-9a-f]{2}) +[.-] +(?=[0-9a-f]{2} [0-9a-f]{2}\b)", re.I)
 _JUNOS_ROW = re.compile(r"\s*(?:Address )?(0x[0-9a-f]{2}:.*)", re.I)
 _ROUTEROS_LABEL = re.compile(r"^\s*eeprom: +(?=0000:)", re.I)

@@ -77,9 +77,10 @@ def _check_start_column(table: Table, status: NDArray[np.str_], notes: list[str]
         if name == "hours_from" and np.isin(status, ("interval", "left")).any():
             continue
         if squeeze(header) in spellings or "_".join(words(header)[:1]) == "start":
+            end = f" --column hours={quote(table.headers['hours'])}"
             choice = (
                 f"say --column hours_from={quote(header)} if it is the last inspection before a "
-                f"failure, or --column entry_hours={quote(header)} if it is the age at entry"
+                f"failure, or --column entry_hours={quote(header)}{end} if it is the age at entry"
             )
             if name == "hours_from" or squeeze(table.headers["hours"]) in map(squeeze, END_WORDS):
                 raise table.refuse(0, name, choice)

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from monitord.base.text import count
 from monitord.tables.cells import Cells, as_text
 from monitord.tables.fields import Field
-from monitord.tables.measures import DARKEST_DBM
+from monitord.tables.measures import DARKEST_DBM, Unit
 from monitord.tables.table import Column, quote, quote_all
 
 Array = NDArray[np.float64]
@@ -32,7 +32,8 @@ _MARKS = {
     "ma": ((131.07, 131.07),),
     "mw": ((6.5535, 6.5535),),
 }
-_USUAL = {"c": (-40, 95), "v": (1, 6), "ma": (0.5, 500), "mw": (1e-4, 10)}
+# The least, the typical and the greatest of what is usual.
+_USUAL = {"c": (-40, 40, 95), "v": (1, 3.3, 6), "ma": (0.5, 20, 500), "mw": (1e-4, 0.6, 10)}
 
 
 def marked(values: Array, column: Column) -> Flags:
@@ -60,19 +61,27 @@ def why_impossible(value: float, raw: Array, field: Field) -> str:
     cause = f"is out of range: it must be {limit}"
     if not units or "hours" in column.name or not len(raw := raw[np.isfinite(raw)]):
         return cause
-    low, high = _USUAL.get(column.name.rpartition("_")[2], (column.low, column.high))
-    stated = field.unit.symbol if field.unit and field.header != field.name else ""
-    with np.errstate(over="ignore"):
-        fitting = [
-            unit
-            for unit in units[1:]
-            if unit != field.unit
-            and unit.symbol.endswith(stated)
-            and not impossible(converted := unit.convert(raw), column).any()
-            and low <= np.median(converted) <= high
-        ]
+    fitting = _likely_units(raw, field)
     choices = "; ".join(f"in {unit.symbol}, say {field.option_for(unit)}" for unit in fitting)
     return cause + "\nCorrect or clear it." + (f" If the column is {choices}." if choices else "")
+
+
+def _likely_units(raw: Array, field: Field) -> list[Unit]:
+    """The likeliest first. Only whole numbers are offered as tenths and the like."""
+    column = field.column
+    low, typical, high = _USUAL.get(column.name.rpartition("_")[2], (column.low, 0, column.high))
+    stated = field.unit.symbol if field.unit and field.header != field.name else ""
+    distances = {}
+    for unit in field.units[1:]:
+        if unit == field.unit or not unit.symbol.endswith(stated):
+            continue
+        if " of a " in unit.symbol and (raw % 1).any():
+            continue
+        with np.errstate(over="ignore"):
+            values = unit.convert(raw)
+        if not impossible(values, column).any() and low <= (middle := np.median(values)) <= high:
+            distances[unit] = abs(middle - typical)
+    return sorted(distances, key=distances.__getitem__)
 
 
 @dataclass

@@ -6,6 +6,7 @@ import zlib
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from functools import partial
+from io import BufferedReader, RawIOBase
 from pathlib import Path
 from tempfile import NamedTemporaryFile, gettempdir
 
@@ -31,19 +32,21 @@ def rereadable(path: Path, max_bytes: int | None = MAX_TABLE_BYTES) -> Iterator[
         if path.is_file():
             yield path
         else:
-            with copied(path, iter(partial(file.read, _CHUNK_BYTES), b""), max_bytes) as copy:
+            chunks = iter(partial(file.read, _CHUNK_BYTES), b"")
+            with copied(
+                path, _unpack(path, file) if _is_packed(file) else chunks, max_bytes
+            ) as copy:
                 yield copy
 
 
 @contextmanager
 def unpacked(path: Path, source: Path, max_bytes: int | None) -> Iterator[Path]:
     with open(source, "rb") as file:
-        is_packed = file.read(2) == b"\x1f\x8b"
-    if is_packed:
-        with copied(path, _unpack(path, source), max_bytes) as copy:
-            yield copy
-    else:
-        yield source
+        if _is_packed(file):
+            with copied(path, _unpack(path, file), max_bytes) as copy:
+                yield copy
+        else:
+            yield source
 
 
 @contextmanager
@@ -63,11 +66,28 @@ def copied(path: Path, chunks: Iterable[bytes], max_bytes: int | None) -> Iterat
         yield Path(copy.name)
 
 
-def _unpack(path: Path, source: Path) -> Iterator[bytes]:
+def _is_packed(file: BufferedReader) -> bool:
+    return file.peek(2).startswith(b"\x1f\x8b")
+
+
+class _Counted(RawIOBase):
+    """A pipe cannot tell how much of it has been read."""
+
+    def __init__(self, file: BufferedReader) -> None:
+        self.size, self._file = 0, file
+
+    def read(self, size: int = -1) -> bytes:
+        data = self._file.read(size)
+        self.size += len(data)
+        return data
+
+
+def _unpack(path: Path, source: BufferedReader) -> Iterator[bytes]:
+    packed = _Counted(source)
     try:
-        with open(source, "rb") as packed, gzip.open(packed) as file:
+        with gzip.open(packed) as file:
             while chunk := file.read(_CHUNK_BYTES):
-                if file.tell() > max(8 * _CHUNK_BYTES, MAX_PACKING * packed.tell()):
+                if file.tell() > max(8 * _CHUNK_BYTES, MAX_PACKING * packed.size):
                     cause = f"it unpacks to over {MAX_PACKING} times its size, which no log does"
                     raise InputError(f"{path}: {cause}; if it is one, unpack it first")
                 yield chunk
