@@ -34,7 +34,8 @@ def lives(save):
         "L,R,n / 0,250,3 / 250,500,5 / 600,600,1 / 1000,Inf,34",
         "Start time (h),End time (h),Count / ,250,3 / 250,500,5 / 600,600,1 / 1000,,34",
         "hours_from,hours,Weight / ,250,3 / 250,500,5 / 600,600,1 / 1000,,34",
-        "hours_from,hours,status,count / ,250,Left,3 / 250,500,Interval,5 / ,600,Exact,1 / 1000,,Right,34",
+        "hours_from,hours,status,count / ,250,Left,3 / 250,500,Interval,5 / ,600,Exact,1"
+        " / 1000,,Right,34",
         "Start,End,Censoring,Qty / ,250,L,3 / 250,500,I,5 / ,600,F,1 / ,1000,R,34",
         "Number in State,Last Inspected,State F or S,State End Time"
         " / 3,0,F,250 / 5,250,F,500 / 1,600,F,600 / 34,1000,S,1000",

@@ -153,7 +153,8 @@ LANES = {
     "long": ("time,metric,value", "{0},temperature,41 / {1},bias_ma_1,30 / {2},bias_ma_2,31"),
     "long, with lanes and units": (
         "Timestamp,Parameter,Lane,Reading,Unit",
-        "{0},Temperature,,105.8,°F / {0},Tx Bias,0,0.03,A / {0},Tx Bias,1,31000,uA / {0},Fan,,9,rpm",
+        "{0},Temperature,,105.8,°F / {0},Tx Bias,0,0.03,A / {0},Tx Bias,1,31000,uA"
+        " / {0},Fan,,9,rpm",
     ),
     "exporter's names": (
         "__name__,lane,timestamp,value",
@@ -197,7 +198,8 @@ def test_a_value_is_not_carried_to_another_poll(stored):
 
 
 def test_flux_repeats_its_annotations_for_each_table(stored):
-    head = "#group,false,false,false,true,true\n#default,_result,,,,\n,result,_time,_value,_field,serial\n"
+    head = "#group,false,false,false,true,true\n#default,_result,,,,\n"
+    head += ",result,_time,_value,_field,serial\n"
     tables = [
         head + "".join(f",,2026-03-14T15:0{n}:00Z,{value},{name},{serial}\n" for n in range(2))
         for name, value, serial in (("bias_ma", 7, "A"), ("temp", 41, "A"), ("temp", 50, "B"))
