@@ -58,7 +58,7 @@ def fleet_report(fleet: Fleet) -> Report:
             KeyFigure(
                 "To replace",
                 f"{actions['replace']:,}",
-                f"and {actions['inspect']:,} to inspect, {actions['watch']:,} to watch",
+                f"with {actions['inspect']:,} to inspect and {actions['watch']:,} to watch",
             ),
             order_figure(fleet.orders),
             KeyFigure(
@@ -114,8 +114,8 @@ def _notes(fleet: Fleet) -> Iterator[Note]:
     yield from map(Note, fleet.warnings)
     if assumed := [_label(part) for part in fleet.populations if part.basis == "assumed"]:
         yield Note(
-            f"The model is assumed for {some(assumed, 'part')}: a placeholder, and no fact about "
-            "the product. Predictions and lives rest on it, and bounds on its activation energy."
+            f"The model of {some(assumed, 'part')} is assumed, and is no fact about the product. "
+            "Predicted failures and life used rest on it, and the bounds on its activation energy."
         )
     for part in fleet.populations:
         yield from (Note(f"{_label(part)}: {w}") for w in part.warnings if w.startswith("Hosts "))

@@ -47,8 +47,8 @@ def spares_report(spares: Spares) -> Report:
 
 def some(names: Sequence[str], noun: str, most: int = 3) -> str:
     """Names a few, and counts the rest."""
-    rest = f" and {count(len(names) - most, f'more {noun}')}" if len(names) > most else ""
-    return ", ".join(names[:most]) + rest
+    shown = [*names[:most], *[count(len(names) - most, f"more {noun}")] * (len(names) > most)]
+    return " and ".join(filter(None, [", ".join(shown[:-1]), *shown[-1:]]))
 
 
 def horizon_text(hours: float) -> str:

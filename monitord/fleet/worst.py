@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from pathlib import Path
+from typing import Any
 
 from msgspec import UNSET, UnsetType, structs
 
@@ -52,7 +53,7 @@ def write_work_order(path: Path, modules: Sequence[ListedModule]) -> None:
     """In the form of `status --csv`."""
     rows = []
     for each in modules:
-        told = structs.asdict(each) | {"last_seen": each.last_seen or None}
+        told: dict[str, Any] = structs.asdict(each) | {"last_seen": each.last_seen or None}
         rows.append((told.pop("host"), ModuleStatus(id=0, name=each.serial, **told)))
     with path.open("w", encoding="utf-8", newline="") as file:
         write_hosts_work_order(file, rows)

@@ -119,7 +119,7 @@ def test_hosts_of_the_first_release_pool_beside_new_ones(server, standin, fleet,
     assert (both["in_service"], both["trend"]) == (42, "rising")
     pulled = [(m["serial"], m["port"], m["verdict"]["action"]) for m in answer["to_pull"]]
     assert ("a0", "cage0", "replace") in pulled and pulled[-1] == ("a1", "cage1", "inspect")
-    assert "An earlier release runs on a, b, o." in answer["warnings"][0]
+    assert "An earlier release runs on a, b and o." in answer["warnings"][0]
 
 
 def test_a_moved_module_is_judged_by_its_whole_past(victoria, tmp_path, cli):
