@@ -5,7 +5,7 @@ from collections import defaultdict
 from collections.abc import Iterable
 from importlib import import_module
 from pathlib import Path
-from typing import Literal, NamedTuple
+from typing import TYPE_CHECKING, Literal, NamedTuple
 
 from msgspec import Struct
 
@@ -16,12 +16,16 @@ from monitord.drivers.transport.i2c import MUX_CHANNELS
 from monitord.drivers.transport.sysfs import SYSFS
 from monitord.readings.source import Source
 
+if TYPE_CHECKING:
+    from monitord.drivers.switch_settings import SwitchSettings
+
 
 class SourceKind(NamedTuple):
     opener: str  # "module:name" in `drivers`, loaded on use. It takes the settings and the `Wiring`
     keys: tuple[str, ...]  # its own settings; the first is required
     capabilities: tuple[str, ...] = ()  # that the systemd unit must grant
     many_ports: bool = False  # a [[switch]], whose polls name its ports; else it is one [[port]]
+    renewal_s: float = 0  # how often the device itself renews its readings
 
 
 SOURCES = {
@@ -38,7 +42,7 @@ SOURCES = {
         many_ports=True,
     ),
     "sonic": SourceKind(
-        "switches.sonic:SonicSwitch", ("address", "redis_user", "password"), many_ports=True
+        "switches.sonic:SonicSwitch", ("address", "redis_user", "password"), many_ports=True, renewal_s=60,
     ),
 }
 _PORT_KINDS = {name: kind for name, kind in SOURCES.items() if not kind.many_ports}
@@ -124,8 +128,14 @@ def numbers_in(key: str, value: int | str | None) -> list[int]:
 class Wiring:
     """What the sources of one host share."""
 
-    def __init__(self, entries: Iterable[PortSettings], clock: Clock, sysfs: Path = SYSFS) -> None:
-        self.clock, self.sysfs = clock, sysfs
+    def __init__(
+        self,
+        entries: Iterable[PortSettings],
+        clock: Clock,
+        sysfs: Path = SYSFS,
+        folder: Path = Path(),  # where relative paths start
+    ) -> None:
+        self.clock, self.sysfs, self.folder = clock, sysfs, folder
         # By bus. At first any of them may be open, as a run that crashed may have left it so.
         self.open_muxes: dict[object, set[int]] = defaultdict(set)
         for entry in entries:
@@ -133,8 +143,8 @@ class Wiring:
                 self.open_muxes[entry.bus].add(entry.mux)
 
 
-def open_source(entry: PortSettings, wiring: Wiring) -> Source:
+def open_source(entry: "PortSettings | SwitchSettings", wiring: Wiring) -> Source:
     """No device is touched before the first poll."""
-    module, _, name = SOURCES[entry.driver].opener.partition(":")
+    module, _, name = SOURCES[entry.driver or ""].opener.partition(":")
     source: Source = getattr(import_module(f"monitord.drivers.{module}"), name)(entry, wiring)
     return source

@@ -4,15 +4,23 @@ import ipaddress
 import re
 from collections import Counter
 from collections.abc import Iterable
+from pathlib import Path
 from typing import Annotated, Any, Literal
 
 from msgspec import Meta, Struct, structs
 
-from monitord.base.errors import suggestion
+from monitord.base.errors import InputError, suggestion
+from monitord.base.secrets import read_secret
 from monitord.drivers.catalog import SOURCES
 
 DEFAULT_INTERVAL_S = 300.0
-SECRETS = ("community", "auth_password", "privacy_password", "password")
+DEFAULT_TIMEOUT_S = 3.0
+SECRETS = {  # with the environment variable that may hold each
+    "community": "MONITORD_SNMP_COMMUNITY",
+    "auth_password": "MONITORD_SNMP_AUTH_PASSWORD",
+    "privacy_password": "MONITORD_SNMP_PRIVACY_PASSWORD",
+    "password": "MONITORD_REDIS_PASSWORD",
+}
 _V3_KEYS = ("user", "auth", "auth_password", "privacy", "privacy_password")
 
 AuthProtocol = Literal["md5", "sha", "sha224", "sha256", "sha384", "sha512"]
@@ -54,6 +62,18 @@ class SwitchSettings(SwitchDefaults, frozen=True, kw_only=True, forbid_unknown_f
 
     name: str = ""
     address: str
+
+    @property
+    def timeout(self) -> float:
+        return self.timeout_s or DEFAULT_TIMEOUT_S
+
+    def secret(self, key: str, folder: Path) -> str | None:
+        """From the table itself, else from its file, else from the environment."""
+        given: str | None = getattr(self, key)
+        try:
+            return given or read_secret(folder, getattr(self, f"{key}_file"), SECRETS[key])
+        except InputError as error:
+            raise InputError(f"switch {self.name!r}, {key}_file: {error}") from None
 
     @property
     def secret_files(self) -> list[str]:

@@ -1,10 +1,12 @@
 """What a driver must do to be polled."""
 
 from collections.abc import Iterable
-from typing import Protocol
+from dataclasses import dataclass
+from typing import Protocol, runtime_checkable
 
 from monitord.base.errors import DeviceError
-from monitord.readings.sighting import SensorReading, Sighting
+from monitord.readings.links import SwitchLinks
+from monitord.readings.sighting import Identity, SensorReading, Sighting
 
 Found = Sighting | DeviceError | None  # None is an empty cage
 
@@ -22,6 +24,24 @@ class Source(Protocol):
         """
 
     def close(self) -> None: ...
+
+
+@dataclass
+class SwitchReport:
+    """What a switch's latest poll showed, besides its modules."""
+
+    platform: str = ""
+    warnings: tuple[str, ...] = ()
+    requests: int = 0
+    links: SwitchLinks | None = None
+
+
+@runtime_checkable
+class Switch(Source, Protocol):
+    report: SwitchReport
+
+    def expect(self, port: str, identity: Identity) -> None:
+        """Hear which module a port held when the daemon last ran, so as to say if it has gone."""
 
 
 class Sensor(Protocol):
