@@ -67,6 +67,9 @@ class SwitchSettings(SwitchDefaults, frozen=True, kw_only=True, forbid_unknown_f
     def timeout(self) -> float:
         return self.timeout_s or DEFAULT_TIMEOUT_S
 
+    def socket_path(self, folder: Path) -> Path | None:
+        return folder / self.address if "/" in self.address else None
+
     def secret(self, key: str, folder: Path) -> str | None:
         """From the table itself, else from its file, else from the environment."""
         given: str | None = getattr(self, key)

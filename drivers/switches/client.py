@@ -3,6 +3,7 @@
 import socket
 import time
 from collections.abc import Callable, Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -91,7 +92,8 @@ class SnmpClient:
         except _SilenceError:
             raise DeviceError(self._why_silent(opened)) from None
         if SYS_OBJECT_ID not in values:
-            values = self.get(oids, sentinel=False) | self.get([SYS_OBJECT_ID], sentinel=False)
+            for oid in (SYS_OBJECT_ID, *oids):
+                values |= self._ask(partial(self._get_many, [oid]))
         if SYS_OBJECT_ID not in values:
             raise DeviceError(
                 "it answers, but gives no sysObjectID: the credentials have no right to read it, "
@@ -112,51 +114,61 @@ class SnmpClient:
             parsed: Parsed = done.value
             return parsed
 
-    def get(self, oids: Sequence[str], *, sentinel: bool = True) -> Values:
-        """An OID that the result lacks surely has no value.
-
-        The library gives tooBig and genErr as an empty reply, so each request also asks for a value
-        that always exists.
-        """
+    def get(self, oids: Sequence[str]) -> Values:
+        """A value that the result lacks does not exist, unless `cut_short` is then set."""
         values: Values = {}
-        at, size, refused = 0, self.most_values if sentinel else 1, 0
+        at = 0
         while at < len(oids):
-            chunk = [*oids[at : at + size], *[SYS_OBJECT_ID] * sentinel]
-            reply = self._ask(lambda: self._get_many(chunk), smaller=size)  # noqa: B023
-            if sentinel and SYS_OBJECT_ID not in reply:
-                if size > 1:
-                    size //= 2
-                    continue
-                refused += 1
-                if refused > len(oids) // 4 + 2:
-                    raise DeviceError("it answers requests with an error")
-                self.cut_short = True
+            chunk, reply = self._ask(partial(self._get_some, oids, at))
             values |= reply
-            at += size
-            # One value that the agent cannot give must not slow all those after it.
-            size = min(2 * size, self.most_values) if size <= 2 and sentinel else size
+            at += chunk
         return values
 
     def walk(self, column: str, *, quick: bool = False) -> Values:
         """A `quick` walk makes no effort to find out whether it was cut short."""
-        size, values, counts = self.most_values, dict[str, object](), []
+        values: Values = {}
+        size, short_walks = self.most_values, 0
         while True:
-            rows, whole = self._ask(lambda: self._bulk(column, size), smaller=size)  # noqa: B023
+            rows, whole = self._ask(partial(self._bulk, column, size))
+            if rows and not values and size < self.most_values:
+                self.most_values = size  # larger replies were too big
+            first_try, short_walks = size >= self.most_values, short_walks + bool(rows)
             values |= rows
-            if rows and not any(counts):
-                self.most_values = size if size > 1 else self.most_values
             if whole or (quick and rows):
                 return values
-            counts.append(len(rows))
-            if not values and size > 1 and len(counts) == 1:
-                # The column is empty, or the reply was too big.
-                if not self._ask(lambda: self._bulk(column, 1, most_rows=1))[0]:
-                    return values
-            elif size == 1 or sum(map(bool, counts)) > 2:
+            if not values and first_try and not self._ask(partial(self._bulk, column, 1, 1))[0]:
+                return values  # not even one row comes, so the column is empty
+            if size == 1 or short_walks > 2:
                 self.cut_short = True
                 return values
             # It may only have ended at a reply's end, and then another size ends within one.
-            size = size - 1 if rows and len(rows) % size == 0 and size > 1 else max(size // 2, 1)
+            size = size - 1 if rows and len(rows) % size == 0 else size // 2
+
+    def _get_some(self, oids: Sequence[str], at: int) -> tuple[int, Values]:
+        chunk = list(oids[at : at + max(self.most_values - 1, 1)])
+        values, refused = self._get_chunk(chunk)
+        if refused > max(len(chunk) // 2, 2):
+            raise DeviceError("it answers requests with an error")
+        return len(chunk), values
+
+    def _get_chunk(self, oids: list[str]) -> tuple[Values, int]:
+        """Also how many of them the agent refuses to give.
+
+        The library gives tooBig and genErr as an empty reply, just as it does values that do not
+        exist. So each request also asks for one that always does.
+        """
+        values = self._get_many([*oids, SYS_OBJECT_ID])
+        if SYS_OBJECT_ID in values:
+            return values, 0
+        if len(oids) == 1:
+            values = self._get_many(oids)
+            self.cut_short |= not values
+            return values, int(not values)
+        half = (len(oids) + 1) // 2
+        (first, refused), (second, more) = map(self._get_chunk, (oids[:half], oids[half:]))
+        if not refused + more:  # so it was the size
+            self.most_values = min(self.most_values, half + 1)
+        return first | second, refused + more
 
     def _get_many(self, oids: list[str]) -> Values:
         assert self._session is not None
@@ -172,7 +184,7 @@ class SnmpClient:
         pacer, until_s = self.pacer, time.monotonic() + _LONGEST_WALK_S
         asked = pacer.requests
         try:
-            for oid, value in self._session.getbulk(column, size):
+            for oid, value in self._session.getbulk(column, min(size, self.most_values)):
                 if oid in rows or len(rows) >= most_rows:
                     return rows, False
                 rows[oid] = value
@@ -183,8 +195,8 @@ class SnmpClient:
             return rows, False
         return rows, asked == pacer.requests
 
-    def _ask(self, request: Callable[[], Answer], tries: int = _TRIES, smaller: int = 0) -> Answer:
-        for _ in range(tries):
+    def _ask(self, request: Callable[[], Answer], tries: int = _TRIES) -> Answer:
+        for attempt in range(tries):
             try:
                 return request()
             except snmp.SnmpAuthError:
@@ -192,11 +204,11 @@ class SnmpClient:
                     "wrong credentials: it refuses the SNMPv3 user, its password or its protocol"
                 ) from None
             except (TimeoutError, BlockingIOError, ConnectionRefusedError):
-                continue
+                if attempt and tries == _TRIES and self.most_values > _LEAST_AFTER_TIMEOUT:
+                    # Large replies may be what it is too slow for, or what the network loses.
+                    self.most_values = max(self.most_values // 4, _LEAST_AFTER_TIMEOUT)
             except (OSError, snmp.SnmpError, RuntimeError) as error:
                 raise DeviceError(f"no usable answer from {self._entry.address}: {error}") from None
-        if smaller:  # large replies may be what it is too slow for, or what the network loses
-            self.most_values = max(smaller // 2, min(_LEAST_AFTER_TIMEOUT, smaller))
         raise _SilenceError(f"{self._entry.address} stopped answering in the middle of a poll")
 
     def _why_silent(self, opened: Callable[[dict[str, Any]], SnmpSession]) -> str:

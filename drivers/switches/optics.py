@@ -6,9 +6,11 @@ from math import isnan, nan
 
 from monitord.drivers.transceivers.fields import LANE_MONITORS
 from monitord.drivers.transceivers.fields import text as eeprom_text
+from monitord.readings.names import tidy_names
 from monitord.readings.quantities import QUANTITIES
 from monitord.readings.sighting import Identity, Reading, State, Thresholds
 
+More = dict[str, float | tuple[float, ...]]  # further values, by quantity
 MONITORS = ("temperature_c", "vcc_v", *LANE_MONITORS)
 NO_SERIAL = "the switch gives no serial number, so a swap of modules in this port goes unnoticed"
 _DARK_MW = 0.001
@@ -19,12 +21,19 @@ def text(value: object) -> str:
     """As a local cage would give the same bytes. Unknown is empty."""
     if not isinstance(value, bytes | str):
         return ""
-    stripped = eeprom_text(value.encode() if isinstance(value, str) else value).strip()
-    return "" if stripped.upper() == "N/A" else stripped
+    ascii_text = eeprom_text(value.encode() if isinstance(value, str) else value)
+    return tidy_names("", "", ascii_text).serial
 
 
 def milliwatts(dbm: float) -> float:
     return 10 ** (dbm / 10) if dbm < 100 else nan
+
+
+def limits_in_mw(limits_dbm: Sequence[float]) -> list[float]:
+    """0 dBm may also stand for 0 mW or for none, so it is believed only where it is in order."""
+    rising = [limits_dbm[n] for n in (1, 3, 2, 0) if limits_dbm[n] == limits_dbm[n]]
+    believed = rising == sorted(rising) and rising.count(0) <= 2
+    return [milliwatts(dbm) if dbm or believed else nan for dbm in limits_dbm]
 
 
 def has_ddm(temperature_c: float, vcc_v: float) -> bool:
@@ -65,7 +74,7 @@ def reading(
     link_up: bool,
     expected_lit: bool,
     tx_fault: bool = False,
-    **more: float | tuple[float, ...],
+    more: More | None = None,
 ) -> Reading | None:
     """`lanes` are the biases, then the transmit and the receive powers. None: it has no DDM.
 
@@ -79,11 +88,19 @@ def reading(
     tx_mw, rx_mw = (_powers(each, bias_ma, in_dbm, link_up) for each in lanes[1:])
     lit = 0
     for lane, ma in enumerate(bias_ma):
-        if ma > 0 or (ma != ma and (tx_mw[lane] > _DARK_MW or (link_up and isnan(tx_mw[lane])))):
-            lit |= 1 << lane
-    values = {"temperature_c": temperature_c, "vcc_v": vcc_v if 0 < vcc_v <= _MOST_V else nan}
+        if expected_lit:
+            lit |= (ma != 0) << lane
+        elif tx_mw[lane] > _DARK_MW or (ma > 0 and isnan(tx_mw[lane])):
+            lit |= (ma != 0) << lane  # a laser that is off may show a trace of bias
+    values = {
+        "temperature_c": temperature_c,
+        "vcc_v": vcc_v if 0 < vcc_v <= _MOST_V else nan,
+        "bias_ma": bias_ma,
+        "tx_power_mw": tx_mw,
+        "rx_power_mw": rx_mw,
+    }
     return Reading(
-        values={**values, "bias_ma": bias_ma, "tx_power_mw": tx_mw, "rx_power_mw": rx_mw, **more},
+        values=values | more if more else values,
         state=State.ON if lit else State.IDLE,
         enabled_lanes=(1 << len(bias_ma)) - 1 if expected_lit else lit,
         tx_fault=tx_fault,

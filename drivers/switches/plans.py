@@ -77,21 +77,21 @@ class ModulePlan(Struct, kw_only=True, gc=False):
         """Until the switch has `settled` after a restart, a dark laser is no failure."""
         enabled = self.if_index is not None and settled
         totals = [total for oid in self.errors if isinstance(total := values.get(oid), int)]
-        counted = {"link_errors": sum(totals)} if 0 < len(totals) == len(self.errors) else {}
+        temperature_c, vcc_v = _levels((self.temperature, self.supply), values)
         return optics.reading(
-            *_levels((self.temperature, self.supply), values),  # type: ignore[arg-type]
-            lanes=[_levels(gauges, values) for gauges in self.lanes],
+            temperature_c,
+            vcc_v,
+            [_levels(gauges, values) for gauges in self.lanes],
             in_dbm=self.in_dbm,
             link_up=values.get(self.oper) == _UP,
             expected_lit=enabled and all(values.get(oid, _UP) == _UP for oid in self.admin),
             tx_fault=values.get(self.fault or "") == 1,
-            **counted,
+            more={"link_errors": sum(totals)} if 0 < len(totals) == len(self.errors) else None,
         )
 
     def identify(
         self, replies: Replies, label: Sequence[object], limits: dict[str, list[float]]
     ) -> None:
-        """Limits of power are in dBm if its readings are."""
         self.lanes = tuple(tuple(gauges[:MAX_LANES]) for gauges in self.lanes)
         self.ddm = self.read(replies.values) is not None
         gauges = zip(optics.MONITORS, ([self.temperature], [self.supply], *self.lanes), strict=True)
@@ -112,13 +112,6 @@ def _levels(gauges: Sequence[Gauge | None], values: Values) -> list[float]:
         else nan
         for gauge in gauges
     ]
-
-
-def limits_in_mw(limits_dbm: Sequence[float]) -> list[float]:
-    """0 dBm may also stand for 0 mW or for none, so it is believed only where it is in order."""
-    rising = [limits_dbm[n] for n in (1, 3, 2, 0) if limits_dbm[n] == limits_dbm[n]]
-    believed = rising == sorted(rising) and rising.count(0) <= 2
-    return [optics.milliwatts(dbm) if dbm or believed else nan for dbm in limits_dbm]
 
 
 def add_interfaces(replies: Replies, plans: list[ModulePlan]) -> Parser[None]:

@@ -6,6 +6,7 @@ from monitord.readings.sighting import Identity, Sighting
 from monitord.readings.source import Found
 
 DOUBTING_POLLS = 3
+SETTLING_S = 900.0  # after a restart, line cards come up long after the switch answers
 
 
 class Presence:

@@ -8,8 +8,8 @@ from functools import cache
 from math import nan
 from typing import NamedTuple
 
-from monitord.drivers.switches.optics import MONITORS, text
-from monitord.drivers.switches.plans import Decode, Gauge, ModulePlan, limits_in_mw
+from monitord.drivers.switches.optics import MONITORS, limits_in_mw, text
+from monitord.drivers.switches.plans import Decode, Gauge, ModulePlan
 from monitord.drivers.switches.replies import (
     DESCRIPTION,
     IF_NAME,

@@ -12,7 +12,7 @@ from monitord.drivers.switches.client import MOST_VALUES, SnmpClient
 from monitord.drivers.switches.lldp import Lldp, parse_lldp
 from monitord.drivers.switches.optics import text
 from monitord.drivers.switches.plans import ModulePlan, add_interfaces
-from monitord.drivers.switches.presence import Presence
+from monitord.drivers.switches.presence import SETTLING_S, Presence
 from monitord.drivers.switches.replies import (
     SYS_NAME,
     SYS_OBJECT_ID,
@@ -26,7 +26,6 @@ from monitord.readings.sighting import Identity, Reading, Sighting
 from monitord.readings.source import Found, SwitchReport
 
 INVENTORY_S, NEIGHBOURS_S = 12 * 3600.0, 3600.0
-SETTLING_S = 900.0  # after a restart, line cards come up long after the agent does
 _SLOW_READ_S = 4.0
 
 
@@ -81,7 +80,7 @@ class SnmpSwitch:
         if inventory is None:
             inventory = _Inventory(vendor_of(self.product).tables[0])
         if started_s >= self._inventory_due_s:
-            self._client.most_values = min(2 * self._client.most_values, MOST_VALUES)
+            self._client.most_values = MOST_VALUES
         values = self._read(inventory)
         readings = [plan.read(values, settled=self._settled) for plan in inventory.plans]
         if started_s >= self._inventory_due_s or _has_changed(inventory, values, readings):
@@ -206,7 +205,7 @@ def _has_changed(inventory: _Inventory, values: Values, readings: list[Reading |
         if plan.has_moved(values) or plan.ddm != (reading is not None):
             return True
     table, column = inventory.table, f"{inventory.table.presence}."
-    return not values.keys() >= inventory.rows or any(
+    return any(
         oid.startswith(column) and not table.is_blank(values[oid])
         for oid in values.keys() - inventory.rows
     )

@@ -7,8 +7,8 @@ from functools import cache
 from math import nan
 from typing import NamedTuple
 
-from monitord.drivers.switches.optics import MONITORS
-from monitord.drivers.switches.plans import Decode, Gauge, ModulePlan, limits_in_mw
+from monitord.drivers.switches.optics import MONITORS, limits_in_mw
+from monitord.drivers.switches.plans import Decode, Gauge, ModulePlan
 from monitord.drivers.switches.replies import Parser, Replies, cell_oid, in_order
 
 # By the index of a row. A step of a vendor's own may change any of them, or take them out.
