@@ -99,6 +99,11 @@ def complete_switches(
     return tuple(completed)
 
 
+def name_from(text: str) -> str:
+    """A name for a switch, from its address or from what it calls itself."""
+    return re.sub(r"[^\w.-]+", "-", text).strip("-")
+
+
 def host_and_port(address: str, default_port: int) -> tuple[str, int]:
     """From `host`, `host:161`, `2001:db8::7` or `[2001:db8::7]:161`. Raises ValueError."""
     try:
@@ -132,7 +137,7 @@ def _complete(switch: SwitchSettings, defaults: SwitchDefaults) -> SwitchSetting
         if (plain := key.removesuffix("_file")) not in foreign and not switch.has(plain)
     }
     filled["driver"] = driver
-    filled["name"] = switch.name or re.sub(r"[^\w.]+", "-", switch.address).strip("-")
+    filled["name"] = switch.name or name_from(switch.address)
     filled["labels"] = defaults.labels | switch.labels
     filled["interval_s"] = switch.interval_s or defaults.interval_s or DEFAULT_INTERVAL_S
     switch = structs.replace(switch, **filled)

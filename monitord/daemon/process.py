@@ -3,6 +3,7 @@
 import math
 import signal
 import time
+from collections import Counter
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from queue import Empty, SimpleQueue
@@ -14,6 +15,7 @@ from monitord.base.text import count, printable
 from monitord.daemon.notify import notify, watchdog_period_s
 from monitord.daemon.service import NOTHING_TO_POLL, Service, check_secrets
 from monitord.polling.poller import Poller
+from monitord.polling.rounds import extra_round_s
 from monitord.runtime.monitor import Monitor
 from monitord.settings.configuration import Setup
 from monitord.store.lock import daemon_lock
@@ -51,7 +53,8 @@ class Daemon:
                 self._service = Service(setup, self._clock, self._speed)
                 try:
                     if once:
-                        self._service.poll_once(self._within(ONE_POLL_S), ONE_POLL_S / 2)
+                        round_s = ONE_POLL_S + extra_round_s(self._service.monitor.poller.buses)
+                        self._service.poll_once(self._within(round_s), ONE_POLL_S / 2)
                     else:
                         self._serve(time.monotonic() + for_s, tick)
                 finally:
@@ -65,7 +68,7 @@ class Daemon:
 
     def _checked(self, setup: Setup) -> Setup:
         """Raise for anything wrong in it, before the state is touched."""
-        if not setup.settings.port and not setup.settings.sensor:
+        if not (setup.settings.port or setup.settings.sensor or setup.settings.switch):
             raise InputError(f"{setup.file}: {NOTHING_TO_POLL}")
         setup.parts()
         check_secrets(setup)
@@ -85,10 +88,7 @@ class Daemon:
 
     def _start(self) -> None:
         service, monitor = self._service, self._service.monitor
-        ports, sensors = len(monitor.poller.cages), len(monitor.poller.probes)
-        watched = f"{count(ports, 'port')} and {count(sensors, 'sensor')}"
-        every = f"every {monitor.setup.settings.interval_s:g} s"
-        log.info("polling %s %s, into %s", watched, every, printable(str(monitor.setup.state)))
+        log.info("polling %s, into %s", _watched(monitor), printable(str(monitor.setup.state)))
         # A silent device must not hold up the others for longer than one of their turns.
         first_s = min(FIRST_READ_S, monitor.setup.settings.interval_s / self._speed)
         service.poll_once(self._within(2 * first_s), first_s)
@@ -178,3 +178,15 @@ class Daemon:
         finally:
             for number, handler in earlier.items():
                 signal.signal(number, handler)
+
+
+def _watched(monitor: Monitor) -> str:
+    settings, poller = monitor.setup.settings, monitor.poller
+    parts = []
+    if settings.port or settings.sensor:
+        ports = len(poller.sources) - len(settings.switch)
+        devices = f"{count(ports, 'port')} and {count(len(poller.probes), 'sensor')}"
+        parts.append(f"{devices} every {settings.interval_s:g} s")
+    for interval_s, switches in Counter(each.interval_s for each in settings.switch).items():
+        parts.append(f"{switches} switch{'es' * (switches > 1)} every {interval_s:g} s")
+    return ", ".join(parts)

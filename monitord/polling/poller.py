@@ -2,23 +2,27 @@
 
 import threading
 import time
-from collections.abc import Iterable
+from collections.abc import Container, Mapping
+from typing import cast
 
 from monitord.base.clock import Clock
 from monitord.base.errors import BusError, DeviceError, InputError, UntrustedReadError
 from monitord.base.faults import Faults, log
-from monitord.base.text import printable
-from monitord.drivers.catalog import SOURCES, Wiring, open_source
+from monitord.base.text import count, printable
+from monitord.drivers.catalog import SOURCES, PortSettings, SourceKind, Wiring, open_source
 from monitord.drivers.ports import expand_ports
 from monitord.drivers.sensors.registry import open_sensors
+from monitord.drivers.switch_settings import SwitchSettings
+from monitord.polling.rounds import SWITCH_POLL_S
+from monitord.readings.links import SwitchLinks
 from monitord.polling.devices import Bus, PolledPort, PolledSource, Probe, Watched
 from monitord.polling.streams import Run, Stream, of_sensor
 from monitord.polling.timeline import Moment, Timeline
 from monitord.polling.tracker import Move, Place, Tracker
-from monitord.readings.sighting import SensorReading
-from monitord.readings.source import Found
+from monitord.readings.sighting import Identity, SensorReading
+from monitord.readings.source import Found, Source, Switch
 from monitord.settings.configuration import Setup
-from monitord.store.health import PortHealth
+from monitord.store.health import PortHealth, SwitchHealth
 from monitord.store.subjects import sensor_key
 
 FRESH_INTERVALS = 2  # a sensor's reading is older than this only if its line is held up
@@ -37,6 +41,8 @@ class Poller:
         try:
             entries = expand_ports(setup.settings.port, setup.folder)
             sensors = open_sensors(setup.settings.sensor, setup.folder, clock)
+            wiring = Wiring(entries, clock, folder=setup.folder)
+            opened = _open_sources([*entries, *setup.settings.switch], wiring)
         except InputError as error:
             raise InputError(f"{setup.file}: {error}" if setup.file else str(error)) from None
         self.probes = {
@@ -46,35 +52,37 @@ class Poller:
             for each in sensors
         }
         self.tracker = Tracker()
-        wiring = Wiring(entries, clock)
         self.sources: dict[str, PolledSource] = {}
-        for entry in entries:
-            one_port = not SOURCES[entry.driver].many_ports
-            health = Watched(f"{'port' if one_port else 'switch'} {entry.name}")
-            probe = self.probes.get(entry.sensor or "")
-            polled = PolledSource(
-                open_source(entry, wiring), entry, self._interval_s, probe, health
-            )
-            self.sources[entry.name] = polled
-            if one_port:
-                self._add_port(polled, entry.name, health)
         buses: dict[str, Bus] = {}
         for probe in self.probes.values():
-            buses.setdefault(probe.sensor.bus, Bus(probe.sensor.bus)).probes.append(probe)
-        for polled in self.sources.values():
-            buses.setdefault(polled.source.bus, Bus(polled.source.bus)).sources.append(polled)
-        self.buses = list(buses.values())  # those with sensors come first
+            name = probe.sensor.bus
+            buses.setdefault(name, Bus(name, self._interval_s)).probes.append(probe)
+        for entry, source in opened:
+            one_port = not _kind(entry).many_ports
+            health = Watched(f"{'port' if one_port else 'switch'} {entry.name}")
+            interval_s = getattr(entry, "interval_s", self._interval_s)
+            polled = PolledSource(
+                source, entry, interval_s, self.probes.get(entry.sensor or ""), health
+            )
+            self.sources[entry.name] = polled
+            buses.setdefault(source.bus, Bus(source.bus, interval_s)).sources.append(polled)
+            if one_port:
+                self._add_port(polled, entry.name, health)
+        self.buses = list(buses.values())  # those with sensors come first, and switches last
 
     @property
     def cages(self) -> list[PolledPort]:
         return [port for each in self.sources.values() for port in each.ports.values()]
 
-    def expect_ports(self, names: Iterable[str]) -> None:
+    def expect_ports(self, held: Mapping[str, Identity]) -> None:
         """Take on the ports that a source of many had before, so that their modules stay put."""
-        for name in names:
-            polled = self.sources.get(name.partition(":")[0])
-            if polled and SOURCES[polled.entry.driver].many_ports and name not in polled.ports:
+        for name, identity in held.items():
+            switch, _, port = name.partition(":")
+            polled = self.sources.get(switch)
+            if polled and _kind(polled.entry).many_ports and name not in polled.ports:
                 self._add_port(polled, name)
+                if isinstance(polled.entry, SwitchSettings):
+                    cast(Switch, polled.source).expect(port, identity)
 
     def poll(self, bus: Bus) -> None:
         started_s = time.monotonic()
@@ -103,11 +111,17 @@ class Poller:
 
     def notice_stuck_buses(self, longest_s: float | None = None) -> None:
         """A thread that hangs in a transfer cannot say so itself."""
-        if longest_s is None:
-            longest_s = max(STUCK_INTERVALS * self._interval_s, SHORTEST_STUCK_S)
         for bus in self.buses:
-            since_s = bus.waiting_since_s
-            if since_s is None or time.monotonic() - since_s < longest_s:
+            if (since_s := bus.waiting_since_s) is None:
+                continue
+            least_s = SWITCH_POLL_S if bus.switch else SHORTEST_STUCK_S
+            usual_s = max(STUCK_INTERVALS * bus.interval_s, least_s)
+            if time.monotonic() - since_s < (usual_s if longest_s is None else longest_s):
+                continue
+            if bus.switch:
+                bus.switch.health.error = "it is too slow: a poll has not finished"
+                for cage in bus.cages:
+                    cage.latest = None
                 continue
             message = f"{bus.name} is stuck: a transfer has not finished"
             # A sensor that is known to be silent only runs out its timeout.
@@ -126,6 +140,21 @@ class Poller:
             )
             for cage in self.cages
             if cage.empty_polls or cage.health.error or cage.dropped
+        )
+
+    def switch_health(self) -> tuple[SwitchHealth, ...]:
+        return tuple(filter(None, (bus.switch_health() for bus in self.buses)))
+
+    def links(self) -> dict[str, SwitchLinks]:
+        """By switch, as each last gave them."""
+        switches = filter(None, (bus.switch for bus in self.buses))
+        return {each.entry.name: links for each in switches if (links := each.report.links)}
+
+    def all_failing(self, faults: Container[str]) -> bool:
+        """Whether no bus works and no switch answers."""
+        return all(
+            bus.switch.health.error if bus.switch else f"bus {bus.name}" in faults
+            for bus in self.buses
         )
 
     def sensor_errors(self) -> dict[str, str]:
@@ -152,7 +181,8 @@ class Poller:
     def _add_port(
         self, polled: PolledSource, name: str, health: Watched | None = None
     ) -> PolledPort:
-        place = Place(name, round(polled.interval_s * 1000), polled.entry.silence == "off")
+        interval_s = max(polled.interval_s, _kind(polled.entry).renewal_s)
+        place = Place(name, round(interval_s * 1000), getattr(polled.entry, "silence", "") == "off")
         port = PolledPort(place, polled.probe, health or Watched(f"port {name}"))
         with self._lock:
             self.tracker.places[name] = place
@@ -192,6 +222,10 @@ class Poller:
         else:
             if polled.entry.name not in found:
                 polled.health.answered()
+            if isinstance(polled.entry, SwitchSettings):
+                now = self.timeline.now()  # its poll may be slow, and its ages count from the end
+                polled.answered_ms, polled.modules = now.time_ms, sum(map(bool, found.values()))
+                _tell_news(polled)
         for name, each in found.items():
             self._take_in(polled.ports.get(name) or self._add_port(polled, name), each, now)
         if len(found) < len(polled.ports):
@@ -227,6 +261,30 @@ class Poller:
             return None
         fresh = self._clock.monotonic() - probe.latest_s <= FRESH_INTERVALS * self._interval_s
         return probe.latest if fresh else None
+
+
+def _kind(entry: PortSettings | SwitchSettings) -> SourceKind:
+    return SOURCES[entry.driver or ""]
+
+
+def _open_sources(
+    entries: list[PortSettings | SwitchSettings], wiring: Wiring
+) -> list[tuple[PortSettings | SwitchSettings, Source]]:
+    switches = {entry.name for entry in entries if isinstance(entry, SwitchSettings)}
+    for entry in entries:
+        if isinstance(entry, PortSettings) and entry.name.partition(":")[0] in switches:
+            raise InputError(f"port {entry.name!r} is named like a switch; give it another name")
+    return [(entry, open_source(entry, wiring)) for entry in entries]
+
+
+def _tell_news(switch: PolledSource) -> None:
+    report, name = switch.report, printable(switch.health.name)
+    if switch.told is None:
+        log.info("%s: %s, %s", name, report.platform, count(switch.modules, "module"))
+    if switch.told != report.warnings:
+        switch.told = report.warnings
+        for warning in report.warnings:
+            log.warning("%s: %s", name, printable(warning))
 
 
 def _cause(error: Exception) -> str:

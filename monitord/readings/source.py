@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Protocol, runtime_checkable
+from typing import Protocol
 
 from monitord.base.errors import DeviceError
 from monitord.readings.links import SwitchLinks
@@ -36,7 +36,6 @@ class SwitchReport:
     links: SwitchLinks | None = None
 
 
-@runtime_checkable
 class Switch(Source, Protocol):
     report: SwitchReport
 

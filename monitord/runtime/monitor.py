@@ -3,9 +3,11 @@
 `monitord.daemon.process` runs these on a schedule. A simulation can call `step` instead.
 """
 
+import math
 import threading
 import time
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Self
 
 from monitord.base.clock import Clock
@@ -14,6 +16,8 @@ from monitord.base.faults import Faults
 from monitord.life.part import Part
 from monitord.polling.poller import Poller
 from monitord.polling.recorder import Recorder
+from monitord.readings.links import SwitchLinks
+from monitord.store.links import save_links
 from monitord.settings.configuration import Setup
 from monitord.status.survey import Survey, store_estimates, survey
 from monitord.store.database import Database, StoreError
@@ -24,6 +28,7 @@ from monitord.store.subjects import all_subjects, set_port
 
 LONGEST_COMMIT_S = 45.0  # with one poll and one check on top, still under a minute
 POLLS_PER_COMMIT = 4.5
+PORTS_PER_WAITING_S = 500
 POLLS_PER_REFRESH = 30
 REFRESH_CPU_SHARE = 0.03
 LARGEST_VERIFIED_BYTES = 200_000_000  # reading a larger file through would hold up the start
@@ -38,7 +43,8 @@ class Monitor:
         self.address: str | None = None  # the dashboard's
         self.preparers: list[Callable[[], None]] = []  # each runs before each refresh
         self.listeners: list[Callable[[Survey], None]] = []  # each hears of each refresh
-        interval_s = setup.settings.interval_s
+        intervals = (each.interval_s or math.inf for each in setup.settings.switch)
+        self.interval_s = interval_s = min([setup.settings.interval_s, *intervals])  # the shortest
         self.commit_s = min(max(POLLS_PER_COMMIT * interval_s, 1), LONGEST_COMMIT_S)
         self.refresh_s = max(POLLS_PER_REFRESH * interval_s, 2)
         self._parts = setup.parts()
@@ -56,6 +62,7 @@ class Monitor:
         self._committing, self._refreshing = threading.Lock(), threading.Lock()
         self._committed_s = self._refreshed_s = -float("inf")
         self._rest_until_s = self._hurry_after_s = 0.0
+        self._stored_links: dict[str, SwitchLinks] = {}
         self._news = newest_event(self._database)
         self._shown_news: int | None = self._news
 
@@ -79,8 +86,10 @@ class Monitor:
         """Commit and compact when they are due."""
         self.poller.notice_stuck_buses()
         self._follow_users()
-        due = self.clock.monotonic() - self._committed_s >= self.commit_s
-        if due or self.poller.tracker.notable:
+        tracker, waited_s = self.poller.tracker, self.clock.monotonic() - self._committed_s
+        # Among thousands of ports there is always news, which then waits for its share of a commit.
+        hurried = tracker.notable and waited_s >= len(tracker.places) // PORTS_PER_WAITING_S
+        if waited_s >= self.commit_s or hurried:
             self.commit()
             while not self.poller.stopping:
                 with self._committing:
@@ -93,7 +102,10 @@ class Monitor:
             if self.poller.tracker.notable:
                 self._shown_news = None
             self._committed_s = self.clock.monotonic()
-            return self.recorder.commit(*self.poller.take(last=last), self.health())
+            stored = self.recorder.commit(*self.poller.take(last=last), self.health())
+            if stored:
+                self._store_links()
+            return stored
 
     def health(self) -> Health:
         return Health(
@@ -101,6 +113,7 @@ class Monitor:
             ports=self.poller.port_health(),
             sensor_errors=self.poller.sensor_errors(),
             faults=self.faults.current(),
+            switches=self.poller.switch_health(),
         )
 
     def refresh_if_due(self) -> None:
@@ -154,7 +167,7 @@ class Monitor:
         with database.writing():
             self.setup.remember(database)
             modules = all_subjects(database, "module")
-            self.poller.expect_ports(module.port for module in modules if module.port)
+            self.poller.expect_ports({each.port: each.identity for each in modules if each.port})
             for module in modules:
                 if module.port and module.port not in tracker.places:
                     set_port(database, module.id, None)
@@ -162,6 +175,15 @@ class Monitor:
         last_ports = {module.key: ports[module.id] for module in modules if module.id in ports}
         tracker.restore(modules, last_ports, self.poller.timeline.now())
         self._follow_users()
+
+    def _store_links(self) -> None:
+        links = self.poller.links()
+        if changed := {n: each for n, each in links.items() if each != self._stored_links.get(n)}:
+            # The next commit reports a fault of the disk, and tries these again.
+            with suppress(StoreError):
+                with self._database.writing(patient=False):
+                    save_links(self._database, changed)
+                self._stored_links = links
 
     def _follow_users(self) -> None:
         """Notice what commands beside the daemon have changed."""

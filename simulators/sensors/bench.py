@@ -5,6 +5,7 @@ from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from tempfile import TemporaryDirectory
+from typing import Any
 
 import msgspec
 import tomli_w
@@ -34,12 +35,13 @@ class Bench:
         for path, module in self.modules.items():
             replace_file(path, module.image())
 
-    def configuration(self) -> str:
-        air = self.sensors[0].name
+    def configuration(self, switches: Sequence[dict[str, Any]] = ()) -> str:
+        air = self.sensors[0].name if self.sensors else None
         tables = [("sensor", msgspec.to_builtins(sensor)) for sensor in self.sensors] + [
             ("port", {"name": path.stem, "driver": "file", "path": str(path), "sensor": air})
             for path in self.modules
         ]
+        tables += [("switch", switch) for switch in switches]
         # A state folder of its own keeps these readings out of any real history.
         top = tomli_w.dumps({"simulated": True, "state": "simulated-state", "interval_s": 2})
         return top + "".join(
@@ -68,7 +70,7 @@ def open_bench(drivers: Sequence[str], profile: str) -> Iterator[Bench]:
                 rise_c=rise_c,
                 seed=number,
             )
-            for number, (standard, part_number, rise_c) in enumerate(_MODULES, 1)
+            for number, (standard, part_number, rise_c) in enumerate(_MODULES if sensors else (), 1)
         }
         bench = Bench(sensors, modules)
         bench.refresh()

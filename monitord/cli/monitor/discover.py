@@ -7,6 +7,7 @@ import click
 
 from monitord.base.errors import InputError
 from monitord.base.text import count, printable
+from monitord.cli.monitor.discover_switches import discover_snmp, snmp_options
 from monitord.cli.shared.options import json_option
 from monitord.cli.shared.output import note, print_json
 
@@ -16,6 +17,7 @@ if TYPE_CHECKING:
 
 
 @click.command()
+@click.argument("addresses", nargs=-1, metavar="[--snmp ADDRESS...]")
 @click.option(
     "--bus",
     "buses",
@@ -32,17 +34,34 @@ if TYPE_CHECKING:
     help="Read each channel of a mux on those buses that no kernel driver owns, such as 0x70 "
     "(a pca9548) or 0x71:pca9546.",
 )
+@snmp_options
 @json_option
-def command(buses: tuple[str, ...], muxes: tuple[str, ...], as_json: bool) -> None:
-    """Find this host's modules, serial ports and probes, and print a configuration for them.
+def command(
+    addresses: tuple[str, ...],
+    buses: tuple[str, ...],
+    muxes: tuple[str, ...],
+    snmp: bool,
+    as_json: bool,
+    **access: object,
+) -> None:
+    """Find the modules in this host or in switches, and print a configuration for them.
 
-    Modules are read through optoe files and network cards. Serial ports and probes are only
-    listed, as comments.
+    This host's modules are read through optoe files and network cards. Its serial ports and probes
+    are only listed, as comments. With --snmp, only the switches that you name are read.
 
     \b
     Example:
       sudo monitord discover --bus 3-6 > monitord.toml
+      monitord discover --snmp 192.0.2.7 leaf2 --community-file community > monitord.toml
     """
+    access = {key: value for key, value in access.items() if value is not None}
+    if snmp and (buses or muxes):
+        raise InputError("--bus and --mux are for this host, so run them apart from --snmp")
+    if snmp:
+        discover_snmp(addresses, access, as_json=as_json)
+        return
+    if addresses or access:
+        raise InputError("to ask a switch, write --snmp before its address")
     from monitord.drivers.discovery import discover
     from monitord.settings.configuration import system_path
 
@@ -59,6 +78,7 @@ def command(buses: tuple[str, ...], muxes: tuple[str, ...], as_json: bool) -> No
         note(f"Found {count(ready, 'port')}. Save this as FILE, then run 'monitord check -c FILE'.")
     else:
         note("Found no port to read. If the cages are on an I²C bus, name it with --bus.")
+        note("To read the modules in a switch, give its address: --snmp ADDRESS.")
 
 
 def _bus_entries(buses: tuple[str, ...], muxes: tuple[str, ...]) -> "list[PortSettings]":

@@ -13,7 +13,8 @@ from monitord.cli.shared.options import DURATION_S
 from monitord.cli.shared.output import note
 from monitord.drivers.sensors.catalog import DRIVERS
 
-_SERVED = [name for name, driver in DRIVERS.items() if driver.link != "i2c"]
+_SWITCHES = ("snmp", "arista", "cisco", "juniper", "sonic")
+_SERVED = [*(name for name, driver in DRIVERS.items() if driver.link != "i2c"), *_SWITCHES]
 _REFRESH_S = 0.5
 
 
@@ -30,21 +31,29 @@ def command(drivers: tuple[str, ...], profile: str, duration_s: float | None) ->
     """Serve simulated devices; print the configuration that reaches them.
 
     A chamber holds three modules and answers as each DRIVER (default: watlow-f4), on a
-    pseudo-terminal or a loopback socket, until Ctrl-C.
+    pseudo-terminal or a loopback socket, until Ctrl-C. Each of snmp, arista, cisco, juniper and
+    sonic is a switch with four modules.
 
     \b
     Example:
-      monitord simulate espec xy-md02 > simulated.toml
+      monitord simulate espec xy-md02 arista > simulated.toml
       monitord run -c simulated.toml      # in another terminal
     """
+    from monitord.base.clock import SystemClock
     from monitord.simulators.sensors.bench import open_bench
+    from monitord.simulators.switches.site import MODULES_PER_SWITCH, open_site
 
     names = list(dict.fromkeys(drivers or ["watlow-f4"]))
     for name in names:
         _check_served(name)
-    with _stop_signals() as caught, open_bench(names, profile) as bench:
-        click.echo(bench.configuration(), nl=False)
-        note(f"Simulating {', '.join(names)} and {len(bench.modules)} modules. Ctrl-C stops.")
+    with (
+        _stop_signals() as caught,
+        open_bench([name for name in names if name not in _SWITCHES], profile) as bench,
+        open_site([name for name in names if name in _SWITCHES], SystemClock()) as switches,
+    ):
+        click.echo(bench.configuration(switches), nl=False)
+        modules = len(bench.modules) + MODULES_PER_SWITCH * len(switches)
+        note(f"Simulating {', '.join(names)} and {modules} modules. Ctrl-C stops.")
         end = time.monotonic() + (math.inf if duration_s is None else duration_s)
         while not caught and (left_s := end - time.monotonic()) > 0:
             time.sleep(min(left_s, _REFRESH_S))
@@ -52,7 +61,7 @@ def command(drivers: tuple[str, ...], profile: str, duration_s: float | None) ->
 
 
 def _check_served(name: str) -> None:
-    if name not in DRIVERS:
+    if name not in DRIVERS and name not in _SERVED:
         raise InputError(f"unknown driver {name!r}; {suggestion(name, _SERVED)}")
     if name not in _SERVED:
         raise InputError(
