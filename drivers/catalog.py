@@ -42,7 +42,10 @@ SOURCES = {
         many_ports=True,
     ),
     "sonic": SourceKind(
-        "switches.sonic:SonicSwitch", ("address", "redis_user", "password"), many_ports=True, renewal_s=60,
+        "switches.sonic:SonicSwitch",
+        ("address", "redis_user", "password"),
+        many_ports=True,
+        renewal_s=60,
     ),
 }
 _PORT_KINDS = {name: kind for name, kind in SOURCES.items() if not kind.many_ports}

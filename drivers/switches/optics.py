@@ -14,7 +14,9 @@ More = dict[str, float | tuple[float, ...]]  # further values, by quantity
 MONITORS = ("temperature_c", "vcc_v", *LANE_MONITORS)
 NO_SERIAL = "the switch gives no serial number, so a swap of modules in this port goes unnoticed"
 _DARK_MW = 0.001
-_MOST_MA, _MOST_MW, _MOST_V = (QUANTITIES[name].high for name in ("bias_ma", "rx_power_mw", "vcc_v"))
+_MOST_MA, _MOST_MW, _MOST_V = (
+    QUANTITIES[name].high for name in ("bias_ma", "rx_power_mw", "vcc_v")
+)
 
 
 def text(value: object) -> str:

@@ -23,7 +23,10 @@ from monitord.readings.sighting import Identity, Reading
 
 Decode = Callable[[Any], float]  # to the quantity's unit, or to dBm; NaN for no reading
 # The first that a port has counts: ifInErrors, FCS errors in 64 and 32 bits, symbol errors.
-_ERRORS = ("1.3.6.1.2.1.2.2.1.14", *(f"1.3.6.1.2.1.10.7.{n}" for n in ("11.1.2", "2.1.3", "2.1.18")))
+_ERRORS = (
+    "1.3.6.1.2.1.2.2.1.14",
+    *(f"1.3.6.1.2.1.10.7.{n}" for n in ("11.1.2", "2.1.3", "2.1.18")),
+)
 _FIRST_OF_BREAKOUT = re.compile(r"(.*\d/)1|(.*\d:)[01]")
 _UP = 1
 

@@ -40,7 +40,7 @@ _NO_READING = (1_000_000_000, -1_000_000_000, -32768)
 
 
 class _Sensor(NamedTuple):
-    index: str
+    entity: str
     quantity: str
     words: str
     gauge: Gauge
@@ -74,12 +74,12 @@ class SensorTable:
                 plan.mark(replies, NAME if replies.text(NAME, entity) else DESCRIPTION, entity)
             plans.append(plan)
             firsts.append(first)
-        wanted = [sensor.index for first in firsts for sensor in first]
+        wanted = [sensor.entity for first in firsts for sensor in first]
         raw = (yield from self.limits(replies, wanted)) if self.limits else {}
         for entity, plan, first in zip(modules, plans, firsts, strict=True):
             limits = {}
             for sensor in first:
-                four = [sensor.gauge.decode(each) for each in raw.get(sensor.index, [None] * 4)]
+                four = [sensor.gauge.decode(each) for each in raw.get(sensor.entity, [None] * 4)]
                 limits[sensor.quantity] = limits_in_mw(four) if sensor.in_dbm else four
             label = [replies.get(column, entity) for column in (VENDOR, PART_NUMBER, SERIAL)]
             plan.identify(replies, label, limits)

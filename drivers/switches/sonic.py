@@ -77,7 +77,7 @@ class SonicSwitch:
             "encoding_errors": "backslashreplace",
         }
         if path := entry.socket_path(self._folder):
-            return redis.UnixDomainSocketConnection(str(path), **options)  # type: ignore[no-untyped-call]
+            return redis.UnixDomainSocketConnection(str(path), **options)  # type: ignore[abstract,no-untyped-call]
         return redis.Connection(*host_and_port(entry.address, 6379), **options)  # type: ignore[no-untyped-call]
 
     def _poll(self, connection: AbstractConnection) -> list[tuple[str, Found]]:

@@ -13,12 +13,12 @@ from monitord.drivers.catalog import SOURCES, PortSettings, SourceKind, Wiring, 
 from monitord.drivers.ports import expand_ports
 from monitord.drivers.sensors.registry import open_sensors
 from monitord.drivers.switch_settings import SwitchSettings
-from monitord.polling.rounds import SWITCH_POLL_S
-from monitord.readings.links import SwitchLinks
 from monitord.polling.devices import Bus, PolledPort, PolledSource, Probe, Watched
+from monitord.polling.rounds import SWITCH_POLL_S
 from monitord.polling.streams import Run, Stream, of_sensor
 from monitord.polling.timeline import Moment, Timeline
 from monitord.polling.tracker import Move, Place, Tracker
+from monitord.readings.links import SwitchLinks
 from monitord.readings.sighting import Identity, SensorReading
 from monitord.readings.source import Found, Source, Switch
 from monitord.settings.configuration import Setup

@@ -17,13 +17,13 @@ from monitord.life.part import Part
 from monitord.polling.poller import Poller
 from monitord.polling.recorder import Recorder
 from monitord.readings.links import SwitchLinks
-from monitord.store.links import save_links
 from monitord.settings.configuration import Setup
 from monitord.status.survey import Survey, store_estimates, survey
 from monitord.store.database import Database, StoreError
 from monitord.store.enrolments import off_when_silent
 from monitord.store.events import newest_event, own_events
 from monitord.store.health import Health
+from monitord.store.links import save_links
 from monitord.store.subjects import all_subjects, set_port
 
 LONGEST_COMMIT_S = 45.0  # with one poll and one check on top, still under a minute

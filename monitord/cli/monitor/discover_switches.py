@@ -34,7 +34,10 @@ _OPTIONS = (
     click.option("--privacy-password-file", **_FILE, help="Holds the password for encryption."),
     click.option("--timeout", "timeout_s", type=DURATION_S, help="For each answer (default: 3s)."),
 )
-_DASHBOARD = '# For the dashboard, take the # from these two lines.\n# [http]\n# listen = "127.0.0.1:9780"'
+_DASHBOARD = """# For the dashboard, take the # from these two lines.
+# [http]
+# listen = "127.0.0.1:9780"
+"""
 
 
 def snmp_options(command: Callable[..., None]) -> Callable[..., None]:
@@ -87,11 +90,13 @@ def _configuration(found: "list[FoundSwitch]", shared: dict[str, Any]) -> str:
     import tomli_w
 
     defaults = {"interval_s": round(DEFAULT_INTERVAL_S), **shared}
-    blocks = ["# Written by 'monitord discover'.", _DASHBOARD]
+    blocks = ["# Written by 'monitord discover'.", _DASHBOARD.strip()]
     blocks.append(tomli_w.dumps({"switch_defaults": defaults}).strip())
     for switch in found:
         keys = {"name": switch.name, "driver": "snmp", "address": switch.address}
         lines = ["[[switch]]", *tomli_w.dumps(keys).splitlines()]
         remarks = [f"# {printable(remark)}" for remark in _remarks(switch)]
-        blocks.append("\n".join(remarks + [f"# {line}" if switch.error else line for line in lines]))
+        blocks.append(
+            "\n".join(remarks + [f"# {line}" if switch.error else line for line in lines])
+        )
     return "\n\n".join(blocks)
