@@ -5,6 +5,8 @@ import os
 import re
 import sys
 import sysconfig
+from collections import Counter
+from contextlib import suppress
 from dataclasses import dataclass, field
 from importlib.resources import files
 from pathlib import Path
@@ -39,7 +41,7 @@ def systemd_unit(setup: Setup, user: str, *, state_given: bool) -> Printout:
     # By the key of the shipped line, the lines that take its place.
     lines = {
         "ExecStart": [f"ExecStart={_command_line(command)}"],
-        "User": [f"User={user}"],
+        "User": [f"User={user}", *_credentials(setup)],
         "SupplementaryGroups": [f"SupplementaryGroups={' '.join(_groups(setup, ports))}"],
         "AmbientCapabilities": [f"AmbientCapabilities={capabilities}"],
         "CapabilityBoundingSet": [f"CapabilityBoundingSet={capabilities}"],
@@ -107,7 +109,27 @@ def _i2c_buses(setup: Setup, ports: list[PortSettings]) -> list[int]:
 def _groups(setup: Setup, ports: list[PortSettings]) -> list[str]:
     """Only those that exist, for systemd refuses to start a unit with any other."""
     wanted = ["dialout", "i2c"] if _i2c_buses(setup, ports) else ["dialout"]
-    return [name for name in wanted if _is_group(name)]
+    for path in _sockets(setup):
+        with suppress(OSError, KeyError):
+            wanted.append(grp.getgrgid(path.stat().st_gid).gr_name)
+    return [name for name in dict.fromkeys(wanted) if name != "root" and _is_group(name)]
+
+
+def _sockets(setup: Setup) -> list[Path]:
+    paths = (switch.socket_path(setup.folder) for switch in setup.settings.switch)
+    return [_absolute(path) for path in paths if path]
+
+
+def _credentials(setup: Setup) -> list[str]:
+    """systemd hands over the switches' secrets, so that their files may be for root alone."""
+    own = {_named(setup, file) for switch in setup.settings.switch for file in switch.secret_files}
+    # A credential is found by its file's name, so two files of one name must stay files.
+    uses = Counter(path.name for path in own | {_named(setup, name) for name in _files(setup)})
+    return [
+        f"LoadCredential={path.name}:{path}"
+        for path in sorted(own)
+        if uses[path.name] == 1 and re.fullmatch(r"[\w./-]+", str(path), re.ASCII)
+    ]
 
 
 def _is_group(name: str) -> bool:
@@ -131,20 +153,34 @@ def _program() -> list[str]:
     return [str(script)] if script.is_file() else [sys.executable, "-P", "-m", "monitord"]
 
 
-def _needed_paths(setup: Setup, ports: list[PortSettings], own: list[Path]) -> list[Path]:
-    """What the daemon will open, as it is named and as it is found through links."""
+def _files(setup: Setup) -> list[str]:
+    """Those that hold secrets and certificates."""
     settings = setup.settings
     http, store = settings.http, settings.influxdb
     names = [
-        *settings.parts,
-        *(port.path for port in ports),
-        *(sensor.device for sensor in settings.sensor if "://" not in (sensor.device or "")),
         settings.alerts.webhook_url_file,
         settings.alerts.alertmanager_url_file,
         http.token_file if http else None,
         *((store.token_file, store.ca_file) if store else ()),
+        *(file for switch in settings.switch for file in switch.secret_files),
     ]
-    named = [_absolute(setup.folder / os.path.expanduser(name)) for name in names if name]
+    return [name for name in names if name]
+
+
+def _named(setup: Setup, name: str) -> Path:
+    return _absolute(setup.folder / os.path.expanduser(name))
+
+
+def _needed_paths(setup: Setup, ports: list[PortSettings], own: list[Path]) -> list[Path]:
+    """What the daemon will open, as it is named and as it is found through links."""
+    settings = setup.settings
+    names = [
+        *settings.parts,
+        *(port.path for port in ports),
+        *(sensor.device for sensor in settings.sensor if "://" not in (sensor.device or "")),
+        *_files(setup),
+    ]
+    named = [*(_named(setup, name) for name in names if name), *_sockets(setup)]
     paths = [*own, *named, Path(__file__).parents[1]]
     return [*paths, *(Path(os.path.realpath(path)) for path in paths)]
 

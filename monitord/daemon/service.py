@@ -2,7 +2,7 @@
 
 import threading
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack
 from functools import partial
 from importlib import import_module
@@ -11,13 +11,17 @@ from monitord.alerts.service import receiver_urls
 from monitord.base.clock import Clock
 from monitord.base.faults import log
 from monitord.base.heap import release_free_memory
+from monitord.daemon.verdict_log import VerdictLog
 from monitord.polling.devices import Bus
+from monitord.polling.rounds import poll_in_turn, started, wait
 from monitord.runtime.extension import Extension
 from monitord.runtime.monitor import Monitor
 from monitord.runtime.scheduler import Job, Scheduler
 from monitord.settings.configuration import Settings, Setup
 
-NOTHING_TO_POLL = "no [[port]] and no [[sensor]]; 'monitord discover' prints some"
+NOTHING_TO_POLL = (
+    "no [[port]] and no [[sensor]], and no [[switch]]; 'monitord discover' prints some"
+)
 LONGEST_CHECK_S = 2.0
 RELEASE_MEMORY_S = 5.0
 LAST_POLL_S = 0.5  # for polls under way to end, and leave their pages and muxes at rest
@@ -53,7 +57,9 @@ class Service:
         """`speed` is how much faster than real time the clock runs."""
         self.monitor = Monitor(setup, clock)
         self.heartbeat_s = time.monotonic()
-        self._period_s = setup.settings.interval_s / speed
+        self._speed = speed
+        if setup.settings.switch:
+            self.monitor.listeners.append(VerdictLog(setup).hear)
         self._extensions: list[Extension] = []
         self._polling = {bus.name: threading.Lock() for bus in self.monitor.poller.buses}
         self._stopped, self._stored = False, False
@@ -69,10 +75,12 @@ class Service:
     def poll_once(self, waiting: Callable[[], bool], sensors_s: float) -> None:
         """Poll each bus in its own thread. Sensors get a start of up to `sensors_s`."""
         buses, sensors_until_s = self.monitor.poller.buses, time.monotonic() + sensors_s
-        lines = [_started(self._poll, bus) for bus in buses if bus.probes]
-        _wait(lines, lambda: waiting() and time.monotonic() < sensors_until_s)
-        others = [_started(self._poll, bus) for bus in buses if not bus.probes]
-        _wait([*lines, *others], waiting)
+        lines = [started(self._poll, bus) for bus in buses if bus.probes]
+        wait(lines, lambda: waiting() and time.monotonic() < sensors_until_s)
+        others = [started(self._poll, bus) for bus in buses if not (bus.probes or bus.switch)]
+        if switches := [bus for bus in buses if bus.switch]:
+            others.append(started(poll_in_turn, switches, self._first_poll, self._going_on))
+        wait([*lines, *others], waiting)
 
     def stop(self, waiting: Callable[[], bool], estimating: Callable[[], bool]) -> bool:
         """Flush, then finish as much as time allows. Says whether all readings are stored.
@@ -82,12 +90,12 @@ class Service:
         if not self._stopped:
             self._stopped = self.monitor.poller.stopping = True
             self.scheduler.stop()
-            finishing = _started(self._finish, estimating)
-            _wait([finishing], waiting)
+            finishing = started(self._finish, estimating)
+            wait([finishing], waiting)
             if not finishing.is_alive():
                 until_s = time.monotonic() + CLOSING_DEVICES_S
-                closing = _started(self.monitor.close)
-                _wait([closing], lambda: waiting() and time.monotonic() < until_s)
+                closing = started(self.monitor.close)
+                wait([closing], lambda: waiting() and time.monotonic() < until_s)
         return self._stored
 
     def _finish(self, estimating: Callable[[], bool]) -> None:
@@ -97,7 +105,7 @@ class Service:
         self.monitor.poller.notice_stuck_buses()
         self._stored = self.monitor.commit(last=True) or self.monitor.commit(last=True)
         if estimating():
-            _wait([_started(self._last_refresh, estimating)], estimating)
+            wait([started(self._last_refresh, estimating)], estimating)
         self._close_extensions()
 
     def _last_refresh(self, in_time: Callable[[], bool]) -> None:
@@ -114,9 +122,8 @@ class Service:
                 stack.callback(extension.close)
 
     def _jobs(self) -> list[Job]:
-        monitor, period_s = self.monitor, self._period_s
-        buses = monitor.poller.buses
-        check_s = min(max(period_s, 0.1), LONGEST_CHECK_S)
+        monitor = self.monitor
+        check_s = min(max(monitor.interval_s / self._speed, 0.1), LONGEST_CHECK_S)
         jobs = [
             Job("keep", monitor.keep, check_s, check_s * 0.9),
             Job("refresh", monitor.refresh_if_due, check_s),
@@ -124,12 +131,18 @@ class Service:
             Job("memory", release_free_memory, RELEASE_MEMORY_S),
             *(job for extension in self._extensions for job in extension.jobs),
         ]
-        for index, bus in enumerate(buses):
-            # Sensors go first. The buses follow one by one, which spreads the load.
-            phase_s = 0 if bus.probes else period_s * (0.1 + 0.7 * index / len(buses))
+        for bus, share in _phases(monitor.poller.buses):
+            period_s = bus.interval_s / self._speed
             poll, missed = partial(self._poll, bus), partial(_count_missed, bus)
-            jobs.append(Job(f"bus {bus.name}", poll, period_s, phase_s, missed))
+            jobs.append(Job(f"bus {bus.name}", poll, period_s, period_s * share, missed))
         return jobs
+
+    def _going_on(self) -> bool:
+        return not self._stopped
+
+    def _first_poll(self, bus: Bus) -> None:
+        if not bus.polls:  # else its turn in the schedule came first
+            self._poll(bus)
 
     def _beat(self) -> None:
         self.heartbeat_s = time.monotonic()
@@ -137,7 +150,8 @@ class Service:
     def _poll(self, bus: Bus) -> None:
         turn = self._polling[bus.name]
         if not turn.acquire(blocking=False):  # the first poll is still at it
-            _count_missed(bus)
+            if not bus.switch:
+                _count_missed(bus)
             return
         try:
             self.monitor.poller.poll(bus)
@@ -145,18 +159,15 @@ class Service:
             turn.release()
 
 
+def _phases(buses: list[Bus]) -> Iterator[tuple[Bus, float]]:
+    """How far into its interval each is polled. Sensors go first, and the rest one by one."""
+    local, switches = ([bus for bus in buses if bool(bus.switch) == x] for x in (False, True))
+    for index, bus in enumerate(local):
+        yield bus, 0 if bus.probes else 0.1 + 0.7 * index / len(local)
+    for index, bus in enumerate(switches):
+        yield bus, (index + 0.5) / len(switches)
+
+
 def _count_missed(bus: Bus) -> None:
     bus.missed_polls += 1
     log.debug("bus %s missed a poll", bus.name)
-
-
-def _started(work: Callable[..., object], *arguments: object) -> threading.Thread:
-    thread = threading.Thread(target=work, args=arguments, daemon=True)
-    thread.start()
-    return thread
-
-
-def _wait(threads: Sequence[threading.Thread], waiting: Callable[[], bool]) -> None:
-    for thread in threads:
-        while thread.is_alive() and waiting():
-            thread.join(0.05)
