@@ -19,9 +19,7 @@ from monitord.runtime.monitor import Monitor
 from monitord.runtime.scheduler import Job, Scheduler
 from monitord.settings.configuration import Settings, Setup
 
-NOTHING_TO_POLL = (
-    "no [[port]] and no [[sensor]], and no [[switch]]; 'monitord discover' prints some"
-)
+NOTHING_TO_POLL = "no [[switch]], no [[port]] and no [[sensor]]; 'monitord discover' prints some"
 LONGEST_CHECK_S = 2.0
 RELEASE_MEMORY_S = 5.0
 LAST_POLL_S = 0.5  # for polls under way to end, and leave their pages and muxes at rest

@@ -87,7 +87,7 @@ class Present:
             failing.add("estimates")
         if any(name.startswith("job ") for name in self.faults):
             failing.add("jobs")
-        if all(f"bus {bus.name}" in self.faults for bus in self.monitor.poller.buses):
+        if self.monitor.poller.all_failing(self.faults):
             failing.add("polling")
         return sorted(failing)
 
