@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from decimal import ROUND_CEILING, ROUND_FLOOR, Context
 
 from monitord.base.units import HOURS_PER_YEAR, iso_time
@@ -133,6 +133,12 @@ def count(number: float, noun: str) -> str:
     if shown == "1":
         return f"1 {noun}"
     return f"{shown} {noun}{'es' if noun.endswith(('s', 'ch')) else 's'}"
+
+
+def listed(names: Sequence[str], most: int = 5) -> str:
+    """As in "a, b and c", or "a, b and 7 more"."""
+    shown = [*names[: most - 1], f"{len(names) - most + 1:,} more"] if len(names) > most else names
+    return " and ".join(filter(None, [", ".join(shown[:-1]), *shown[-1:]]))
 
 
 def printable(text: str) -> str:

@@ -26,9 +26,13 @@ COMMANDS = {
     "History": {
         "import": "Add logged history, or a module's record from another host.",
         "export": "Write readings as CSV, or a module's whole record.",
-        "fail": "Record a failure.",
+        "fail": "Record a failure, or a list of returns.",
         "exclude": "Mark a failure as not the module's own.",
         "prior": "State the life that a module used before monitoring began.",
+        "retire": "Take modules out of service.",
+        "label": "Label modules, such as by site or role.",
+        "merge": "Join two records of one module.",
+        "forget": "Delete a module's record, and leave a file that brings it back.",
         "backup": "Copy the database, even while the daemon runs.",
     },
     "Reliability": {

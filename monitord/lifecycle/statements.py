@@ -6,7 +6,7 @@ from typing import Any
 import msgspec
 
 from monitord.base.errors import InputError
-from monitord.base.units import iso_time
+from monitord.base.units import MS_PER_DAY, iso_time
 from monitord.life.estimate import PriorLife
 from monitord.life.mttf import inspection_times
 from monitord.lifetest.logbook import inspection_interval
@@ -25,15 +25,18 @@ from monitord.status.failure import (
 from monitord.status.survey import assessing
 from monitord.store.database import Database
 from monitord.store.events import Event, add_event, events_of
-from monitord.store.subjects import find_module
+from monitord.store.subjects import Subject, find_module
 
 UNSTORED_MS = 120_000  # the daemon may have polled this much later than it has stored
 
 
 class Statements:
-    def __init__(self, database: Database, setup: Setup, name: str, now_ms: int) -> None:
-        self.subject = find_module(database, name)
-        self.database, self.name, self.now_ms = database, name, now_ms
+    def __init__(
+        self, database: Database, setup: Setup, module: str | Subject, now_ms: int
+    ) -> None:
+        self.subject = find_module(database, module) if isinstance(module, str) else module
+        self.name = module if isinstance(module, str) else module.key.label
+        self.database, self.now_ms = database, now_ms
         with assessing(database, setup, self.subject) as assessment:
             history = assessment.history
             self.failure, self.enrolments = assessment.failure, assessment.enrolments
@@ -50,6 +53,12 @@ class Statements:
                 return self._record_failure(time_ms, cause, {"between_ms": self.failure.between_ms})
         self._check_time(time_ms)
         return self._record_failure(time_ms, cause, {})
+
+    def fail_by_return(self, time_ms: int | None, cause: str) -> Event:
+        """A list often has only the day, which may be the day that the module was first seen."""
+        if time_ms is not None and 0 < (self._first_ms or 0) - time_ms < MS_PER_DAY:
+            time_ms = self._first_ms
+        return self.fail(time_ms, cause)
 
     def inspection_span(self, since_ms: int | None, at_ms: int | None) -> tuple[int, int]:
         """When it was last sound and when found failed, by its life test's log if not given."""
@@ -138,7 +147,8 @@ class Statements:
         )
         with self.database.writing():
             add_event(self.database, event)
-            _spread_inspected(self.database, self.now_ms)
+            if any("inspection" in each.detail for each in (event, *self._standing)):
+                _spread_inspected(self.database, self.now_ms)
         return event
 
 

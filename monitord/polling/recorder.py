@@ -1,6 +1,7 @@
 """Commits what was polled, and holds it in memory for as long as the disk will not take it."""
 
 from collections import deque
+from collections.abc import Callable
 from dataclasses import dataclass
 
 from msgspec import structs
@@ -9,14 +10,24 @@ from monitord.base.faults import Faults, log
 from monitord.base.text import printable
 from monitord.base.units import MS_PER_DAY
 from monitord.polling.streams import Run
-from monitord.polling.tracker import Move
+from monitord.polling.tracker import Move, key_of
 from monitord.readings import samples
 from monitord.settings.configuration import Setup
 from monitord.store import archive, journal, retention
+from monitord.store.corrections.erasing import names_edition
 from monitord.store.database import DamagedError, Database, StoreError
 from monitord.store.events import Event, add_event
 from monitord.store.health import Health
-from monitord.store.subjects import Key, add_subject, count_dropped, set_identity, set_port
+from monitord.store.stays import PortStay, add_stays
+from monitord.store.subjects import (
+    Key,
+    add_subject,
+    completed,
+    count_dropped,
+    module_named,
+    polled_subject,
+    set_port,
+)
 
 MOST_HELD_BYTES = 64_000_000  # over a day, for 64 modules
 
@@ -32,12 +43,20 @@ class _Batch:
 
 
 class Recorder:
-    def __init__(self, database: Database, setup: Setup, faults: Faults) -> None:
+    def __init__(
+        self,
+        database: Database,
+        setup: Setup,
+        faults: Faults,
+        presence: Callable[[Key], Move | None],
+    ) -> None:
         self.held_bytes = 0
         self.committed_samples = 0
         self._database, self._settings, self._faults = database, setup.settings, faults
         self._held: deque[_Batch] = deque()
         self._ids: dict[Key, int] = {}
+        self._edition = 0  # of the names that those ids were found by
+        self._presence = presence
         self._damaged = False
 
     def commit(self, moves: list[Move], runs: list[Run], health: Health) -> bool:
@@ -105,6 +124,8 @@ class Recorder:
     def _write(self, batch: _Batch, health: Health) -> None:
         database = self._database
         with database.writing(patient=False):
+            if (edition := names_edition(database)) != self._edition:
+                self._edition, self._ids = edition, {}
             for move in batch.moves:
                 self._move(move, health.time_ms)
             runs = [(self._id(run.key), run.layout, run.rows) for run in batch.runs if run.rows]
@@ -123,10 +144,17 @@ class Recorder:
                 log.info("port %s: %s %s", printable(move.port), move.kind, printable(what))
 
     def _move(self, move: Move, now_ms: int) -> None:
-        database, subject_id = self._database, self._id(move.key)
-        set_identity(database, subject_id, move.identity)
+        database, simulated = self._database, self._settings.simulated
+        key = completed(key_of(move.identity), move.key)._replace(apart=move.key.apart)
+        subject = polled_subject(database, key, move.identity, simulated=simulated)
+        subject_id = self._ids[move.key] = subject.id
         port = None if move.kind == "removed" else move.port
-        set_port(database, subject_id, port)
+        if port or subject.port == move.port:  # under another name, it may have arrived elsewhere
+            set_port(database, subject_id, port)
+        if move.kind == "inserted":
+            add_stays(
+                database, subject_id, [PortStay(move.port, move.time_ms, move.time_ms, False)]
+            )
         if move.kind != "identified":
             event = Event(
                 kind=move.kind,
@@ -139,6 +167,9 @@ class Recorder:
             add_event(database, event)
 
     def _id(self, key: Key) -> int:
+        forgotten = key not in self._ids and not module_named(self._database, key)
+        if forgotten and (move := self._presence(key)):
+            self._move(move, move.time_ms)
         if key not in self._ids:
             self._ids[key] = add_subject(self._database, key, simulated=self._settings.simulated)
         return self._ids[key]

@@ -10,8 +10,9 @@ from monitord.life.criteria import Criteria
 from monitord.polling.streams import Run, Stream, as_air
 from monitord.polling.timeline import Moment
 from monitord.readings import samples
+from monitord.readings.names import folded, tidy_names
 from monitord.readings.sighting import Identity, SensorReading, Sighting, State
-from monitord.store.subjects import Key, Subject
+from monitord.store.subjects import Key, Subject, completed, fitting
 
 EMPTY_POLLS = 3  # a busy module looks like an empty cage for a poll or two
 LASTING_POLLS = Criteria().persist_polls
@@ -61,6 +62,8 @@ class Tracker:
         self._sightings = count(1)
         self._holders: dict[Key, Place] = {}
         self._twins: dict[Key, str | None] = {}  # the port of the first seen of each such serial
+        # By serial: each module's fullest name, and the key that it is followed by.
+        self._spellings: dict[str, dict[Key, Key]] = {}
         self._moves: list[Move] = []
         self._ended: list[Run] = []
 
@@ -68,8 +71,11 @@ class Tracker:
         """Take each module to be where it last was, until its port says otherwise."""
         for subject in subjects:
             key, place = subject.key, self.places.get(subject.port or "")
-            if key.apart and key.serial:
-                self._twins[key._replace(apart="")] = last_ports.get(key._replace(apart=""))
+            if key.serial and (place or key.apart):
+                plain = key._replace(apart="")
+                self._spellings.setdefault(folded(key.serial), {})[plain] = plain
+                if key.apart:
+                    self._twins[plain] = last_ports.get(plain)
             if place and not place.stay:
                 stream = Stream(key, place.interval_ms)
                 place.stay = Stay(subject.identity, stream, now, 0)
@@ -128,6 +134,25 @@ class Tracker:
         runs += (run for stay in stays for run in stay.stream.take())
         return moves, runs
 
+    def presence(self, key: Key) -> Move | None:
+        """Where a module is, for a record that must be begun again. Any thread may ask."""
+        place = self._holders.get(key)
+        if place and (stay := place.stay):
+            return Move("identified", key, stay.identity, place.name, stay.since.time_ms)
+        return None
+
+    def _plain_key(self, identity: Identity) -> Key:
+        """The same for one module, however its source spells it and whatever that leaves out."""
+        given = key_of(identity)
+        if not given.serial:
+            return given
+        known = self._spellings.setdefault(folded(given.serial), {})
+        found = fitting(given, known)
+        if len(found) != 1:
+            return known.setdefault(given, given)
+        key = known[completed(found[0], given)] = known.pop(found[0])
+        return key
+
     def _watch_condition(self, stay: Stay, condition: int) -> None:
         """A fault or a dark laser that lasts may be a failure, which should be shown soon."""
         stay.condition_polls = stay.condition_polls + 1 if condition == stay.condition else 1
@@ -136,7 +161,8 @@ class Tracker:
             self.notable = True
 
     def _take_silence(self, place: Place, stay: Stay) -> None:
-        if not place.silence_is_off and stay.stream.key not in self.off_when_silent:
+        key = stay.stream.key
+        if not place.silence_is_off and not (key and fitting(key, self.off_when_silent)):
             self._leave(place, place.silences[0][0])
             return
         for moment, air in place.silences:
@@ -146,8 +172,8 @@ class Tracker:
         place.off = True
 
     def _arrive(self, place: Place, identity: Identity, now: Moment) -> Stay:
-        key, earlier = _plain_key(identity), place.stay
-        if earlier and _plain_key(earlier.identity) == key:
+        key, earlier = self._plain_key(identity), place.stay
+        if earlier and self._plain_key(earlier.identity) == key:
             return self._reidentify(place, earlier, identity, now)
         self._leave(place, now)
         stream = Stream(None, place.interval_ms)
@@ -166,7 +192,7 @@ class Tracker:
 
     def _settle(self, place: Place, stay: Stay, *, last_chance: bool = False) -> None:
         """Another port had this serial. Either the module has moved, or it has a twin there."""
-        key = _plain_key(stay.identity)
+        key = self._plain_key(stay.identity)
         rival = self._holders.get(key)
         if rival is None:
             self._name(place, stay, key)
@@ -196,5 +222,5 @@ class Tracker:
         self.notable = True
 
 
-def _plain_key(identity: Identity) -> Key:
-    return Key(identity.vendor, identity.part_number, identity.serial)
+def key_of(identity: Identity) -> Key:
+    return Key(*tidy_names(identity.vendor, identity.part_number, identity.serial))

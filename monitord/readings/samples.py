@@ -30,6 +30,8 @@ IMPORTED = 1 << 3
 REMOVED = 1 << 4
 CLOCK_STEPPED = 1 << 5
 ENDINGS = REMOVED | CLOCK_STEPPED
+# The bits from here up are the number of the import that brought the sample, or 0.
+_IMPORT_SHIFT = 8
 
 # A sample holds until the next one, unless that is more than this many intervals away.
 LONGEST_HOLD_INTERVALS = 5
@@ -41,6 +43,14 @@ def flags(rows: Array) -> NDArray[np.int64]:
 
 def states(rows: Array) -> NDArray[np.int64]:
     return flags(rows) & STATE_BITS
+
+
+def import_numbers(rows: Array) -> NDArray[np.int64]:
+    return flags(rows) >> _IMPORT_SHIFT
+
+
+def set_import_number(rows: Array, number: int) -> None:
+    rows[:, FLAGS] = flags(rows) % (1 << _IMPORT_SHIFT) + (number << _IMPORT_SHIFT)
 
 
 def lane_count(rows: Array) -> int:

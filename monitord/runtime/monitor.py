@@ -19,6 +19,7 @@ from monitord.polling.recorder import Recorder
 from monitord.readings.links import SwitchLinks
 from monitord.settings.configuration import Setup
 from monitord.status.survey import Survey, store_estimates, survey
+from monitord.store.corrections.joining import join_twins
 from monitord.store.database import Database, StoreError
 from monitord.store.enrolments import off_when_silent
 from monitord.store.events import newest_event, own_events
@@ -58,7 +59,7 @@ class Monitor:
             raise
         # Estimates have their own connection, so that they never hold up a commit.
         self._estimating = Database(setup.state, daemon=True)
-        self.recorder = Recorder(self._database, setup, self.faults)
+        self.recorder = Recorder(self._database, setup, self.faults, self.poller.tracker.presence)
         self._committing, self._refreshing = threading.Lock(), threading.Lock()
         self._committed_s = self._refreshed_s = -float("inf")
         self._rest_until_s = self._hurry_after_s = 0.0
@@ -164,6 +165,7 @@ class Monitor:
         database, tracker = self._database, self.poller.tracker
         if database.used_bytes() <= LARGEST_VERIFIED_BYTES:
             database.verify()
+        join_twins(database, self.now_ms())
         with database.writing():
             self.setup.remember(database)
             modules = all_subjects(database, "module")

@@ -1,12 +1,13 @@
 """Everything that one module's record says, under its part model."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import msgspec
 import numpy as np
 
+from monitord.base.units import MS_PER_HOUR
 from monitord.life.damage import acceleration_from_use
 from monitord.life.estimate import Circumstances, Life, PriorLife, estimate
 from monitord.life.part import Part, first_match
@@ -17,7 +18,7 @@ from monitord.status import drifting
 from monitord.status.failure import PRIOR, FailureState, failure_state
 from monitord.status.model import Totals
 from monitord.status.watch import follow
-from monitord.status.whereabouts import Whereabouts, whereabouts
+from monitord.status.whereabouts import Whereabouts, absences, whereabouts
 from monitord.store.enrolments import Enrolment
 from monitord.store.events import Event, events_of
 from monitord.store.pages import Entry
@@ -67,7 +68,7 @@ class Assessment:
     @cached_property
     def history(self) -> History | None:
         """All of it. None for a module with no sample."""
-        return _joined(self.record.entries)
+        return self._joined(self.record.entries)
 
     @cached_property
     def service(self) -> History | None:
@@ -102,7 +103,7 @@ class Assessment:
         if not own and self.history and time_ms == EVER:
             return self.history
         entries = self.record.entries_before(time_ms)
-        return _joined([entry for entry in entries if not (own and entry.origin)])
+        return self._joined([entry for entry in entries if not (own and entry.origin)])
 
     @cached_property
     def shares(self) -> dict[str | None, Share]:
@@ -129,6 +130,22 @@ class Assessment:
             expected_failures=float(share.expected_failures[0]),
             damage={a.mechanism.name: float(a.damage[0]) for a in life.ageing} if life else {},
         )
+
+    def _joined(self, entries: Sequence[Entry]) -> History | None:
+        """Time out of every port is not unobserved time in service."""
+        history = join([entry.page for entry in entries]) if entries else None
+        if history is None or not history.unobserved_hours or not self._absences:
+            return history
+        span = history.first_ms, history.latest.last_ms
+        away_ms = sum(
+            max(min(end, span[1]) - max(start, span[0]), 0) for start, end in self._absences
+        )
+        unobserved_hours = max(history.unobserved_hours - away_ms / MS_PER_HOUR, 0.0)
+        return replace(history, unobserved_hours=unobserved_hours)
+
+    @cached_property
+    def _absences(self) -> list[tuple[int, int]]:
+        return absences(self.record)
 
     def _circumstances(self, prior: Event | None) -> Circumstances:
         return Circumstances(
@@ -186,7 +203,3 @@ class Assessment:
             return self.failure.statement.origin is not None
         before = [entry for entry in self.record.entries if entry.page.first_ms <= time_ms]
         return not before or max(before, key=lambda entry: entry.page.first_ms).origin is not None
-
-
-def _joined(entries: Sequence[Entry]) -> History | None:
-    return join([entry.page for entry in entries]) if entries else None

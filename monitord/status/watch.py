@@ -14,7 +14,7 @@ from monitord.life.drift.channel import DriftState, update_drift
 from monitord.readings import samples
 from monitord.readings.samples import Array
 from monitord.store.database import Database
-from monitord.store.derived import read_watch
+from monitord.store.derived import merged_watches, read_watch
 from monitord.store.records import EVER, Record
 from monitord.stress import hourly
 
@@ -92,11 +92,19 @@ def _beyond_recall(stored: Watch, record: Record) -> Scan:
     """What a scan found in samples that are no longer here to be scanned again."""
 
     def gone(episode: Episode) -> bool:
-        return next(record.samples(episode.start_ms, episode.start_ms), None) is None
+        """In a page that has lost its samples, and not in an import that was taken back."""
+        at_ms = episode.start_ms
+        held = any(e.sealed and e.page.first_ms <= at_ms <= e.page.last_ms for e in record.entries)
+        return held and next(record.samples(at_ms, at_ms), None) is None
 
-    old = stored.scan
-    episodes = [each for each in old.found(stored.criteria) if gone(each) and not each.suspected]
-    return structs.replace(old, runs={}, episodes=episodes)
+    merged = map(_decoder.decode, merged_watches(record.database, record.subject.id))
+    episodes = {
+        (each.start_ms, each.criterion): each
+        for watch in (*merged, stored)
+        for each in watch.scan.found(watch.criteria)
+        if gone(each) and not each.suspected
+    }
+    return structs.replace(stored.scan, runs={}, episodes=[episodes[at] for at in sorted(episodes)])
 
 
 def _take(watch: Watch, rows: Array) -> None:

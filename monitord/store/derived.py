@@ -13,6 +13,12 @@ def read_watch(database: Database, subject_id: int) -> bytes | None:
     )
 
 
+def merged_watches(database: Database, subject_id: int) -> list[bytes]:
+    """Those of the records that were merged into this one, as they last stood."""
+    where = "subject IN (SELECT id FROM subjects WHERE merged_into = ?)"
+    return list(database.sound_rows("watches", "data", whole_watch, where, subject_id))
+
+
 def whole_watch(data: bytes) -> bytes:
     """One that was damaged before it had a checksum is seldom still a map of names."""
     msgspec.msgpack.decode(data, type=dict[str, msgspec.Raw])

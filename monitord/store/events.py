@@ -1,4 +1,4 @@
-"""What happened to modules, and what people said of them. Events are never changed or erased."""
+"""What happened to modules, and what people said of them. No statement erases another."""
 
 import math
 from typing import Any
@@ -21,14 +21,14 @@ class Event(msgspec.Struct, frozen=True, kw_only=True):
     sequence: int = 0
 
 
-def add_event(database: Database, event: Event, *, once: bool = False) -> None:
-    """With `once`, not if its subject has one of the same kind, time and text."""
+def add_event(database: Database, event: Event, *, once: bool = False) -> int:
+    """Returns its number. With `once`, not if its subject has one of that kind, time and text."""
     with database.writing():
         same = "subject IS ? AND kind = ? AND time_ms = ? AND text = ?"
         said = event.subject, event.kind, event.time_ms, event.text
-        if once and _select(database, same, *said):
-            return
-        database.execute(
+        if once and (known := _select(database, same, *said)):
+            return known[0].sequence
+        return database.execute(
             "INSERT INTO events VALUES (?, ?, ?, ?, ?, ?, ?, ?)",
             database.next_sequence(),
             event.subject,

@@ -1,12 +1,11 @@
 """Merges imported samples into the record, so that nothing counts twice in any order.
 
-A time that is already stored keeps its first values. A ledger page that gains samples is rebuilt
-from all of them. What the daemon observed itself, and pages whose samples are gone, stay as they
-are.
+A time that is already stored keeps its first values, unless the import is to replace them. A
+ledger page that gains samples is rebuilt from all of them. What the daemon observed itself, and
+pages whose samples are gone, stay as they are.
 """
 
 import math
-import time
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
@@ -22,16 +21,17 @@ from monitord.readings.layout import (
 )
 from monitord.readings.samples import INTERVAL_MS, TEMPERATURE_C, TIME_MS, Array
 from monitord.store import archive, journal
+from monitord.store.corrections.erasing import names_edition
+from monitord.store.corrections.imports import Trace, imported_subject, in_turns, leave_trace
+from monitord.store.corrections.pages import PackedSamples
 from monitord.store.database import Database
-from monitord.store.lock import daemon_is_running
 from monitord.store.pages import Addition, Entry, delete_entry, read_entries, save_entry
 from monitord.store.records import Record
 from monitord.store.staging import Month, Staging
-from monitord.store.subjects import Key, add_subject, mark_revised, subject_by_id
+from monitord.store.subjects import Key, mark_revised, subject_by_id
 from monitord.stress import ledger
 
 WINDOW_ROWS = 50_000
-TRANSACTION_S = 0.5  # then the daemon gets its turn to write
 SPACING_DIGITS = 4
 
 
@@ -41,7 +41,17 @@ class Merged:
     known: int = 0  # the same time was already there
     conflicting: int = 0  # of those, the ones with another temperature
     covered: int = 0  # in time that the daemon observed, or that a closed page accounts for
-    modules: set[Key] = field(default_factory=set)
+    replaced: int = 0  # of those added, the ones that took the place of other values
+    modules: set[int] = field(default_factory=set)
+    earlier: list[Block] = field(default_factory=list)  # those values, until they are in a trace
+
+
+@dataclass(frozen=True)
+class ImportTerms:
+    number: int
+    now_ms: int
+    simulated: bool = False
+    replace: bool = False
 
 
 @dataclass
@@ -54,53 +64,41 @@ class _Slot:
 
 
 def merge(
-    database: Database,
-    staging: Staging,
-    now_ms: int,
-    *,
-    simulated: bool = False,
-    progress: Callable[[float], None] = lambda share: None,
+    database: Database, staging: Staging, terms: ImportTerms, progress: Callable[[float], None]
 ) -> Merged:
     """Each month is stored whole or not at all, so an import that was cut short can be repeated."""
-    merged, done = Merged(), 0
+    merged = Merged()
     steps = (
         rows
         for key in staging.modules()
-        for rows in _Module(database, staging, key, now_ms, simulated, merged).merge()
+        for rows in _Module(database, staging, key, terms, merged).merge()
     )
-    while done < staging.rows:
-        with database.writing():
-            until_s = time.monotonic() + TRANSACTION_S
-            while done < staging.rows and time.monotonic() < until_s:
-                done += next(steps)
-        progress(done / staging.rows)
-        if daemon_is_running(database.path.parent):
-            time.sleep(0.11)  # a writer that waits looks again every 0.1 s
+    for done in in_turns(database, steps):
+        progress(done / (staging.rows or 1))
     return merged
 
 
 class _Module:
     def __init__(
-        self,
-        database: Database,
-        staging: Staging,
-        key: Key,
-        now_ms: int,
-        simulated: bool,
-        merged: Merged,
+        self, database: Database, staging: Staging, key: Key, terms: ImportTerms, merged: Merged
     ) -> None:
         self._database, self._staging, self._key = database, staging, key
-        self._now_ms, self._merged = now_ms, merged
-        self._id = add_subject(database, key, simulated=simulated)
+        self._terms, self._now_ms, self._merged = terms, terms.now_ms, merged
+        self._version = None
+        self._entries: list[Entry] = []
+        self._find_subject()
+
+    def _find_subject(self) -> None:
+        database, terms = self._database, self._terms
+        self._edition = names_edition(database)
+        self._id = imported_subject(database, terms.number, self._key, terms.simulated)
         subject = subject_by_id(database, self._id)
         assert subject is not None
         self._record = Record(database, subject, None, as_stamped=True)
-        self._version = None
-        self._entries: list[Entry] = []
 
     def merge(self) -> Iterator[int]:
         """Yields how many staged rows are dealt with, wherever the transaction may end."""
-        self._merged.modules.add(self._key)
+        self._merged.modules.add(self._id)
         months = self._staging.months(self._key)
         spacings: Counter[float] = Counter()
         latest_ms = np.empty(0)
@@ -148,6 +146,8 @@ class _Module:
         version = self._database.value("PRAGMA data_version")
         if version != self._version:
             self._version = version
+            if names_edition(self._database) != self._edition:
+                self._find_subject()
             archive.compact(self._database, journal.shard_of(self._id), self._now_ms)
             self._entries = read_entries(self._database, self._id)
 
@@ -163,6 +163,9 @@ class _Module:
             previous = old[-1:]
             old = _joined(self._record.sample_blocks(low_ms, high_ms - 1) if pages else [])
             new = _joined(self._staging.blocks(self._key, month.month, low_ms, high_ms))
+            samples.set_import_number(new.rows, self._terms.number)
+            if self._terms.replace:
+                old = _without_corrected(old, new, tally)
             new = new[_unknown_rows(_joined([previous, old]).rows, new.rows, tally)]
             if both := _joined([old, new]):
                 yield both[np.argsort(both.rows[:, TIME_MS], kind="stable")], new.rows[:, TIME_MS]
@@ -179,10 +182,15 @@ class _Module:
             if new_ms > last.page.last_ms and same_pace:  # a log that has simply gone on
                 entry, kept_ms = last, last.page.last_ms
         replaced = [] if entry else slot.entries
-        for block, _ in self._windows(month, slot, Merged() if slot.entries else self._merged):
+        paces: dict[int, float] = {}
+        new_times_ms = []
+        for block, times_ms in self._windows(
+            month, slot, Merged() if slot.entries else self._merged
+        ):
             if not (block := block[block.rows[:, TIME_MS] > kept_ms]):
                 continue
-            block.rows[samples.flags(block.rows) & samples.IMPORTED != 0, INTERVAL_MS] = interval_ms
+            new_times_ms.append(times_ms)
+            paces |= _set_pace(block.rows, interval_ms)
             if entry:
                 entry.page = ledger.extend(entry.page, block.core())
             else:
@@ -196,6 +204,17 @@ class _Module:
         for each in replaced:
             delete_entry(self._database, self._id, each)
         mark_revised(self._database, self._id)
+        added_ms = np.concatenate(new_times_ms)
+        trace = Trace(
+            first_ms=int(added_ms[0]),
+            last_ms=int(added_ms[-1]),
+            samples=len(added_ms),
+            page=None if slot.entries else entry.id,
+            paces={number: pace for number, pace in paces.items() if number != self._terms.number},
+            replaced=list(map(PackedSamples.of, self._merged.earlier)),
+        )
+        self._merged.earlier.clear()
+        leave_trace(self._database, self._terms.number, self._id, trace)
 
     def _earlier_interval_ms(self) -> float:
         """For a single row, which has no spacing of its own."""
@@ -205,6 +224,34 @@ class _Module:
 
 def _joined(blocks: Iterable[Block]) -> Block:
     return join_blocks(list(blocks), samples.HEAD)
+
+
+def _set_pace(rows: Array, interval_ms: float) -> dict[int, float]:
+    """Give the imported rows one interval. Returns the others that they had, by import."""
+    changing = (samples.flags(rows) & samples.IMPORTED != 0) & (rows[:, INTERVAL_MS] != interval_ms)
+    numbers, first = np.unique(samples.import_numbers(rows[changing]), return_index=True)
+    earlier = dict(zip(numbers.tolist(), rows[changing, INTERVAL_MS][first].tolist(), strict=True))
+    rows[changing, INTERVAL_MS] = interval_ms
+    return earlier
+
+
+def _without_corrected(old: Block, new: Block, tally: Merged) -> Block:
+    """The old rows, less the imported ones for whose time the new rows have other values."""
+    _, ours, theirs = np.intersect1d(
+        old.rows[:, TIME_MS], new.rows[:, TIME_MS], return_indices=True
+    )
+    both = _joined([old[ours], new[theirs]])
+    before, after = np.split(both.rounded(), 2)
+    differs = ~np.isclose(before, after, rtol=1e-9, atol=0, equal_nan=True).all(axis=1)
+    flags = samples.flags(old.rows[ours])
+    differs |= (flags ^ samples.flags(new.rows[theirs])) & (
+        samples.STATE_BITS | samples.TX_FAULT
+    ) != 0
+    going = ours[differs & (flags & samples.IMPORTED != 0)]
+    if len(going):
+        tally.replaced += len(going)
+        tally.earlier.append(old[going])
+    return old[np.delete(np.arange(len(old)), going)]
 
 
 def _unknown_rows(old: Array, new: Array, tally: Merged) -> np.typing.NDArray[np.intp]:

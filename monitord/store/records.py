@@ -153,6 +153,13 @@ class Record:
     def pages(self) -> list[Page]:
         return [entry.page for entry in self.entries]
 
+    def of_page(self, table: str, entry: Entry) -> Block:
+        """One page's archived `chunks` or `hours`."""
+        span = f"{entry.page.first_ms} - {{by_ms}} AND {entry.page.last_ms} - {{by_ms}}"
+        found = self._find(table, f"page = {entry.id or 0} AND last_ms BETWEEN {span}")
+        blocks = [block for _, row, by_ms in found for block in self._read(table, row, by_ms)]
+        return join_blocks(blocks, hourly.HEAD if table == "hours" else samples.HEAD)
+
     def _blocks(self, table: str, start_ms: float, end_ms: float) -> Iterator[Block]:
         start_ms, end_ms = max(start_ms, -EVER), min(end_ms, EVER)
         reaching = f"last_ms >= {start_ms} - {{by_ms}}"

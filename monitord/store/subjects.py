@@ -1,5 +1,6 @@
 """The modules and sensors that have a history."""
 
+from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
@@ -34,6 +35,12 @@ class Key(NamedTuple):
     @property
     def label(self) -> str:
         return f"{self.serial}@{self.apart}" if self.apart else self.serial
+
+    @property
+    def in_full(self) -> str:
+        """For people to read."""
+        kind = " ".join(filter(None, (self.vendor, self.part_number)))
+        return f"{self.label} ({kind})" if kind else self.label
 
 
 @dataclass(frozen=True)
@@ -125,6 +132,16 @@ def add_subject(database: Database, key: Key, *, simulated: bool = False) -> int
     return known.id
 
 
+def polled_subject(database: Database, key: Key, identity: Identity, *, simulated: bool) -> Subject:
+    """The module that a device has just named. Its spelling replaces that of a log."""
+    subject = subject_by_id(database, add_subject(database, key, simulated=simulated))
+    assert subject is not None
+    if subject.identity == Identity() and key != subject.key and fitting(key, [subject.key]):
+        rename(database, subject.id, completed(key, subject.key))
+    set_identity(database, subject.id, identity)
+    return subject
+
+
 def _revived(database: Database, key: Key, simulated: bool) -> int | None:
     """A log that comes again, corrected, finds what people had said of its module."""
     if key.kind != "module":
@@ -207,21 +224,32 @@ def _spelled_out(key: Key) -> list[str]:
 
 def find_module(database: Database, name: str) -> Subject:
     """The module that a user means by SERIAL, SERIAL@PORT or [VENDOR/]PART/SERIAL."""
-    modules = all_subjects(database, "module")
-    found = [each for each in modules if name in (each.key.serial, *names(each))]
-    if not found:
-        keys = module_keys(database)
-        meant = {keys[key] for key in keys if folded(name) in map(folded, _spelled_out(key))}
-        found = [each for each in modules if each.id in meant]
-    if len(found) == 1:
-        return found[0]
-    if found:
-        choices = ", ".join(repr(names(each)[-1]) for each in found[:6])
-        raise InputError(f"{len(found)} modules answer to {name!r}. Name one in full: {choices}")
-    labels = [each.key.label for each in modules]
-    nearest = suggestion(name, labels)
-    remedy = nearest if nearest.endswith("?") else "'monitord status' lists them"
-    raise InputError(f"no module has the serial {name!r}; {remedy}")
+    return find_modules(database, [name])[0]
+
+
+def find_modules(database: Database, wanted: Iterable[str]) -> list[Subject]:
+    """Also by another letter case, and by the name of a record that was merged into it."""
+    modules = {each.id: each for each in all_subjects(database, "module")}
+    exactly: dict[str, set[int]] = defaultdict(set)
+    loosely: dict[str, set[int]] = defaultdict(set)
+    for each in modules.values():
+        for name in (each.key.serial, *names(each)):
+            exactly[name].add(each.id)
+    for key, subject_id in module_keys(database).items():
+        for name in (key.serial, *_spelled_out(key)):
+            loosely[name.strip().upper()].add(subject_id)
+    found = []
+    for name in wanted:
+        ids = sorted(exactly.get(name) or loosely.get(name.strip().upper(), set()) & modules.keys())
+        if len(ids) > 1:
+            choices = ", ".join(repr(names(modules[each])[-1]) for each in ids[:6])
+            raise InputError(f"{len(ids)} modules answer to {name!r}. Name one in full: {choices}")
+        if not ids:
+            nearest = suggestion(name, [each.key.label for each in modules.values()])
+            remedy = nearest if nearest.endswith("?") else "'monitord status' lists them"
+            raise InputError(f"no module has the serial {name!r}; {remedy}")
+        found.append(modules[ids[0]])
+    return found
 
 
 def _select(database: Database, condition: str, *values: object) -> list[Subject]:

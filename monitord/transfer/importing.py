@@ -1,16 +1,12 @@
 """An import from start to end. Every file is read and checked before anything is stored."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager
-from dataclasses import dataclass, field
 from pathlib import Path
 
 from monitord.base.errors import InputError
-from monitord.base.text import count
 from monitord.settings.configuration import Setup
-from monitord.status.survey import store_estimates, survey
 from monitord.store.database import FILE_NAME, Database
-from monitord.store.merging import Merged, merge
 from monitord.store.staging import Staging
 from monitord.store.subjects import Key, module_keys
 from monitord.tables.kinds import iter_history
@@ -20,18 +16,9 @@ from monitord.transfer.history_tables import Sorter
 from monitord.transfer.naming import Namer
 from monitord.transfer.preview import ColumnRead, ImportPreview, columns_read, survey_staging
 from monitord.transfer.screening import Screen
+from monitord.transfer.storing import ImportOutcome, naming_warnings, store_import
 
 Progress = Callable[[str], AbstractContextManager[Callable[[float], None]]]
-
-
-@dataclass
-class ImportOutcome:
-    modules: int
-    samples_added: int
-    samples_known: int
-    samples_skipped: int
-    ledger_pages_added: int
-    warnings: list[str] = field(default_factory=list)
 
 
 class Import:
@@ -65,48 +52,34 @@ class Import:
 
     def preview(self, staging: Staging) -> ImportPreview:
         findings = self.screen.release(staging)
+        warnings = [*findings.warnings(), *naming_warnings(staging)]
         return ImportPreview(
             self._columns,
             *survey_staging(staging),
             samples=staging.rows,
             samples_skipped=findings.skipped,
             ledger_records=len(self._records),
-            warnings=list(findings.warnings()),
+            warnings=warnings,
         )
 
-    def store(self, staging: Staging, now_ms: int) -> ImportOutcome:
+    def store(
+        self, staging: Staging, sources: Sequence[str], now_ms: int, *, replace: bool = False
+    ) -> ImportOutcome:
         """`staging` is empty, and takes the rows that pass the screen."""
         findings = self.screen.release(staging)
-        setup, carried = self._setup, ledger_file.Carried()
-        with Database(setup.state, create=True) as database:
-            if setup.file:
-                setup.remember(database)
-            for record in self._records:
-                ledger_file.carry_in(database, record, now_ms, carried)
-            with self._progress("Storing") as report:
-                simulated = setup.settings.simulated
-                merged = merge(database, staging, now_ms, simulated=simulated, progress=report)
-            store_estimates(database, survey(database, setup, now_ms))
-        return ImportOutcome(
-            modules=len(merged.modules) + len(self._records),
-            samples_added=merged.added,
-            samples_known=merged.known,
-            samples_skipped=merged.covered + findings.skipped,
-            ledger_pages_added=carried.pages_added,
-            warnings=[*findings.warnings(), *self._warnings(merged, carried)],
-        )
-
-    def _warnings(self, merged: Merged, carried: ledger_file.Carried) -> Iterator[str]:
-        if merged.covered:
-            yield f"Skipped {count(merged.covered, 'row')} in time that is already in the ledger."
-        if merged.conflicting:
-            yield (
-                f"Kept the first values for {count(merged.conflicting, 'row')} with a repeated "
-                "time but another temperature. If those are other modules, add a serial column."
+        with self._progress("Storing") as report:
+            outcome = store_import(
+                self._setup,
+                sources,
+                staging,
+                self._records,
+                now_ms,
+                replace=replace,
+                progress=report,
             )
-        if carried.pages_overlapping:
-            pages = count(carried.pages_overlapping, "ledger page")
-            yield f"Skipped {pages} for time that is already in the ledger."
+        outcome.samples_skipped += findings.skipped
+        outcome.warnings[:0] = findings.warnings()
+        return outcome
 
 
 def _known_modules(state: Path) -> dict[Key, int]:

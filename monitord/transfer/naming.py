@@ -22,7 +22,7 @@ class Namer:
     def __init__(self, known: Mapping[Key, int], defaults: Key) -> None:
         """`known` gives the record behind each name. Records that were merged have several."""
         self.defaults = defaults
-        self.by_port: set[str] = set()  # the ports that rows with no serial were followed by
+        self.default_cells: Mapping[str, str] = {}  # the port and labels of rows that give none
         self._known: dict[tuple[str, str], dict[Key, object]] = {}
         for key, record in known.items():
             self._known.setdefault((folded(key.serial), key.apart), {})[key] = record
@@ -35,8 +35,6 @@ class Namer:
             raise InputError(
                 "nothing names the module; give --serial, or add a serial or a port column"
             )
-        if not given.serial:
-            self.by_port.add(port)
         if not given.serial or (folded(given.serial), port) in self._known:
             given = given._replace(apart=port)
         alike = self._known.setdefault((folded(given.serial), given.apart), {})
@@ -52,6 +50,7 @@ class Namer:
 
     def place(self, cells: Mapping[str, str]) -> tuple[Key, Placing]:
         """From a row's `naming_columns`. Raises InputError."""
+        cells = {**self.default_cells, **{name: text for name, text in cells.items() if text}}
         vendor, part_number, serial, switch, port = (cells.get(name, "") for name in _NAMING)
         if switch and port and not port.startswith(f"{switch}:"):
             port = f"{switch}:{port}"

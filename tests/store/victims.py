@@ -6,6 +6,7 @@ import math
 from monitord.base.clock import ManualClock
 from monitord.cli.main import run
 from monitord.store import archive, merging
+from monitord.store.corrections import imports
 from monitord.transfer import importing
 from tests.rack import Rack
 
@@ -39,7 +40,7 @@ def import_logs(state, begun, logs):
         begun.value = True
         return merging.merge(*arguments, **options)
 
-    merging.TRANSACTION_S = 0.002  # many transactions, as in a long import
+    imports.TRANSACTION_S = 0.002  # many transactions, as in a long import
     importing.merge = merge
     for log in itertools.cycle(logs):
         run(["import", str(log), "--serial", "A1", "--state", str(state)])

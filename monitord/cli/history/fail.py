@@ -2,16 +2,28 @@ from pathlib import Path
 
 import click
 
-from monitord.base.text import printable
+from monitord.base.clock import wall_ms
+from monitord.base.text import count, printable
 from monitord.base.units import iso_time
-from monitord.cli.shared.options import TIME_MS, store_options
-from monitord.cli.shared.output import note
+from monitord.cli.shared.options import INPUT_FILE, TIME_MS, json_option, store_options
+from monitord.cli.shared.output import note, print_json
+from monitord.cli.shared.table_options import table_options
+from monitord.lifecycle.returns import ReturnsOutcome, record_returns
 from monitord.lifecycle.statements import Statements
 from monitord.lifecycle.stating import statements_about_each
+from monitord.settings.configuration import find_settings
+from monitord.tables.options import TableOptions
+from monitord.tables.returns import read_returns
 
 
 @click.command("fail")
-@click.argument("serials", metavar="SERIAL...", nargs=-1, required=True)
+@click.argument("serials", metavar="[SERIAL]...", nargs=-1)
+@click.option(
+    "--from",
+    "returns",
+    type=INPUT_FILE,
+    help="A table of returns, with the column serial, and perhaps time, cause and part_number.",
+)
 @click.option(
     "--at",
     "time_ms",
@@ -28,8 +40,11 @@ from monitord.lifecycle.stating import statements_about_each
 @click.option("--since", "since_ms", type=TIME_MS, help="The same, but it was last sound then.")
 @click.option("--undo", is_flag=True, help="Take back the latest 'fail'. Both stay on record.")
 @store_options
+@table_options
+@json_option
 def command(
     serials: tuple[str, ...],
+    returns: Path | None,
     time_ms: int | None,
     cause: str,
     inspection: bool,
@@ -37,6 +52,8 @@ def command(
     undo: bool,
     config: Path | None,
     state: Path | None,
+    table: TableOptions,
+    as_json: bool,
 ) -> None:
     """Record that a module has failed. Its hours count up to that time.
 
@@ -44,7 +61,21 @@ def command(
     Examples:
       monitord fail A123 --at 2026-03-01T14:30Z --cause "no light" --state state
       monitord fail A124 A125 --inspection --cause "sensitivity out of spec" --state state
+      monitord fail --from returns.csv --state state
     """
+    if returns:
+        if serials or inspection or undo or (time_ms, since_ms) != (None, None):
+            raise click.UsageError(
+                "--from takes the serials and times from its file, so it goes without serials, "
+                "--at, --since, --inspection and --undo."
+            )
+        rows, notes = read_returns(returns, table)
+        note(*notes)
+        outcome = record_returns(find_settings(config, state), rows, cause, wall_ms())
+        (print_json if as_json else _print_returns)(outcome)
+        return
+    if not serials:
+        raise click.UsageError("Give the serials that have failed, or --from FILE.")
     with statements_about_each(serials, config, state) as modules:
         for statements in modules:
             if undo:
@@ -54,8 +85,33 @@ def command(
             else:
                 statements.fail(time_ms, cause)
         results = [_taken_back(each) if undo else _recorded(each) for each in modules]
+        failures = [each.standing_failure() for each in modules]
+    if as_json:
+        times = [failure and iso_time(failure.time_ms) for failure in failures]
+        pairs = zip(serials, times, strict=True)
+        print_json({"modules": [{"name": name, "failed": time} for name, time in pairs]})
+        return
     for serial, result in zip(serials, results, strict=True):
         click.echo(f"{printable(serial)}: {result}.")
+
+
+def _print_returns(outcome: ReturnsOutcome) -> None:
+    words = f"Recorded {count(outcome.recorded, 'failure')}"
+    if outcome.already_recorded:
+        words += f"; {outcome.already_recorded:,} already on record"
+    click.echo(f"{words}.")
+    for row in outcome.rows:
+        if row.reason:
+            result = "is not recorded" if row.result == "refused" else "is already on record"
+            click.echo(
+                printable(f"Row {row.row}, {row.serial}, {result}: {row.reason.rstrip('.')}.")
+            )
+    if outcome.unknown:
+        click.echo(
+            f"No module here has {'these serials' if outcome.unknown[1:] else 'this serial'}:"
+        )
+        for serial in outcome.unknown:
+            click.echo(f"  {printable(serial)}")
 
 
 def _taken_back(statements: Statements) -> str:

@@ -4,14 +4,14 @@ from typing import Any
 
 import click
 
-from monitord.base.text import count
+from monitord.base.text import count, listed, moment, printable
 from monitord.cli.history.import_view import print_preview
 from monitord.cli.history.prometheus_options import (
     check_source,
     prometheus_options,
     read_prometheus,
 )
-from monitord.cli.shared.options import INPUT_FILE, json_option, store_options
+from monitord.cli.shared.options import INPUT_FILE, json_option, parse_labels, store_options
 from monitord.cli.shared.output import note, print_json
 from monitord.cli.shared.progress import progress
 from monitord.cli.shared.table_options import table_options
@@ -23,6 +23,9 @@ from monitord.tables.options import TableOptions
 @click.option("--serial", default="", help="The module, for rows that name none.")
 @click.option("--part-number", default="", help="Likewise its part number.")
 @click.option("--vendor", default="", help="Likewise its vendor.")
+@click.option("--port", default="", help="Likewise its port.")
+@click.option("--replace", is_flag=True, help="Correct the values that an earlier import stored.")
+@click.option("--undo", is_flag=True, help="Take back the latest import.")
 @click.option("--dry-run", is_flag=True, help="Show how it would be read, and store nothing.")
 @store_options
 @table_options
@@ -33,6 +36,9 @@ def command(
     serial: str,
     part_number: str,
     vendor: str,
+    port: str,
+    replace: bool,
+    undo: bool,
     dry_run: bool,
     config: Path | None,
     state: Path | None,
@@ -51,7 +57,22 @@ def command(
       monitord import log.csv --serial A123 --part-number SPL-16 --state state
       monitord import --prometheus http://127.0.0.1:9090 --state state \\
         --metric temperature_c=optics_temperature_celsius --label serial=sn
+      monitord import --undo --state state
     """
+    if undo:
+        if (
+            files
+            or dry_run
+            or replace
+            or any((serial, part_number, vendor, port, *prometheus.values()))
+        ):
+            raise click.UsageError(
+                "--undo takes back the whole of the latest import, so it goes without files and "
+                "without the options that describe them."
+            )
+        _undo(config, state, as_json)
+        return
+    labels = {} if prometheus["url"] else parse_labels(prometheus.pop("labels"))
     check_source(bool(files), prometheus)
 
     from monitord.settings.configuration import find_settings
@@ -65,6 +86,7 @@ def command(
         job = Import(
             find_settings(config, state), defaults, Screen(raw), progress, round(time.time() * 1000)
         )
+        job.namer.default_cells = {**labels, "port": port.strip()}
         for path in files:
             for message in job.read(path, table):
                 note(message)
@@ -74,7 +96,8 @@ def command(
         if dry_run:
             (print_json if as_json else print_preview)(job.preview(staging))
             return
-        outcome = job.store(staging, round(time.time() * 1000))
+        sources = [*map(str, files), *filter(None, [prometheus["url"]])]
+        outcome = job.store(staging, sources, round(time.time() * 1000), replace=replace)
     if as_json:
         print_json(outcome)
         return
@@ -84,4 +107,38 @@ def command(
     if outcome.ledger_pages_added:
         added += f" and {count(outcome.ledger_pages_added, 'ledger page')}"
     known = f"; {outcome.samples_known:,} were already there" if outcome.samples_known else ""
+    if outcome.samples_replaced:
+        known += f"; replaced the values of {outcome.samples_replaced:,}"
     click.echo(f"Added {added} to {count(outcome.modules, 'module')}{known}.")
+
+
+def _undo(config: Path | None, state: Path | None, as_json: bool) -> None:
+    from monitord.lifecycle.correcting import undo_import
+    from monitord.settings.configuration import find_settings
+
+    outcome = undo_import(find_settings(config, state), round(time.time() * 1000))
+    if as_json:
+        print_json(outcome)
+        return
+    note(*outcome.warnings)
+    removed = [
+        count(number, noun)
+        for number, noun in (
+            (outcome.samples_removed, "sample"),
+            (outcome.ledger_pages_removed, "ledger page"),
+            (outcome.events_removed, "event"),
+        )
+        if number
+    ]
+    lines = [f"Took back the import of {listed(outcome.sources)}, made {moment(outcome.imported)}."]
+    if removed:
+        lines.append(f"Removed {listed(removed)} from {count(outcome.modules, 'module')}.")
+    else:
+        lines.append("That removed no samples.")
+    if outcome.samples_restored:
+        lines.append(f"Put back the earlier values of {count(outcome.samples_restored, 'sample')}.")
+    if outcome.modules_removed:
+        lines.append(f"That leaves nothing of {count(outcome.modules_removed, 'module')}.")
+    if outcome.next_sources:
+        lines.append(f"Another --undo would take back {listed(outcome.next_sources)}.")
+    click.echo("\n".join(map(printable, lines)))

@@ -32,7 +32,8 @@ _OPTIONS = (
         "labels",
         metavar="ROLE=LABEL",
         multiple=True,
-        help="The label for serial, part_number, vendor or lane, if it has another name.",
+        help="With --prometheus: the store's label for serial, part_number, vendor, lane, port, "
+        "switch, site, row, rack or role. With files: a label for their modules, as in site=fra1.",
     ),
     click.option("--match", default="", help="Only these series, such as 'instance=\"rack-07\"'."),
     click.option(

@@ -1,12 +1,13 @@
 """Options and value types that several commands share."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any, TypeVar
 
 import click
 
+from monitord.base.labels import check_labels
 from monitord.base.units import parse_duration_s, parse_time_ms
 
 Command = TypeVar("Command", bound=Callable[..., Any])
@@ -50,6 +51,21 @@ def _confidence(text: str) -> float:
     if not 0.5 <= confidence < 1:
         raise ValueError(f"{text} must be at least 0.5 and below 1; write 90 % as 0.9")
     return confidence
+
+
+def parse_labels(words: Iterable[str]) -> dict[str, str]:
+    """From words such as `site=fra1`."""
+    labels = {}
+    for word in words:
+        name, equals, value = (part.strip() for part in word.partition("="))
+        if not equals:
+            raise click.UsageError(f"{word!r} is not KEY=VALUE; write it like site=fra1")
+        labels[name] = value
+    try:
+        check_labels(labels)
+    except ValueError as error:
+        raise click.UsageError(str(error)) from None
+    return labels
 
 
 DURATION_S = Parsed("duration", parse_duration_s)

@@ -1,0 +1,1 @@
+"""Changes to what is already stored: imports taken back, records joined, records erased."""
