@@ -166,5 +166,5 @@ def _is_units_row(cells: list[str], fields: list[Field]) -> bool:
 
 def _is_second_header(cells: list[str], fields: list[Field]) -> bool:
     """In a log, a row with no time and no figure holds no reading."""
-    clocks = [cells[field.index] for field in fields if field.name == "time"]
+    clocks = [cells[f.index] for f in fields if f.name == "time" and not f.column.may_be_blank]
     return bool(clocks) and not re.search(r"\d", clocks[0]) and not any(map(_FIGURE.match, cells))
