@@ -5,6 +5,7 @@ from msgspec.structs import replace
 from monitord.base.clock import Clock
 from monitord.base.errors import BusError, DeviceError, UntrustedReadError
 from monitord.drivers.transceivers.decoder import Decoder, ModuleChangedError
+from monitord.drivers.transceivers.garbling import has_wrong_checksum, nearly_equal
 from monitord.drivers.transceivers.standards import identify
 from monitord.drivers.transport.memory import EmptyCageError, Read, Transport, read_if_there
 from monitord.readings.sighting import Reading, Sighting
@@ -72,6 +73,8 @@ class Cage:
             if (again.identity, again.label_bytes) != (new.identity, new.label_bytes):
                 raise UntrustedReadError("two reads of the module's identity disagree")
         if old is None or old.label_bytes != new.label_bytes:
+            if old and not self._seen_empty and _flipped(old, new):
+                return new  # it has not moved, so it must not be taken for absent while it settles
             self._last = None
             if live and (old is not None or self._seen_empty):
                 self._settled_at_s = self._clock.monotonic() + SETTLE_S
@@ -110,6 +113,11 @@ def read_once(decoder: Decoder, read: Read) -> Reading | None:
         if len(read_if_there(read, span)) == span.length:
             raise ModuleChangedError
     return decoder.parse(data)
+
+
+def _flipped(old: Decoder, new: Decoder) -> bool:
+    doubtful = has_wrong_checksum(old.identity) or has_wrong_checksum(new.identity)
+    return doubtful and nearly_equal(old.label_bytes, new.label_bytes)
 
 
 def _alike(reading: Reading, other: Reading | None) -> bool:

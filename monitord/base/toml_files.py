@@ -15,6 +15,15 @@ from monitord.base.errors import InputError, suggestion
 
 Loaded = TypeVar("Loaded")
 
+MOST_LEVELS, LONGEST_WORD = 16, 200
+
+# A closing quote is optional, or each opening one could cost a scan to the end.
+_STRING_OR_COMMENT = re.compile(
+    r'"""(?:[^"\\]|\\.|"(?!""))*+"{0,5}|"(?:[^"\\\n]|\\.)*+"?'
+    r"|'''(?:[^']|'(?!''))*+'{0,5}|'[^'\n]*+'?|#[^\n]*+",
+    re.DOTALL,
+)
+_MANY_PARTS = re.compile(rf"(?:\.[\w \t-]++){{{MOST_LEVELS}}}")
 _ANY = inspect.AnyType()
 _TYPE_WORDS = {
     "str": "text in quotes",
@@ -30,11 +39,16 @@ def load_toml(path: Path, kind: type[Loaded]) -> Loaded:
     return parse_toml(read_text(path), kind, str(path))
 
 
-def parse_toml(text: str, kind: type[Loaded], source: str) -> Loaded:
+def parse_tables(text: str, source: str) -> dict[str, Any]:
+    _refuse_the_outsized(text, source)
     try:
-        document = tomllib.loads(text)
-    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        return tomllib.loads(text)
+    except tomllib.TOMLDecodeError as error:
         raise InputError(f"{source}: not valid TOML: {error}{_syntax_hint(text, error)}") from None
+
+
+def parse_toml(text: str, kind: type[Loaded], source: str) -> Loaded:
+    document = parse_tables(text, source)
     try:
         top = inspect.type_info(kind)
         _check(document, top, "$", _fields(top))
@@ -42,6 +56,22 @@ def parse_toml(text: str, kind: type[Loaded], source: str) -> Loaded:
     except (msgspec.ValidationError, ValueError) as error:
         cause, _, place = str(error).partition(" - at `")
         raise InputError(f"{source}: {_place(place.rstrip('`'))}{_in_words(cause)}") from None
+
+
+def _refuse_the_outsized(text: str, source: str) -> None:
+    """tomllib's time and memory grow with the square of a key's parts, and its stack with depth."""
+    bare = _STRING_OR_COMMENT.sub(lambda found: "_" + "\n" * found[0].count("\n"), text)
+    depth = 0
+    for number, line in enumerate(bare.split("\n"), 1):
+        place = f"{source}, line {number}"
+        if _MANY_PARTS.search(line):
+            raise InputError(f"{place}: a key has more than {MOST_LEVELS} dotted parts")
+        if any(len(word) > LONGEST_WORD for word in re.findall(r"[\w-]+", line)):
+            raise InputError(f"{place}: a key or a number is over {LONGEST_WORD} characters long")
+        for bracket in re.findall(r"[][{}]", line):
+            depth += 1 if bracket in "[{" else -1
+            if depth > MOST_LEVELS:
+                raise InputError(f"{place}: lists and tables lie more than {MOST_LEVELS} deep")
 
 
 def _syntax_hint(text: str, error: Exception) -> str:

@@ -22,6 +22,7 @@ from monitord.settings.configuration import Setup
 from monitord.settings.web import HttpSettings
 from monitord.store.database import FILE_NAME, Database
 from monitord.store.lock import daemon_is_running
+from monitord.store.recovery.inspection import require_sound
 
 LONGEST_POLL_S = 20.0
 
@@ -85,7 +86,7 @@ def _state(setup: Setup) -> Check:
         return Check("ok", "state", f"{state} has no history yet")
     try:
         with Database(state) as database:
-            database.verify()
+            require_sound(database)
             size = f"{figure(database.used_bytes() / 1e6, 2)} MB"
     except MonitordError as error:
         return Check("failed", "state", str(error))

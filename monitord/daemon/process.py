@@ -49,7 +49,7 @@ class Daemon:
         """Run until a signal or the time is up. Returns the monitor, closed."""
         with self._signals():
             setup = self._checked(self._load())
-            with daemon_lock(setup.state):
+            with daemon_lock(setup.state) as self._lock:
                 self._service = Service(setup, self._clock, self._speed)
                 try:
                     if once:
@@ -82,6 +82,7 @@ class Daemon:
                 self._wakings.get(timeout=min(TICK_S, left_s))
             if self._reload_asked and not self._stop_asked:
                 self._reload()
+            self._lock.renew()
             self._service.scheduler.follow_clock()
             self._tell_systemd()
             tick(self._service.monitor)

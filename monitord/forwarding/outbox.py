@@ -16,6 +16,7 @@ from monitord.store.database import Database
 from monitord.store.outbox import Queued, enqueue, latest_queued
 
 SHARE_OF_MAX_SIZE = 0.25
+BELIEVED_AHEAD_MS = 2 * MS_PER_DAY
 
 
 def lines_of(queued: Queued) -> Iterator[str]:
@@ -24,14 +25,27 @@ def lines_of(queued: Queued) -> Iterator[str]:
 
 def add_snapshot(database: Database, settings: Settings, survey: Survey) -> Queued:
     """Queue a survey's estimates and totals."""
-    latest, time_ms = latest_queued(database), survey.time_ms
-    if latest and 0 <= latest.time_ms - time_ms < MS_PER_DAY:
-        time_ms = latest.time_ms + 1  # readers believe the latest stamp, whatever the clock did
+    latest = latest_queued(database)
+    time_ms = _stamp(database, latest, survey.time_ms)
     snapshot = take_snapshot(database, settings, survey, time_ms)
     settled = latest is not None and latest.sequence <= forwarded_through(database)
     retractions = _retractions(latest, snapshot, settled) if latest else ()
     bodies = chain(snapshot.totals, retractions, snapshot.modules)
     return enqueue(database, time_ms, bodies, settings.max_size_mb * 1e6 * SHARE_OF_MAX_SIZE)
+
+
+def _stamp(database: Database, latest: Queued | None, now_ms: int) -> int:
+    """Readers believe the latest stamp that is not far ahead, so this must come after all such.
+
+    Those that a wrong clock put further ahead are remembered until their time has come.
+    """
+    earlier = database.document("forwarding", "ahead", list[int]) or []
+    ahead = {each for each in (*earlier, latest.time_ms if latest else -1) if each >= now_ms}
+    near = {each for each in ahead if each < now_ms + BELIEVED_AHEAD_MS}
+    if (far := sorted(ahead - near)) != earlier:
+        with database.writing(patient=False):
+            database.put_document("forwarding", "ahead", far)
+    return max(near) + 1 if near else now_ms
 
 
 def current_snapshot(database: Database, settings: Settings, survey: Survey) -> Queued:

@@ -4,7 +4,9 @@ import glob
 import os
 import socket
 from collections import Counter
-from dataclasses import dataclass
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 from importlib.resources import files
 from pathlib import Path
@@ -25,6 +27,7 @@ from monitord.settings.alerts import AlertSettings
 from monitord.settings.timeseries import InfluxSettings
 from monitord.settings.web import HttpSettings
 from monitord.store.database import FILE_NAME, Database
+from monitord.store.errors import NoHistoryError
 
 SYSTEM_CONFIG = Path("/etc/monitord/monitord.toml")
 SYSTEM_STATE = Path("/var/lib/monitord")
@@ -103,6 +106,28 @@ class Setup:
         texts = {**self._part_texts(), "the generic part": generic}
         return [_parse_part(text, source) for source, text in texts.items()]
 
+    def with_usable_parts(self, database: Database) -> tuple["Setup", list[str]]:
+        """For a report that a broken part file must not stop. Also gives a warning for each."""
+        if self.remembered_parts is not None:
+            return self, []
+        remembered = database.document("setup", "latest", _Remembered)
+        earlier = remembered.part_texts if remembered else {}
+        texts, warnings = {}, []
+        for path in self._part_paths():
+            try:
+                _parse_part(text := read_text(path), str(path))
+                texts[str(path)] = text
+            except InputError as error:
+                olds = [old for name, old in earlier.items() if Path(name).name == path.name]
+                instead = (
+                    "Its modules are shown with the next part that matches, or the generic one"
+                )
+                if len(olds) == 1:
+                    texts[str(path)] = olds[0]
+                    instead = "Its modules are shown with the file as it was when last stored"
+                warnings.append(f"{error}. {instead}, until it is mended.")
+        return replace(self, remembered_parts=texts), warnings
+
     def labels_at(self, port: str | None) -> dict[str, str]:
         """The host's labels, under those of the port's switch, under those of the port."""
         by_source, port = self._source_labels, port or ""
@@ -138,11 +163,17 @@ class Setup:
     def _part_texts(self) -> dict[str, str]:
         if self.remembered_parts is not None:
             return self.remembered_parts
-        for pattern in self.unmatched_part_patterns():
-            if glob.escape(pattern) == pattern and not self._is_folder(pattern):
-                raise InputError(f"{self.file}: parts: there is no file {self.folder / pattern}")
-        paths = [path for pattern in self.settings.parts for path in self._part_files(pattern)]
-        return {str(path): read_text(path) for path in paths}
+        for pattern in filter(self._is_one_file, self.unmatched_part_patterns()):
+            raise InputError(f"{self.file}: parts: there is no file {self.folder / pattern}")
+        return {str(path): read_text(path) for path in self._part_paths()}
+
+    def _part_paths(self) -> Iterator[Path]:
+        for pattern in self.settings.parts:
+            missing = [self.folder / pattern] if self._is_one_file(pattern) else []
+            yield from self._part_files(pattern) or missing
+
+    def _is_one_file(self, pattern: str) -> bool:
+        return glob.escape(pattern) == pattern and not self._is_folder(pattern)
 
     def _is_folder(self, pattern: str) -> bool:
         return os.path.isdir(self.folder / os.path.expanduser(pattern))
@@ -169,7 +200,7 @@ def load_settings(file: Path, state: Path | None = None) -> Setup:
     return Setup(settings, state, file)
 
 
-def find_settings(config: Path | None, state: Path | None) -> Setup:
+def find_settings(config: Path | None, state: Path | None, *, recall: bool = True) -> Setup:
     """What `-c` and `--state` mean. With neither: the installed service's, else the user's own."""
     if config:
         return load_settings(config, state)
@@ -180,15 +211,14 @@ def find_settings(config: Path | None, state: Path | None) -> Setup:
                 return load_settings(file)
         installed = os.path.exists(system_path(SYSTEM_STATE) / FILE_NAME)
         state = system_path(SYSTEM_STATE) if installed else _user_state()
-    return _recall(state)
+    return _recall(state) if recall else Setup(Settings(), state)
 
 
 def _recall(state: Path) -> Setup:
     """The configuration that last wrote here, or what is remembered of it."""
     remembered = None
-    if (state / FILE_NAME).exists():
-        with Database(state) as database:
-            remembered = database.document("setup", "latest", _Remembered)
+    with suppress(NoHistoryError), Database(state) as database:
+        remembered = database.document("setup", "latest", _Remembered)
     if remembered is None:
         return Setup(Settings(), state)
     if remembered.file and os.access(remembered.file, os.R_OK):

@@ -32,6 +32,11 @@ class Table(NamedTuple):
     def checked(self) -> bool:
         return self.name not in _UNCHECKED
 
+    @property
+    def handle(self) -> str:
+        """The one column that picks a row."""
+        return self.primary[0] if len(self.primary) == 1 else "rowid"
+
     def covered(self, row: str) -> str:
         return _LASTING.get(self.name, "1").format(row=row) if self.checked else "0"
 

@@ -11,7 +11,6 @@ from typing import Any, Self, TypeVar
 
 import msgspec
 
-from monitord.base.errors import InputError
 from monitord.base.faults import log
 from monitord.store import checksums
 from monitord.store.errors import (
@@ -19,13 +18,14 @@ from monitord.store.errors import (
     UNDECODABLE,
     DamagedError,
     DiskError,
+    NoHistoryError,
     StoreError,
     damaged,
     named_errors,
 )
 from monitord.store.folder import FILE_NAME, StateFolder, state_folder
 from monitord.store.lock import daemon_is_running
-from monitord.store.schema import APPLICATION_ID, MIGRATIONS, disguise, undisguise
+from monitord.store.schema import APPLICATION_ID, FILE_SETTINGS, MIGRATIONS, disguise, undisguise
 
 __all__ = ["FILE_NAME", "DamagedError", "Database", "StoreError"]
 
@@ -45,7 +45,9 @@ class Database:
     So is one on a disk that cannot be written to, and the daemon's connections keep trying.
     """
 
-    def __init__(self, state: Path, *, create: bool = False, daemon: bool = False) -> None:
+    def __init__(
+        self, state: Path, *, create: bool = False, daemon: bool = False, read_only: bool = False
+    ) -> None:
         """`daemon`: any lock on the state is this process's own."""
         self.path, self.folder = state / FILE_NAME, state_folder(state)
         self.folder.daemon |= daemon
@@ -54,11 +56,13 @@ class Database:
         self._following = False  # the daemon's file; not while it is being opened, or once closed
         self.unwritable: StoreError | None = None
         if not (create or self.folder.daemon or self.path.exists()):
-            raise InputError(
+            raise NoHistoryError(
                 f"{state} holds no history. Give the right -c or --state, "
                 "or start one with 'monitord run' or 'monitord import'."
             )
         try:
+            if read_only:
+                raise DiskError(f"{self.path} is open for reading only.")
             self._open_to_write()
         except DiskError as error:
             self._open_to_read(error)
@@ -110,7 +114,7 @@ class Database:
     ) -> Iterator[Decoded]:
         """Rows that are read now, and decoded as they are taken. A damaged one is left out."""
         about = checksums.tables()[table]
-        key = about.primary[0] if len(about.primary) == 1 else "rowid"
+        key = about.handle
         query = f"SELECT {key}, {about.sound(table)}, {columns} FROM {table} WHERE"
         try:
             rows = self.rows(f"{query} {where}", *values)
@@ -307,9 +311,12 @@ class Database:
         self.execute("PRAGMA secure_delete = OFF")  # zeroing freed pages would only wear flash
         self.execute("PRAGMA journal_size_limit = 8000000")
         if not version:
-            self.execute("PRAGMA page_size = 1024")  # each commit writes several pages whole
-            self.execute("PRAGMA auto_vacuum = INCREMENTAL")
-            self.execute("PRAGMA journal_mode = WAL")
+            if not (self._create or self.folder.daemon):
+                raise NoHistoryError(
+                    f"{self.path} is empty. If it once held a history, restore a backup."
+                )
+            for setting in FILE_SETTINGS:
+                self.execute(setting)
             self._take_steps()
         elif version == len(MIGRATIONS):
             checksums.keep_current(self._connection)
@@ -349,6 +356,8 @@ class Database:
                 step(self._connection)
             if not version and self.folder.daemon:  # the daemon's parts have been told this one
                 self.execute("UPDATE host SET origin = ?", self.folder.new_origin)
+            if not self.document("host", "origin", str):  # a spare, for a repair
+                self.put_document("host", "origin", self.value("SELECT origin FROM host"))
             checksums.add_missing(self._connection)
             checksums.keep_current(self._connection)
             self.execute(f"PRAGMA user_version = {len(MIGRATIONS)}")

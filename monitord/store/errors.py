@@ -8,7 +8,7 @@ from pathlib import Path
 
 import msgspec
 
-from monitord.base.errors import MonitordError
+from monitord.base.errors import InputError, MonitordError
 
 NO_ROOM = "Check that its disk has room and is sound."
 NOT_WRITABLE = "Check that this user may write to its folder, and that the disk is writable."
@@ -26,6 +26,10 @@ class DamagedError(StoreError):
 
 class DiskError(StoreError):
     """The disk is full, read-only or failing, which may pass."""
+
+
+class NoHistoryError(InputError):
+    """There is no database, or an empty file in its place."""
 
 
 def damaged(path: Path, cause: str) -> DamagedError:

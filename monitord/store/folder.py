@@ -33,6 +33,7 @@ class StateFolder:
         self.new_origin = uuid.uuid4().hex  # for a database that is yet to be made
         self.file_id: tuple[int, int] | None = None  # of the file that the daemon writes to
         self.damaged: dict[str, set[object]] = {}  # the keys of the rows found so, by table
+        self.quiet = False  # whoever looks for damage reports it
         self.written_again = False
 
     def present_file_id(self) -> tuple[int, int] | None:
@@ -45,7 +46,7 @@ class StateFolder:
     def note_damage(self, table: str, key: object) -> None:
         first = not self.damaged
         self.damaged.setdefault(table, set()).add(key)
-        if first and not self.daemon:  # the daemon shows it as a fault
+        if first and not (self.quiet or self.daemon):  # the daemon shows it as a fault
             log.warning("%s", printable(self.damage_warning() or ""))
 
     def damage_warning(self) -> str | None:

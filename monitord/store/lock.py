@@ -4,7 +4,7 @@ import fcntl
 import os
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from monitord.base.errors import MonitordError
@@ -12,23 +12,59 @@ from monitord.base.errors import MonitordError
 FILE_NAME = "daemon.lock"
 
 
-@contextmanager
-def daemon_lock(state: Path) -> Iterator[None]:
-    state.mkdir(parents=True, exist_ok=True)
-    with (state / FILE_NAME).open("a+") as file:
+class DaemonLock:
+    def __init__(self, state: Path) -> None:
+        self._path = state / FILE_NAME
+        self._descriptor: int | None = None
+
+    def renew(self) -> None:
+        """Take it if it is not held: its file could not be made before, or has been deleted.
+
+        Raises MonitordError if another daemon has it.
+        """
+        with suppress(OSError):
+            if self._descriptor and os.path.samestat(os.fstat(self._descriptor), self._path.stat()):
+                return
+        self.release()
+        with suppress(OSError):
+            self._path.parent.mkdir(parents=True, exist_ok=True)
+        for flags in (os.O_RDWR | os.O_CREAT, os.O_RDONLY):
+            with suppress(OSError):
+                self._descriptor = os.open(self._path, flags, 0o666)
+                break
+        if self._descriptor is not None:
+            self._take(self._descriptor)
+
+    def release(self) -> None:
+        if self._descriptor is not None:
+            os.close(self._descriptor)
+        self._descriptor = None
+
+    def _take(self, descriptor: int) -> None:
         for _ in range(10):  # `daemon_is_running` holds it for an instant
-            if _try_lock(file.fileno(), fcntl.LOCK_EX):
+            if _try_lock(descriptor, fcntl.LOCK_EX):
                 break
             time.sleep(0.03)
         else:
-            file.seek(0)
+            process = os.read(descriptor, 20).decode(errors="replace").strip() or "unknown"
+            self.release()
             raise MonitordError(
-                f"another monitord (process {file.read().strip() or 'unknown'}) is already "
-                f"running on {state}. Stop it, or give this one another state folder."
+                f"another monitord (process {process}) is already "
+                f"running on {self._path.parent}. Stop it, or give this one another state folder."
             )
-        file.truncate(0)
-        os.write(file.fileno(), b"%d\n" % os.getpid())
-        yield
+        with suppress(OSError):
+            os.ftruncate(descriptor, 0)
+            os.write(descriptor, b"%d\n" % os.getpid())
+
+
+@contextmanager
+def daemon_lock(state: Path) -> Iterator[DaemonLock]:
+    lock = DaemonLock(state)
+    lock.renew()
+    try:
+        yield lock
+    finally:
+        lock.release()
 
 
 def daemon_is_running(state: Path) -> bool:

@@ -1,5 +1,6 @@
 """Bounds the database: raw samples expire, then hourly summaries if need be, never the ledger."""
 
+import math
 from dataclasses import dataclass
 
 from monitord.base.units import MS_PER_DAY
@@ -36,11 +37,9 @@ def expire(database: Database, limits: RetentionLimits, now_ms: int) -> str | No
     if now_ms > EARLIEST_SET_CLOCK_MS:
         # What was stored before the clock was set starts to age now.
         unset = "UPDATE chunks SET stored_ms = ? WHERE id <= ? AND stored_ms < ?"
-        since_ms = _kept_since_ms(database, limits, now_ms)
-        database.execute(
-            unset, now_ms, _newest_stored_before(database, since_ms), EARLIEST_SET_CLOCK_MS
-        )
-        newest_aged = _newest_stored_before(database, since_ms)
+        kept = _kept_span_ms(database, limits, now_ms)
+        database.execute(unset, now_ms, _newest_before(database, *kept), EARLIEST_SET_CLOCK_MS)
+        newest_aged = _newest_before(database, *kept)
     while _drop(database, "chunks", f"id <= ? AND sequence <= ? AND {_SCANNED}", newest_aged, sent):
         pass
     warning = None
@@ -60,25 +59,33 @@ def expire(database: Database, limits: RetentionLimits, now_ms: int) -> str | No
     return warning
 
 
-def _kept_since_ms(database: Database, limits: RetentionLimits, now_ms: int) -> float:
-    """Samples stored before this have expired.
+def _kept_span_ms(database: Database, limits: RetentionLimits, now_ms: int) -> tuple[float, float]:
+    """Samples stored before the first time have expired. A time after the second is a wrong one.
 
-    A clock that jumps years ahead must not expire everything, so this moves on in strides.
+    A clock that jumps years must not expire everything, so a mark follows it in strides.
     """
-    wanted_ms = now_ms - limits.keep_samples_ms
-    earlier_ms = database.document("retention", "kept_since_ms", float)
-    kept_since_ms = wanted_ms
-    if earlier_ms is not None:
-        kept_since_ms = min(wanted_ms, earlier_ms + limits.longest_stride_ms)
-    database.put_document("retention", "kept_since_ms", kept_since_ms)
-    return kept_since_ms
+    wanted_ms, stride_ms = now_ms - limits.keep_samples_ms, limits.longest_stride_ms
+    earlier_ms = database.document("retention", "kept_since_ms", float) or wanted_ms
+    mark_ms = max(wanted_ms, earlier_ms - stride_ms)
+    if wanted_ms > earlier_ms + stride_ms:
+        # Until the mark has caught up, samples go only a little faster than they came.
+        query = "SELECT stored_ms FROM chunks WHERE stored_ms >= ? ORDER BY id LIMIT 1"
+        oldest_ms = database.value(query, earlier_ms) or now_ms
+        mark_ms = max(earlier_ms + stride_ms / 16, min(oldest_ms, now_ms) - limits.keep_samples_ms)
+    database.put_document("retention", "kept_since_ms", mark_ms)
+    set_back = wanted_ms < earlier_ms - stride_ms  # then it may be this clock that is wrong
+    return min(wanted_ms, mark_ms), math.inf if set_back else now_ms + stride_ms
 
 
-def _newest_stored_before(database: Database, time_ms: float) -> int:
-    """Chunks are stored in order, so this looks no further than the first that is young enough."""
-    young = "SELECT id FROM chunks WHERE stored_ms >= ? ORDER BY id LIMIT 1"
-    first_young = database.value(young, time_ms)
-    return LAST_SEQUENCE if first_young is None else int(first_young) - 1
+def _newest_before(database: Database, since_ms: float, until_ms: float) -> int:
+    """Chunks are stored in order, so this looks no further than the first that is young enough.
+
+    One from the future has expired when one that was stored after it has.
+    """
+    young = "SELECT id FROM chunks WHERE stored_ms BETWEEN ? AND ? ORDER BY id LIMIT 1"
+    first_young = database.value(young, since_ms, until_ms) or LAST_SEQUENCE
+    aged = "SELECT id FROM chunks WHERE id < ? AND stored_ms < ? ORDER BY id DESC LIMIT 1"
+    return int(database.value(aged, first_young, since_ms) or 0)
 
 
 def _drop(database: Database, table: str, condition: str, *values: object) -> bool:

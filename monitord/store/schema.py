@@ -11,6 +11,12 @@ from contextlib import closing
 
 APPLICATION_ID = 0x6D6F6E64  # "mond"
 
+FILE_SETTINGS = (
+    "PRAGMA page_size = 1024",  # each commit writes several pages whole
+    "PRAGMA auto_vacuum = INCREMENTAL",
+    "PRAGMA journal_mode = WAL",
+)
+
 _FIRST_TABLES = """
 CREATE TABLE host (
     origin TEXT NOT NULL,           -- tells this database's own observations from carried ones

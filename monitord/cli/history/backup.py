@@ -6,13 +6,13 @@ from monitord.base.errors import InputError
 from monitord.base.text import figure, printable
 from monitord.cli.shared.options import store_options
 from monitord.settings.configuration import find_settings
-from monitord.store.backup import back_up
 from monitord.store.database import Database
+from monitord.store.recovery.backup import back_up
 
 
 @click.command("backup")
 @click.argument("target", type=click.Path())
-@click.option("--force", is_flag=True, help="Replace an earlier backup of the same name.")
+@click.option("--force", is_flag=True, help="Replace an earlier backup, unless it holds more.")
 @store_options
 def command(target: str, force: bool, config: Path | None, state: Path | None) -> None:
     """Copy the database to a file or into a folder, and check the copy. The daemon may be running.

@@ -100,7 +100,10 @@ def command(
     check_outputs([sheet, page], [config, setup.state / FILE_NAME])
     with Database(setup.state) as database:
         subject = None if serial is None else find_module(database, serial)
+        setup, broken_parts = setup.with_usable_parts(database)
         status = survey(database, setup, present_ms(database), record=False).status
+        status.warnings[:0] = broken_parts
+        note(*(broken_parts if subject or sheet else []))  # these forms show no host's warnings
         note(*unmatched(selection, status.modules))
         if subject is not None:
             narrow(status, [module for module in status.modules if module.id == subject.id])

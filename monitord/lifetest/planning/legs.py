@@ -1,7 +1,5 @@
 """Reads a plan file, which is of one test, or of a qualification with several legs."""
 
-import tomllib
-from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -10,7 +8,7 @@ from msgspec import structs
 
 from monitord.base.decoding import read_text
 from monitord.base.errors import InputError
-from monitord.base.toml_files import parse_toml
+from monitord.base.toml_files import parse_tables, parse_toml
 from monitord.lifetest.planning.plan import Plan, check_name
 
 _TARGETS = ("target_mttf_hours", "target_fit")
@@ -22,9 +20,8 @@ def read_plans(path: Path, name: str | None = None) -> list[Plan]:
         name = name if name is None else check_name(name)
     except ValueError as error:
         raise InputError(f"--name: {error}") from None
-    text, table = read_text(path), {}
-    with suppress(tomllib.TOMLDecodeError, RecursionError):  # parse_toml words the error
-        table = tomllib.loads(text)
+    text = read_text(path)
+    table = parse_tables(text, str(path))
     if "leg" not in table:
         plan = parse_toml(text, Plan, str(path))
         return [structs.replace(plan, name=name or plan.name)]

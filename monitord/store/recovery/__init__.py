@@ -1,0 +1,1 @@
+"""Finding damage, and the ways back from it: backups and repair."""
