@@ -43,6 +43,7 @@ _REMARKS = re.compile(
     r"(?i)[(\[][^()\[\]]*(?:[:#=]|\d{4})[^()\[\]]*[)\]]|\{.*\}|#\s*\d+|^\s*ch\w*\s*:\s*\d+"
     r"|(?<![a-z])(?:avg|average|mean|smp|raw|sfp|qsfp|dom|ddm|optics?|transceiver|xcvr)(?![a-z])"
 )
+_LANE_LABEL = re.compile(r'(?i)\{.*\b(?:lane|channel)\s*[=:]\s*"?(\d\d?)\b')
 _OTHER_THINGS = re.compile(
     r"cpu|asic|board|chassis|psu|fan|inlet|outlet|battery|dew|wet|water|soil|feels|apparent|max|min"
     r"|high|low|hi|lo|threshold|thresh|limit|alarm|warn|warning|setpoint|set|target|delta|tec"
@@ -113,6 +114,8 @@ class Vocabulary:
 
     def match_series(self, name: str) -> Match | None:
         """A series' name may begin with its host, port or exporter."""
+        if lane := _LANE_LABEL.search(name):
+            name = f"{name[: name.index('{')]} lane {lane[1]}"
         parts = words(spell_degrees(_REMARKS.sub(" ", name[:200])))
         found = self.match(name)
         if not found and not any(map(_OTHER_THINGS.fullmatch, parts)):

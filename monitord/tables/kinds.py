@@ -125,7 +125,7 @@ def iter_history(path: Path, options: TableOptions) -> Iterator[Table]:
             if logger is None:
                 logger = _logger_serial(block)
                 if logger:
-                    note = f"only the first row has the serial {quote(logger)}, so it is taken "
+                    note = f"only a first row has the serial {quote(logger)}, so it is taken "
                     block = replace(block, notes=(*block.notes, f"{path}: {note}for the logger's"))
             if logger:
                 cause = "give the serial in every row, or remove the column"
@@ -149,7 +149,10 @@ def iter_history(path: Path, options: TableOptions) -> Iterator[Table]:
 def _logger_serial(first: Table) -> str:
     """Some loggers write their own serial beside their first reading."""
     serials = first["serial"]
-    return str(serials[0]) if len(serials) > 1 and not any(serials[1:]) else ""
+    named = [serial for serial in serials if serial]
+    is_rare = len(named) == 1 or 2 * len(named) < len(serials)  # several logs may share a file
+    is_once = len(serials) > 1 and not serials[1] and len(set(named)) == 1 and is_rare
+    return str(serials[0]) if is_once else ""
 
 
 def read_life(path: Path, options: TableOptions) -> LifeData:

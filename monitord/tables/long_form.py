@@ -88,7 +88,9 @@ def find_series(
         for index, each in names.items()
     }
     best = max(names, key=lambda index: (known[index], len(names[index])))
-    if not names[best] or (not is_vague and known[best] < 2):
+    # Beside an ordinary header, a column that only now and then names a quantity holds alarms.
+    names_all = known[best] >= 2 and all(name for _, name in pairs[best])
+    if not names[best] or not (is_vague or names_all):
         return None
     if len(names[best]) > MAX_COLUMNS:
         cause = f"{quote(header[best])} names more series than the limit of {MAX_COLUMNS:,}"

@@ -168,6 +168,11 @@ LANES = {
         "sw1 Eth1/3: Temperature,{0},41 °C / sw1 Eth1/3: Lane 1 Bias,{0},30 mA"
         " / sw1 Eth1/3: Lane 2 Bias,{0},31 mA / sw1 CPU temperature,{0},70 °C",
     ),
+    "labels in the names": (
+        "Metric;Time;Value",
+        'dom_temp{{job="a"}};{0};41 / dom_bias_ma{{lane="0"}};{0};30'
+        ' / dom_bias_ma{{lane="1"}};{0};31',
+    ),
     "entities": (
         "entity_id,state,last_changed",
         "sensor.sfp_temperature,41,{0} / sensor.sfp_bias_1,30,{1} / sensor.sfp_bias_2,31,{1}"
@@ -220,6 +225,12 @@ def test_series_with_unknown_names_are_never_mixed(stored):
     assert sorted(column(both)) == [6.5] * 3 + [41] * 3
 
 
+def test_a_column_of_alarms_makes_no_long_table(stored):
+    text = log("Probe,Alarm", ["40,", "41,temperature", "42,humidity"])
+    options = "--serial", "M1", "--column", "temperature_c=Probe"
+    assert column(stored(text, options=options)) == [40, 41, 42]
+
+
 def test_one_series_of_another_quantity_is_no_temperature(stored):
     text = "time,_field,_value\n" + "\n".join(polls("{0},bias_ma,6.5"))
     assert stored(text, options=["--serial", "M1", "--column", "temperature_c=_value"]) is None
@@ -228,6 +239,8 @@ def test_one_series_of_another_quantity_is_no_temperature(stored):
 def test_a_logger_s_own_serial_names_no_module(stored):
     text = log("temp,Serial Number", ["40,000111", "40", "40"])
     assert [row["serial"] for row in stored(text)] == ["M1"] * 3
+    twice = log("temp,Serial Number", ["40,000111", "40", "40"] * 2)
+    assert [row["serial"] for row in stored(twice)] == ["M1"] * 6
     assert stored(text, options=(), state="other") is None and "--serial" in stored.said
     merged_cells = log("temp,serial", ["40,A", "40,", "50,B", "50,"])
     assert stored(merged_cells, options=(), state="other") is None and "--serial" not in stored.said
