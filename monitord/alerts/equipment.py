@@ -15,6 +15,7 @@ from monitord.store.database import Database
 from monitord.store.events import own_events
 
 VANISHED_MS = MS_PER_DAY  # after a day, a cage that stays empty is taken to be meant so
+SILENT_SWITCH_INTERVALS = 1.5
 _DATABASE_FAULTS = ("memory", "database", "job keep", "estimates", "job refresh")  # gravest first
 
 
@@ -46,16 +47,23 @@ def judge_silence(
     judgement = Judgement()
     active_ids = {alert.id for alert in active}
     for bus in buses:
-        ports = [cage.name for cage in bus.cages]
-        if cause := faults.get(f"bus {bus.name}"):  # one alert, not one for each device on it
+        ports, switch = [cage.name for cage in bus.cages], bus.switch
+        # One alert, not one for each device on it.
+        if switch and (cause := switch.health.error):
+            alert = about("silent", "warning", "switch", switch.entry.name, cause)
+            # Alerts are judged more often than a switch is polled, and one lost poll is no news.
+            judgement.find(alert, max(lasting_s, SILENT_SWITCH_INTERVALS * bus.interval_s))
+        elif cause := faults.get(f"bus {bus.name}"):
             message = f"{count(len(ports) + len(bus.probes), 'device')} unread: {cause}"
             judgement.find(about("silent", "warning", "bus", bus.name, message), lasting_s)
-        if cause or not bus.polls:
+        if active_ids and (cause or not bus.polls):
             judgement.undecided |= active_ids & {
+                alert_id("silent", "switch", switch.entry.name if switch else ""),
                 alert_id("silent", "bus", bus.name),
                 *(alert_id("silent", "port", name) for name in ports),
                 *(alert_id("silent", "sensor", probe.sensor.name) for probe in bus.probes),
             }
+        if cause or not bus.polls:
             continue
         for probe in bus.probes:
             if error := probe.health.error:

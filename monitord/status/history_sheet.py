@@ -13,7 +13,8 @@ from monitord.base.units import MS_PER_HOUR, iso_time
 from monitord.readings.layout import Block
 from monitord.readings.quantities import QUANTITIES
 from monitord.readings.samples import Array
-from monitord.reports.form import Facts, KeyFigure, Note, Plot, Report, ReportTable, Section, Tone
+from monitord.readings.sighting import Thresholds
+from monitord.reports.form import Facts, KeyFigure, Plot, Report, ReportTable, Section, Tone
 from monitord.status.alerts import EVENT_KIND as ALERT
 from monitord.status.assessment import Assessment
 from monitord.status.labels import LABEL
@@ -24,9 +25,10 @@ from monitord.stress import hourly
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-PERIODS, MOST_EVENTS, LONGEST_TEXT = 6, 5, 150  # so that it all fits on one sheet
+# So that it all fits on one sheet.
+PERIODS, MOST_EVENTS, LONGEST_OUTCOME, LONGEST_EVENT = 6, 5, 150, 80
 MOST_POINTS = 400
-_OF_LANE = "bias_ma", "tx_power_mw", "rx_power_mw"
+_SHOWN = "temperature_c", "vcc_v", "bias_ma", "tx_power_mw", "rx_power_mw"
 _TONES: dict[str, Tone] = {"replace": "bad", "inspect": "warning", "watch": "warning", "ok": "good"}
 
 
@@ -43,11 +45,10 @@ def history_sheet(
     origin = f"From {status.host}, as of {moment(status.time)}."
     return Report(
         title=f"History of module {module.name or '(no serial)'}",
-        subtitle=f"{_identity(module, assessment)}. {origin}",
-        verdict=_cut(_outcome(module)),
+        subtitle=f"{_identity(module, assessment)}. {origin}" + f" {SIMULATED}" * module.simulated,
+        verdict=_cut(_outcome(module), LONGEST_OUTCOME),
         tone=_TONES.get(module.verdict.action, "neutral"),
         key_figures=_key_figures(module, assessment, hours) if len(hours) else (),
-        notes=[Note(SIMULATED)] if module.simulated else [],
         sections=[Section("Readings", readings), Section("Events", _events(assessment))],
     )
 
@@ -87,26 +88,32 @@ def _key_figures(module: ModuleStatus, assessment: Assessment, hours: Block) -> 
 
 
 def _periods(hours: Block, lane: int, assessment: Assessment) -> ReportTable:
-    measured = [name for name in _OF_LANE if not np.isnan(hours.column(name, lane)).all()]
+    columns = {name: lane if QUANTITIES[name].scope == "lane" else 0 for name in _SHOWN}
+    measured = [
+        QUANTITIES[name]
+        for name, at in columns.items()
+        if _mean(hours.column(name, at)) is not None
+    ]
     rows = [
         [
             moment(part.rows[0, hourly.START_MS]),
-            amount(_mean(part.column("temperature_c")), "°C"),
-            amount(_mean(part.column("vcc_v")), "V"),
-            *(amount(_mean(part.column(name, lane)), QUANTITIES[name].unit) for name in measured),
+            *(amount(_mean(part.column(q.name, columns[q.name])), q.unit) for q in measured),
         ]
         for at in np.array_split(np.arange(len(hours)), min(PERIODS, len(hours)))
         for part in [hours[at]]
     ]
     if limits := assessment.subject.identity.thresholds:
-        rows.append(["Its own alarm limits"])
-        for name in ("temperature_c", "vcc_v", *measured):
-            own, unit = limits.get(name), QUANTITIES[name].unit
-            ends = (amount(end, unit) for end in (own.low_alarm, own.high_alarm)) if own else ()
-            rows[-1].append(" to ".join(ends) or UNKNOWN)
-    headers = ["From", "Temperature", "Supply", *(QUANTITIES[name].heading for name in measured)]
-    caption = f"Means as measured{f', of lane {lane}' if measured else ''}, up to any failure."
-    return ReportTable(headers, rows, caption)
+        rows.append(["Its own alarms", *(_alarms(limits.get(q.name), q.unit) for q in measured)])
+    of_lane = f", of lane {lane}" if hours.layout.lanes > 1 else ""
+    caption = f"Means as measured{of_lane}, up to any failure."
+    return ReportTable(["From", *(each.heading for each in measured)], rows, caption)
+
+
+def _alarms(limits: Thresholds | None, unit: str) -> str:
+    if limits is None:
+        return UNKNOWN
+    low, high = amount(limits.low_alarm, unit), amount(limits.high_alarm, unit)
+    return f"{low.partition(' ')[0]} to {high}"
 
 
 def _mean(values: Array) -> float | None:
@@ -128,7 +135,7 @@ def _bias_plot(hours: Block, lane: int) -> Plot:
         axes.set(ylabel="Bias (mA)")
 
     others = ", with the other lanes in grey" if hours.layout.lanes > 1 else ""
-    return Plot(f"Bias of lane {lane}{others}, as measured.", draw, height_in=1.7)
+    return Plot(f"Bias of lane {lane}{others}, as measured.", draw, height_in=1.5)
 
 
 def _date_ticks(first: datetime, last: datetime) -> tuple[np.ndarray, list[str]]:
@@ -152,5 +159,5 @@ def _events(assessment: Assessment) -> list[Facts | str]:
     return [Facts(pairs), *(rest if len(events) > len(shown) else [])] if pairs else []
 
 
-def _cut(text: str) -> str:
-    return text if len(text) <= LONGEST_TEXT else f"{text[: LONGEST_TEXT - 1]}…"
+def _cut(text: str, longest: int = LONGEST_EVENT) -> str:
+    return text if len(text) <= longest else f"{text[: longest - 1]}…"

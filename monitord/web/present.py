@@ -93,7 +93,7 @@ class Present:
 
     @cached_property
     def switches(self) -> tuple[SwitchHealth, ...]:
-        return self.monitor.health().switches
+        return self.monitor.poller.switch_health()
 
     def polls(self, module: ModuleStatus) -> bool:
         """An imported module may have a port too, which this host does not read."""

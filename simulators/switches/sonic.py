@@ -78,20 +78,20 @@ def _dbm(power_mw: float) -> str:
 
 
 class RedisSession(StreamRequestHandler):
-    """One connection, which sees the tables as they were when it was made."""
+    """One connection, which sees the time and the tables as they were when it was made."""
 
     switch: SimulatedSwitch
     disable_nagle_algorithm = True
 
     def handle(self) -> None:
-        stored = databases(self.switch)
+        now_s, stored = int(self.switch.clock.time()), databases(self.switch)
         hashes = stored[0]
         while not self.switch.silent and (words := self._command()):
             name, reply = words[0].upper(), b"-ERR this simulator only reads\r\n"
             if name == "SELECT":
                 hashes, reply = stored.get(int(words[1]), {}), b"+OK\r\n"
             elif name == "TIME":
-                reply = _encode([str(int(self.switch.clock.time())), "0"])
+                reply = _encode([str(now_s), "0"])
             elif name == "SCAN":
                 reply = _encode(["0", [key for key in hashes if fnmatchcase(key, words[3])]])
             elif name == "HGETALL":

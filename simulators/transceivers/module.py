@@ -53,6 +53,8 @@ class SimulatedModule(Eeprom):
         activation_ev: float = 0.7,
         age_hours: float = 0.0,
         drift: float = 0.2,
+        drift_exponent: float = 1.0,  # above 1, ageing speeds up
+        worn_lane: int | None = None,  # the only one that drifts, counted from 1
         failure: Failure = "tx_fault",
         bias_ma: float = 7.0,
         lanes: int | None = None,
@@ -79,6 +81,7 @@ class SimulatedModule(Eeprom):
         self.tx_disabled = self.low_power = self.not_ready = self.frozen = False
         self._clock, self._lag_s, self._noise, self._drift = clock, lag_s, noise, drift
         self._reference_c, self._activation_ev, self._failure = reference_c, activation_ev, failure
+        self._drift_exponent, self._worn_lane = drift_exponent, worn_lane
         self._random = random.Random(seed)
         self._lane_gains = [self._random.uniform(0.95, 1.05) for _ in range(self.build.lanes)]
         self._lock = threading.RLock()
@@ -171,7 +174,8 @@ class SimulatedModule(Eeprom):
         spread = 0.0 if self.frozen else 0.002 * self._noise
         worn = self._age_hours / (self.life_hours if 0 < self.life_hours < math.inf else 1e5)
         warmth = math.exp(_BIAS_PER_C * (self._temperature_c - self._reference_c))
-        bias_ma = self.build.bias_ma * (1 if self.frozen else (1 + self._drift * worn) * warmth)
+        bias_ma = self.build.bias_ma * (1 if self.frozen else warmth)
+        wear = 0.0 if self.frozen else self._drift * worn**self._drift_exponent
 
         def lanes(level: float) -> list[float]:
             return [level * gain * gauss(1, spread) for gain in self._lane_gains]
@@ -179,7 +183,10 @@ class SimulatedModule(Eeprom):
         self.monitors = Monitors(
             temperature_c=-40.0 if self.not_ready else sensed_c,  # junk until it is ready
             vcc_v=gauss(_VCC_V, 0.001 * self._noise),
-            bias_ma=lanes(bias_ma * lit),
+            bias_ma=[
+                each * (1 + wear * (self._worn_lane in (None, lane)))
+                for lane, each in enumerate(lanes(bias_ma * lit), 1)
+            ],
             tx_power_mw=lanes(_TX_POWER_MW * lit),
             rx_power_mw=lanes(_RX_POWER_MW),
             laser_temperature_c=_COOLED_LASER_C if lit else self._temperature_c,

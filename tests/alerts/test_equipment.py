@@ -3,7 +3,12 @@ import sqlite3
 from contextlib import closing
 
 import pytest
+import tomli_w
 
+from monitord.base.clock import ManualClock
+from monitord.simulators.switches.serve import SwitchServer
+from monitord.simulators.switches.switch import SimulatedSwitch
+from monitord.simulators.transceivers.module import SimulatedModule
 from monitord.store import database as store
 from monitord.store.database import Database
 
@@ -121,3 +126,24 @@ def test_a_database_that_takes_nothing_is_announced_all_the_same(watch, receiver
     host.stop()
     host.poll(35)
     assert [each["status"] for each in receiver.taken] == ["firing", "resolved"]
+
+
+def test_a_silent_switch_is_one_alert_after_its_second_lost_poll(watch):
+    with SwitchServer() as server:
+        clock = ManualClock()
+        switch = SimulatedSwitch("leaf1", "sonic", clock=clock)
+        for number in (1, 2, 3):
+            switch.plug(number, SimulatedModule("SFF-8472", clock=clock, serial=f"S{number}"))
+        table = server.add(switch) | {"interval_s": 300, "labels": {"site": "fra1"}}
+        host = watch(top=tomli_w.dumps({"switch": [table]}), interval_s=100, clock=clock)
+        host.poll(3)
+        switch.silent = True
+        host.poll(4)
+        assert host.active() == []
+        host.poll(2)
+        (alert,) = host.active()
+        assert (alert.id, alert.switch) == ("silent/switch/leaf1", "leaf1")
+        assert alert.labels == {"site": "fra1"} and "no answer" in alert.message
+        switch.silent = False
+        host.poll(5)
+        assert host.active() == []

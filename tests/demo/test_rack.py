@@ -5,6 +5,9 @@ import sys
 
 import pytest
 
+from monitord.demo.rack import build_past, demo_setup
+from monitord.runtime.monitor import Monitor
+from monitord.store.lock import daemon_lock
 from tests.web.rig import ask
 
 pytestmark = pytest.mark.slow  # it runs the demo as a process
@@ -39,14 +42,14 @@ def test_it_is_marked_simulated(run):
 
 def test_hot_modules_use_life_faster(run):
     used = {each["serial"]: each["consumed_life"] for each in run[1]["modules"]}
-    coolest_first = [used[f"SIM{number:04}"] for number in (1, 2, 7, 3, 4, 8, 5, 6)]
+    coolest_first = [used[f"SIM{number:04}"] for number in (1, 2, 7, 3, 4, 8, 5)]
     assert coolest_first == sorted(coolest_first)
     assert coolest_first[-1] > 4 * coolest_first[0]
 
 
 def test_a_failure_moves_the_bounds(run):
     printed, status, _ = run
-    told = re.search(r"SIM0006 has failed.*? from (\S+) h to (\S+) h", printed)
+    told = re.search(r"Replace SIM0006.*? from (\S+) h to (\S+) h", printed)
     before, after = (float(number.replace(",", "")) for number in told.groups())
     assert after < before
     population = next(each for each in status["populations"] if each["failures"])
@@ -67,3 +70,21 @@ def test_it_leaves_other_history_alone(cli, tmp_path):
     refused = cli("demo", "--state", tmp_path, "--for", "1s", "--listen", "127.0.0.1:0")
     assert (refused.code, "holds other history" in refused.err) == (2, True)
     assert cli("status", "--json", "--state", tmp_path).json["modules"][0]["serial"] == "REAL"
+
+
+def test_status_beside_it_goes_by_its_clock(cli, tmp_path):
+    with demo_setup(tmp_path, "127.0.0.1:0") as stage:
+        list(build_past(stage))
+        with daemon_lock(tmp_path):
+            status = cli("status", "--state", tmp_path, "--json").json
+    assert status["daemon_running"] and status["warnings"] == []
+    assert not any(each["stale"] for each in (*status["modules"], *status["sensors"]))
+
+
+def test_it_has_both_switches_where_snmp_is_not_installed(tmp_path, monkeypatch):
+    monkeypatch.setitem(sys.modules, "gufo", None)
+    monkeypatch.setitem(sys.modules, "gufo.snmp", None)
+    with demo_setup(tmp_path, "127.0.0.1:0") as stage, Monitor(stage.setup, stage.clock) as monitor:
+        monitor.step()
+        health = monitor.poller.switch_health()
+    assert [(each.driver, each.modules) for each in health] == [("sonic", 3)] * 2

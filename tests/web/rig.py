@@ -1,6 +1,7 @@
 """A real daemon's monitor and web server on loopback, polled by hand on a manual clock."""
 
 import json
+import re
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from http.client import HTTPConnection, HTTPMessage
@@ -45,6 +46,10 @@ def ask(address, path, method="GET", **headers):
         return Answer(answer.status, answer.headers, answer.read())
     finally:
         connection.close()
+
+
+def listed(site, query=""):
+    return re.findall(r'<td class="name"><a[^>]*>(.*?)</a>', site.get(f"/?{query}").text)
 
 
 class Site:

@@ -6,14 +6,16 @@ import pytest
 from playwright.sync_api import expect
 
 from monitord.base.units import parse_time_ms
+from monitord.web.access import Access
 from tests.web.rig import PART, SERIAL, VENDOR
 
 PHONE = {"viewport": {"width": 360, "height": 740}, "is_mobile": True, "has_touch": True}
 # Each page of the demo, something that it must say, and how many charts it has.
 PAGES = [
     ("", "transmitter fault", 0),
-    ("modules/8", "bias rising toward", 12),
-    ("modules/6", "It failed at", 11),
+    ("switches", "Arista", 0),
+    ("SIM0008", "Lane 3 bias", 12),
+    ("SIM0006", "transmitter fault", 11),
     ("populations", "SIM-SR10", 0),
     ("chambers", "set to 50.0 °C", 4),
     ("tests", "on track", 0),
@@ -37,7 +39,7 @@ def refresh(page):
 def test_every_page_draws_fits_and_says_it_is_simulated(demo_site, visit, options):
     page = visit(demo_site, **options)
     for path, words, charts in PAGES:
-        page.goto(demo_site.address + path)
+        page.goto(demo_site.address + (demo_site.page_of(path) if path.isupper() else path))
         expect(page.locator("main")).to_contain_text(words)
         expect(page.locator(".simulated")).to_be_visible()
         expect(page.locator(".plot:has(.trace path)")).to_have_count(charts)
@@ -49,13 +51,21 @@ def test_every_page_draws_fits_and_says_it_is_simulated(demo_site, visit, option
 
 def test_the_overview_names_the_module_to_pull_then_sorts_filters_and_searches(demo_site, visit):
     page = visit(demo_site)
-    expect(page.locator(".lead.bad")).to_contain_text("1 to replace")
-    assert names(page).all_inner_texts()[:3] == ["SIM0006", "SIM0008", "SIM0005"]
+    expect(page.locator(".lead.bad")).to_contain_text("to replace")
+    assert names(page).all_inner_texts()[:2] == ["SIM0006", "SIM0008"]
+
+    page.get_by_role("combobox", name="role").select_option("role=leaf")
+    expect(names(page)).to_have_count(3)
+    page.get_by_role("combobox", name="switch").select_option("spine1")
+    expect(page.locator("main")).to_contain_text("No module matches")
+    page.go_back()
+    page.go_back()
+    expect(page.get_by_role("combobox", name="role")).to_have_value("")
 
     page.get_by_role("link", name="Port", exact=True).click()
-    expect(names(page)).to_have_text([f"SIM{number:04}" for number in range(1, 13)])
+    expect(names(page)).to_have_text([f"SIM{number:04}" for number in range(1, 19)])
     page.get_by_role("link", name="Port ↑").click()
-    expect(names(page).first).to_have_text("SIM0012")
+    expect(names(page).first).to_have_text("SIM0018")
 
     search = page.get_by_role("searchbox")
     search.press_sequentially("lr4")
@@ -142,3 +152,53 @@ def test_a_browser_gives_the_token_as_a_password(make_site, visit, monkeypatch):
     page = visit(site, http_credentials={"username": "", "password": "s3cret"})
     page.get_by_role("searchbox").fill("no such")
     expect(page.locator("main")).to_contain_text("No module matches")
+
+
+def test_a_changed_token_is_not_taken_for_a_dead_daemon(make_site, visit, monkeypatch):
+    site = make_site()
+    site.settle()
+    page = visit(site, expected_error="401")
+    monkeypatch.setattr(Access, "admits", lambda self, authorization: False)
+    refresh(page)
+    expect(page.get_by_role("alert")).to_contain_text("is running, but wants another token")
+
+
+def touch(page, *paths):
+    """Each path is one finger's places, as shares of the first chart's width and height."""
+    area = page.locator(".nsewdrag").first
+    area.scroll_into_view_if_needed()
+    box, device = area.bounding_box(), page.context.new_cdp_session(page)
+    for step, places in enumerate(zip(*paths, strict=True)):
+        points = [
+            {"x": box["x"] + x * box["width"], "y": box["y"] + y * box["height"], "id": finger}
+            for finger, (x, y) in enumerate(places)
+        ]
+        kind = "touchMove" if step else "touchStart"
+        device.send("Input.dispatchTouchEvent", {"type": kind, "touchPoints": points})
+    device.send("Input.dispatchTouchEvent", {"type": "touchEnd", "touchPoints": []})
+
+
+def across(*shares):
+    return [(share, 0.5) for share in shares]
+
+
+@pytest.mark.parametrize(
+    ("paths", "hours"),
+    [
+        ([across(0.25, 0.4, 0.5)], 6),
+        ([across(0.4, 0.3, 0.2), across(0.6, 0.7, 0.8)], 8),
+        ([across(0.2, 0.3, 0.4), across(0.8, 0.7, 0.6)], 72),
+    ],
+    ids=["drag", "spread", "pinch"],
+)
+def test_fingers_zoom_a_chart_and_still_scroll_the_page(demo_site, visit, paths, hours):
+    page = visit(demo_site, "chambers?range=1d", **PHONE)
+    expect(page.locator(".plot:has(.trace path)")).to_have_count(4)
+    touch(page, *paths)
+    page.wait_for_url(re.compile("end="))
+    asked = page.evaluate("Object.fromEntries(new URLSearchParams(location.search))")
+    assert int(asked["range"][:-1]) == pytest.approx(hours * 3600, rel=0.05)
+    zoomed = page.url
+    touch(page, [(0.5, 0.9), (0.5, 0.5), (0.5, 0.1)])
+    page.wait_for_function("() => scrollY > 0", polling=50)
+    assert page.url == zoomed

@@ -14,8 +14,6 @@ from prometheus_client.parser import text_string_to_metric_families
 from monitord.alerts.alertmanager import ALERT_NAMES
 from monitord.readings.quantities import in_scope
 from monitord.settings.alerts import Kind
-from monitord.store.health import SwitchHealth
-from monitord.web.present import Present
 from tests.web.rig import FIRST_BUS, PART, SERIAL, VENDOR
 
 RULES = files("monitord.config") / "prometheus/monitord.rules.yml"
@@ -54,7 +52,7 @@ def test_estimates_are_in_base_units_and_the_unknown_is_absent(demo_site):
     module = next(each for each in status["modules"] if each["serial"] == "SIM0008")
     for name, value in {
         "consumed_life_ratio": module["consumed_life"],
-        "remaining_life_seconds": module["drift"]["remaining_hours"]["p50"] * 3600,
+        "remaining_life_seconds": module["verdict"]["life_left_hours"]["p50"] * 3600,
         "mttf_lower_seconds": module["mttf_lower_hours"] * 3600,
         "drift_alarm": 1,
         "failed": 0,
@@ -65,6 +63,8 @@ def test_estimates_are_in_base_units_and_the_unknown_is_absent(demo_site):
     assert scrape("module_failed", port="cage6") == 1
     assert scrape("population_failures", part_number="SIM-SR10") == 1
     assert scrape("sensor_humidity_setpoint_ratio", sensor="oven") == 0.6
+    assert scrape("switch_up", switch="leaf1", role="leaf") == 1
+    assert scrape("switch_modules", switch="spine1") == 3
     assert scrape("test_planned_seconds", test="oven-soak") == 7_200_000
     assert scrape("alerts", kind="failure", severity="critical", subject="module SIM0006") == 1
 
@@ -99,10 +99,7 @@ def test_hostile_and_repeated_names_make_sound_and_distinct_series(make_site):
     assert len(set(series)) == len(series)
 
 
-def test_the_manual_lists_every_metric_and_the_rules_use_no_other(
-    demo_site, make_site, monkeypatch
-):
-    monkeypatch.setattr(Present, "switches", (SwitchHealth(name="leaf1", answered_ms=1),))
+def test_the_manual_lists_every_metric_and_the_rules_use_no_other(demo_site, make_site):
     troubled = make_site(influxdb=UNREAD_STORE)
     troubled.settle()
     troubled.i2c.adapter(FIRST_BUS).error = errno.ETIMEDOUT

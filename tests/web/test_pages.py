@@ -14,7 +14,7 @@ from monitord.lifetest.control import start_test, stop_test
 from monitord.lifetest.planning.plan import Plan, Profile
 from monitord.store.database import Database
 from monitord.web.thinning import POINTS
-from tests.web.rig import FIRST_BUS
+from tests.web.rig import FIRST_BUS, listed
 
 NOW_S = 1_767_225_600  # where the manual clock starts
 HOUR_S = 3600
@@ -44,10 +44,6 @@ def charts(site, path):
 def series(chart, name):
     found = next(each for each in chart["series"] if each["name"] == name)
     return {key: np.array(found[key], float) for key in ("x", "y", "low") if key in found}
-
-
-def listed(site, query=""):
-    return re.findall(r'<td class="name"><a[^>]*>(.*?)</a>', site.get(f"/?{query}").text)
 
 
 @pytest.fixture

@@ -28,7 +28,7 @@ UNATTENDED_S = 60.0
 )
 @click.option("--listen", metavar="HOST:PORT", help="Where to serve the dashboard.")
 def command(for_s: float | None, state: Path | None, listen: str | None) -> None:
-    """Run the daemon on a simulated rack and chamber, on a fast clock.
+    """Run the daemon on simulated cages, switches and chambers, on a fast clock.
 
     \b
     Example:
