@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Sequence
 from functools import lru_cache
 from math import isnan, nan
+from sys import intern
 
 from monitord.drivers.transceivers.fields import LANE_MONITORS
 from monitord.drivers.transceivers.fields import text as eeprom_text
@@ -56,8 +57,8 @@ def identify(
     sound = ((name, _sound_limits(name, *four)) for name, four in limits)
     return Identity(
         standard=standard,
-        vendor=vendor,
-        part_number=part_number,
+        vendor=intern(vendor),
+        part_number=intern(part_number),
         serial=serial,
         ddm=ddm,
         lanes=lanes if ddm else 0,

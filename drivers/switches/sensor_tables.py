@@ -4,7 +4,7 @@ import re
 from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from functools import cache
+from functools import cache, lru_cache
 from math import nan
 from typing import NamedTuple
 
@@ -36,6 +36,7 @@ _KINDS = (
 )
 _TYPES = {kind for _, kinds, _, _ in _KINDS for kind in kinds}
 _LANE = re.compile(r"lane\s*(\d{1,4})")
+_gauge = lru_cache(maxsize=8192)(Gauge)  # switches of one model have the same
 _NO_READING = (1_000_000_000, -1_000_000_000, -32768)
 
 
@@ -117,7 +118,7 @@ class SensorTable:
             if kind in kinds and pattern.search(words):
                 exponent = 3 * ((scale or 9) - 9) - (precision or 0) + shift * (kind != _DBM)
                 whole = self.whole_degrees and (kind, scale, precision) == (8, 9, 3)
-                gauge = Gauge(
+                gauge = _gauge(
                     cell_oid(self.presence, index),
                     _decoder(max(min(exponent, 40), -40), whole),
                     None if status is None else cell_oid(f"{self.entry}.5", index),

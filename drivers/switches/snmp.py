@@ -2,7 +2,6 @@
 
 from contextlib import suppress
 from dataclasses import dataclass, field
-from sys import intern
 from zlib import crc32
 
 from monitord.base.errors import DeviceError
@@ -19,6 +18,7 @@ from monitord.drivers.switches.replies import (
     SYS_UPTIME,
     Replies,
     Values,
+    cell_oid,
 )
 from monitord.drivers.switches.vendors import UNKNOWN_VENDOR, OpticsTable, vendor_of
 from monitord.readings.links import PortLink, SwitchLinks
@@ -33,8 +33,8 @@ _SLOW_READ_S = 4.0
 class _Inventory:
     table: OpticsTable
     plans: list[ModulePlan] = field(default_factory=list)
-    oids: list[str] = field(default_factory=list)  # that each poll needs
-    rows: frozenset[str] = frozenset()  # of the table, that were not blank
+    oids: tuple[str, ...] = ()  # that each poll needs
+    rows: tuple[str, ...] = ()  # of the table, that were not blank
     empty: frozenset[str] = frozenset()  # ports that have lost their modules
     whole: bool = True
 
@@ -142,8 +142,8 @@ class SnmpSwitch:
         inventory = _Inventory(
             table,
             plans,
-            list(dict.fromkeys(oids)),
-            frozenset(intern(f"{table.presence}.{row}") for row in filled),
+            tuple(dict.fromkeys(oids)),
+            tuple(cell_oid(table.presence, row) for row in filled),
             self._emptied(table, replies, plans, earlier.empty, any_rows=bool(rows)),
             whole=not client.cut_short,
         )

@@ -2,8 +2,8 @@
 
 import os
 import socket
-import threading
 import time
+from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
 from math import isnan
@@ -16,8 +16,9 @@ from monitord.base.text import count, figure
 from monitord.daemon.service import NOTHING_TO_POLL, check_secrets
 from monitord.drivers.ports import expand_ports
 from monitord.life.part import Part, first_match
-from monitord.polling.devices import PolledPort, Probe
+from monitord.polling.devices import Bus, PolledPort, PolledSource, Probe
 from monitord.polling.poller import Poller
+from monitord.polling.rounds import extra_round_s, poll_in_turn, started, wait
 from monitord.settings.configuration import Setup
 from monitord.settings.web import HttpSettings
 from monitord.store.database import FILE_NAME, Database
@@ -40,6 +41,8 @@ def run_checks(setup: Setup) -> Iterator[Check]:
     check_secrets(setup)
     poller = Poller(setup, SystemClock(), Faults())
     devices = f"{count(len(poller.cages), 'port')}, {count(len(poller.probes), 'sensor')}"
+    if switches := len(setup.settings.switch):
+        devices += f", {switches} switch{'es' * (switches > 1)}"
     if poller.buses:
         yield Check("ok", "configuration", f"{devices}, {count(len(parts) - 1, 'part file')}")
     else:
@@ -52,22 +55,26 @@ def run_checks(setup: Setup) -> Iterator[Check]:
     yield from (_sensor(probe, running) for probe in poller.probes.values())
     paths = {port.name: port.path for port in expand_ports(setup.settings.port, setup.folder)}
     for cage in poller.cages:
-        yield from _port(cage, paths.get(cage.name), parts)
+        if cage.name in paths:
+            yield from _port(cage, paths[cage.name], parts)
+    for bus in poller.buses:
+        if bus.switch:
+            yield from _switch(bus, bus.switch)
     if setup.settings.http and not running:
         yield _dashboard(setup.settings.http)
     yield from _store(setup)
 
 
 def _poll_all(poller: Poller) -> None:
-    threads = [
-        threading.Thread(target=poller.poll, args=[bus], daemon=True) for bus in poller.buses
-    ]
-    for thread in threads:
-        thread.start()
-    deadline_s = time.monotonic() + LONGEST_POLL_S
-    for thread in threads:
-        thread.join(max(deadline_s - time.monotonic(), 0))
-    if any(thread.is_alive() for thread in threads):
+    deadline_s = time.monotonic() + LONGEST_POLL_S + extra_round_s(poller.buses)
+
+    def waiting() -> bool:
+        return time.monotonic() < deadline_s
+
+    threads = [started(poller.poll, bus) for bus in poller.buses if not bus.switch]
+    poll_in_turn([bus for bus in poller.buses if bus.switch], poller.poll, waiting)
+    wait(threads, waiting)
+    if not all(bus.polls for bus in poller.buses):
         poller.notice_stuck_buses(longest_s=0)
     else:
         poller.close()
@@ -132,6 +139,23 @@ def _port(cage: PolledPort, path: str | None, parts: list[Part]) -> Iterator[Che
     yield from (Check("warning", name, warning) for warning in identity.warnings)
     if cage.place.silence_is_off and cage.probe is None:
         yield Check("warning", name, "silence = 'off' needs a sensor, or that time is unobserved")
+
+
+def _switch(bus: Bus, switch: PolledSource) -> Iterator[Check]:
+    name, report = switch.health.name, switch.report
+    if switch.health.error or not bus.polls:
+        yield Check("failed", name, switch.health.error or "there was no time left to ask it")
+        return
+    cost = f"{count(report.requests, 'request')} in {bus.poll_s:.1f} s"
+    yield Check("ok", name, f"{report.platform}, {count(switch.modules, 'module')}, {cost}")
+    yield from (Check("warning", name, warning) for warning in report.warnings)
+    ports = defaultdict(list)
+    for cage in bus.cages:
+        for warning in cage.latest.identity.warnings if cage.latest else ():
+            ports[warning].append(cage.name.partition(":")[2])
+    for warning, names in ports.items():
+        more = f" and {len(names) - 3} more" if len(names) > 3 else ""
+        yield Check("warning", name, f"{', '.join(names[:3])}{more}: {warning}")
 
 
 def _dashboard(http: HttpSettings) -> Check:

@@ -16,7 +16,7 @@ from monitord.store.health import SwitchHealth
 QUIET_POLLS = 30  # a device that comes and goes is reported again only after so many good polls
 
 
-@dataclass
+@dataclass(slots=True)
 class Watched:
     """A device's health, as its polls show it."""
 
@@ -48,7 +48,7 @@ class Probe:
     latest_s: float = 0.0
 
 
-@dataclass
+@dataclass(slots=True)
 class PolledPort:
     place: Place
     probe: Probe | None

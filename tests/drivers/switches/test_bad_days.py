@@ -62,7 +62,11 @@ def test_a_swap_a_new_module_and_a_removal_are_noticed(watch, platform):
     watch.poll(3)
     assert watch.places() == [("A", None), ("B", None), *home(switch, "X.CY")[1:]]
     assert {m.serial: m.samples for m in watch.status().modules} == {
-        **{"A": 2, "B": 2, "C": 5, "X": 3, "Y": 3}
+        "A": 2,
+        "B": 2,
+        "C": 5,
+        "X": 3,
+        "Y": 3,
     }
 
 
