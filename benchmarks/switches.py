@@ -78,7 +78,7 @@ Daemon(lambda: load_settings(pathlib.Path(sys.argv[1])), SystemClock()).run(tick
 
 
 def _serve(switches: int, pipe: Connection) -> None:
-    """All show one Arista's tables, but with serials of their own, which keeps this process small."""
+    """All show one Arista's tables, but with their own serials. That keeps this process small."""
     clock = SystemClock()
     model = SimulatedSwitch("model", clock=clock, renewal_s=0.2)
     for number, module in enumerate(noisy_modules(clock, MODULES), 1):

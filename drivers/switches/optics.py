@@ -1,15 +1,13 @@
 """From a switch's numbers to identities and readings, by rules that hold for every platform."""
 
 from collections.abc import Iterable, Sequence
-from functools import lru_cache
 from math import isnan, nan
-from sys import intern
 
 from monitord.drivers.transceivers.fields import LANE_MONITORS
 from monitord.drivers.transceivers.fields import text as eeprom_text
 from monitord.readings.names import tidy_names
 from monitord.readings.quantities import QUANTITIES
-from monitord.readings.sighting import Identity, Reading, State, Thresholds
+from monitord.readings.sighting import Identity, Reading, State, Thresholds, compact
 
 More = dict[str, float | tuple[float, ...]]  # further values, by quantity
 MONITORS = ("temperature_c", "vcc_v", *LANE_MONITORS)
@@ -55,17 +53,18 @@ def identify(
     """`label` is the vendor, part number and serial. `limits` are in the order of `Thresholds`."""
     vendor, part_number, serial = map(text, label)
     sound = ((name, _sound_limits(name, *four)) for name, four in limits)
-    return Identity(
+    identity = Identity(
         standard=standard,
-        vendor=intern(vendor),
-        part_number=intern(part_number),
+        vendor=vendor,
+        part_number=part_number,
         serial=serial,
         ddm=ddm,
         lanes=lanes if ddm else 0,
         monitors=tuple(monitors) if ddm else (),
-        thresholds=_shared(tuple((name, each) for name, each in sound if each and ddm)),
+        thresholds={name: each for name, each in sound if each and ddm},
         warnings=() if serial else (NO_SERIAL,),
     )
+    return compact(identity)
 
 
 def reading(
@@ -135,9 +134,3 @@ def _sound_limits(
     if low_alarm <= low_warning < high_warning <= high_alarm < float("inf"):
         return Thresholds(high_alarm, low_alarm, high_warning, low_warning)
     return None
-
-
-@lru_cache(maxsize=1024)
-def _shared(thresholds: tuple[tuple[str, Thresholds], ...]) -> dict[str, Thresholds]:
-    """Thousands of modules have the same."""
-    return dict(thresholds)

@@ -2,10 +2,12 @@
 
 from collections.abc import Iterator
 from enum import IntEnum
+from functools import lru_cache
 from math import nan
+from sys import intern
 from typing import Any
 
-from msgspec import Struct
+from msgspec import Struct, structs
 
 from monitord.readings.quantities import QUANTITIES
 
@@ -42,6 +44,25 @@ class Identity(Struct, frozen=True, kw_only=True):
     monitors: tuple[str, ...] = ()  # the quantities that this module really measures
     thresholds: dict[str, Thresholds] = {}  # by quantity; only sets that make sense
     warnings: tuple[str, ...] = ()
+
+
+def compact(identity: Identity) -> Identity:
+    """An equal one that shares with others what thousands of modules have in common."""
+    common = _common(identity.monitors, tuple(identity.thresholds.items()), identity.warnings)
+    return structs.replace(
+        identity,
+        standard=intern(identity.standard),
+        vendor=intern(identity.vendor),
+        part_number=intern(identity.part_number),
+        **common,
+    )
+
+
+@lru_cache(maxsize=1024)
+def _common(
+    monitors: tuple[str, ...], limits: tuple[tuple[str, Thresholds], ...], warnings: tuple[str, ...]
+) -> dict[str, Any]:
+    return {"monitors": monitors, "thresholds": dict(limits), "warnings": warnings}
 
 
 class Reading(Struct, frozen=True, kw_only=True, gc=False):

@@ -9,7 +9,7 @@ import msgspec
 
 from monitord.base.errors import InputError, suggestion
 from monitord.readings.names import folded, population_key
-from monitord.readings.sighting import Identity
+from monitord.readings.sighting import Identity, compact
 from monitord.store.checksums import tables
 from monitord.store.database import Database
 from monitord.store.errors import UNDECODABLE
@@ -263,7 +263,7 @@ def _select(database: Database, condition: str, *values: object) -> list[Subject
     for number, text, sound, port, fake, dropped, count, *key in rows:
         # A damaged one is kept, since its whole history hangs on it.
         try:
-            identity = _identity_decoder.decode(text)
+            identity = compact(_identity_decoder.decode(text))
         except UNDECODABLE:
             identity, sound = Identity(), False
         if sound == 0:
