@@ -1,7 +1,7 @@
 """Makes one module of what several hosts saw of it."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence, Set
 from functools import cache, cached_property
 from itertools import pairwise
 
@@ -15,6 +15,7 @@ from monitord.life.damage import cumulative_hazard
 from monitord.life.estimate import Ageing, Life, Quantiles
 from monitord.life.part import Cycling
 from monitord.life.spares import next_year_failures
+from monitord.store.subjects import Key, fitting
 from monitord.timeseries.engine import Engine, Scope
 from monitord.timeseries.lines import Tags
 from monitord.timeseries.schema import PART_FIELDS, FailureCode
@@ -187,8 +188,13 @@ def find_journeys(
     journeys, shared = _grouped(sightings, returns)
     moved = [journey for journey in journeys if journey.needs_correcting]
     add_details(engine, [each.current for each in moved], "estimate", ["random_rate_fit"])
-    # Only after a failure do a host's hours stop counting.
-    dead = [each for j in moved if j.outcome == FailureCode.FAILED for each in j.sightings]
+    # Only after a failure do a host's hours stop counting, and it pools none with no part number.
+    dead = [
+        each
+        for journey in moved
+        for each in journey.sightings
+        if journey.outcome == FailureCode.FAILED or not each.name[1]
+    ]
     add_details(engine, dead, "module_totals", (*_HOURS, "failed_s"))
     for each in dead:
         for row in each.detail("module_totals"):
@@ -200,16 +206,32 @@ def _grouped(
     sightings: Sequence[HostView], returns: Mapping[Name, float]
 ) -> tuple[list[Journey], list[Name]]:
     by_name: dict[Name, list[HostView]] = defaultdict(list)
+    fullest = _fullest_names({each.name for each in sightings})
     for each in sightings:
-        by_name[each.name].append(each)
+        by_name[fullest[each.name]].append(each)
     journeys, shared = [], []
     for name, group in by_name.items():
         if _simultaneous(group):
             shared.append(name)
             journeys += [Journey([each]) for each in group]
         else:
-            journeys.append(Journey(group, returns.get(name)))
+            journeys.append(
+                Journey(group, next((returns[e.name] for e in group if e.name in returns), None))
+            )
     return journeys, shared
+
+
+def _fullest_names(names: Set[Name]) -> dict[Name, Name]:
+    """As on one host, a source that leaves out the vendor or part number names the same module."""
+    heads: dict[Name, list[Key]] = defaultdict(list)
+    fullest: dict[Name, Name] = {}
+    for name in sorted(names, key=lambda each: (-sum(map(bool, each[:2])), each)):
+        key = Key(name[0], name[1], name[2], name[3])
+        found = fitting(key, heads[name[2:]]) if key.serial else []
+        if len(found) != 1:
+            heads[name[2:]].append(key)
+        fullest[name] = found[0][:4] if len(found) == 1 else name
+    return fullest
 
 
 def _simultaneous(group: Sequence[HostView]) -> bool:

@@ -12,13 +12,13 @@ from monitord.fleet.journeys import Journey
 from monitord.fleet.model import FleetPopulation, Outlier, PartModel
 from monitord.fleet.orders import PartOrder, PartRecord, SparesQuestion, orders
 from monitord.fleet.roster import Roster
-from monitord.fleet.sightings import part_of
 from monitord.fleet.spares_report import some
 from monitord.fleet.statistics import FailureCount, Group, outliers
 from monitord.life.calibration import calibrate
 from monitord.life.mttf import mttf_bounds
 from monitord.life.service import ServiceChange, noon_of, on_its_day, service_record
 from monitord.life.spares import predicted_rate
+from monitord.readings.names import Spellings
 from monitord.status.populations import CONSTANT_RATE, poisson_quantiles
 from monitord.timeseries.engine import Engine, Row
 from monitord.timeseries.lines import Tags, original_text
@@ -56,20 +56,24 @@ class Parts:
             lambda: defaultdict(float)
         )
         self._models: dict[PartKey, list[Row]] = defaultdict(list)
-        self._spellings: dict[PartKey, Counter[tuple[str, ...]]] = defaultdict(Counter)
         lasting = [name for name in PART_FIELDS if name not in SERVICE_FIELDS]
+        totals: list[Row] = []
         for scope in roster.scopes:
             fields = lasting if scope in roster.retired else PART_FIELDS
-            for row in engine.sums("part_totals", fields, (*PART_TAGS, *self._by), scope):
-                modules = round(row.values.get("modules", 0))
-                self._spellings[part_of(row.tags)][row.named(PART_TAGS)] += modules
-                for tally in self._tallies(row.tags):
-                    _add(tally.sums, row.values)
+            totals += engine.sums("part_totals", fields, (*PART_TAGS, *self._by), scope)
+        modules: Counter[PartKey] = Counter()
+        for row in totals:
+            modules[_spelling(row.tags)] += round(row.values.get("modules", 0))
+        self._spellings = Spellings(modules)
+        for row in totals:
+            for tally in self._tallies(row.tags):
+                _add(tally.sums, row.values)
+        for scope in roster.scopes:
             for row in engine.sums("lot_totals", LOT_FIELDS, LOT_TAGS, scope):
-                _add(self._lots[part_of(row.tags), row.tags.get("date_code", "")], row.values)
+                _add(self._lots[self.key_of(row.tags), row.tags.get("date_code", "")], row.values)
             for row in engine.latest("model", ["modules"], scope):
                 if row.values["modules"]:
-                    self._models[part_of(row.tags)].append(row)
+                    self._models[self.key_of(row.tags)].append(row)
 
     @property
     def values(self) -> list[str]:
@@ -83,6 +87,9 @@ class Parts:
         models = self._models.items()
         return {key for key, rows in models if any(r.tags["basis"] == "assumed" for r in rows)}
 
+    def key_of(self, tags: Tags) -> PartKey:
+        return self._spellings.key(*_spelling(tags))
+
     def add_changes(self, changes: Iterable[tuple[Tags, ServiceChange]]) -> None:
         for tags, change in changes:
             for tally in self._tallies(tags):
@@ -93,13 +100,18 @@ class Parts:
             tally.to_replace += 1
 
     def count_once(self, journey: Journey) -> None:
+        known = (each.totals.tags for each in journey.sightings if each.name[1])
+        part = {name: value for name, value in next(known, {}).items() if name in PART_TAGS}
         for sighting, correction in journey.corrections():
             tags = sighting.totals.tags
+            if not sighting.name[1]:  # its host knew no part number, so it is in no total yet
+                tags = {**tags, **part}
+                correction = {name: by + sighting[name] for name, by in correction.items()}
             for tally in self._tallies(tags):
                 _add(tally.sums, correction)
                 if failures := correction["failures"]:
                     tally.changes.append(on_its_day(journey.failed_s(sighting), 0, failures))
-            if (lot := (part_of(tags), tags.get("date_code", ""))) in self._lots:
+            if (lot := (self.key_of(tags), tags.get("date_code", ""))) in self._lots:
                 _add(self._lots[lot], correction)
 
     def results(
@@ -108,7 +120,7 @@ class Parts:
         """Of one group, or of the whole fleet. The most failures first."""
         populations, records = [], []
         for key, tally in self._parts(value):
-            population = _population(self._name(key), tally.sums, question.confidence)
+            population = _population(self._spellings.name(key), tally.sums, question.confidence)
             population.simulated = simulated
             self._add_model(population, self._models[key])
             populations.append(population)
@@ -123,11 +135,13 @@ class Parts:
         records: dict[Group, FailureCount] = {}
         for key, tally in self._parts(None):
             failures = round(tally.sums["failures"])
-            records[*self._name(key), None] = FailureCount(tally.sums["device_hours"], failures)
+            records[*self._spellings.name(key), None] = FailureCount(
+                tally.sums["device_hours"], failures
+            )
         for (key, lot), sums in self._lots.items():
-            if self._spellings[key]:
+            if key in self._groups[None]:
                 record = FailureCount(sums["equivalent_hours"], round(sums["failures"]))
-                records[*self._name(key), original_text(lot)] = record
+                records[*self._spellings.name(key), original_text(lot)] = record
         return outliers(records)
 
     def _parts(self, value: str | None) -> list[tuple[PartKey, _Tally]]:
@@ -141,12 +155,7 @@ class Parts:
     def _tallies(self, tags: Tags) -> list[_Tally]:
         """Blank part numbers are never pooled."""
         values = [None, *(tags.get(tag, "") for tag in self._by)] if "part_number" in tags else []
-        return [self._groups[value][part_of(tags)] for value in values]
-
-    def _name(self, key: PartKey) -> tuple[str, str]:
-        """The spelling that most modules have."""
-        vendor, part_number = min(self._spellings[key], key=lambda n: (-self._spellings[key][n], n))
-        return original_text(vendor), original_text(part_number)
+        return [self._groups[value][self.key_of(tags)] for value in values]
 
     def _add_model(self, population: FleetPopulation, rows: list[Row]) -> None:
         """A retired host cannot be put right, so it counts only if it spoils the bounds."""
@@ -160,6 +169,10 @@ class Parts:
         if len(models) > 1:
             population.disagreeing_models = tuple(models)
         population.warnings = (*_warnings(population), *_disagreement(models, len(uses)))
+
+
+def _spelling(tags: Tags) -> tuple[str, str]:
+    return original_text(tags.get("vendor", "")), original_text(tags.get("part_number", ""))
 
 
 def _add(sums: dict[str, float], values: dict[str, float]) -> None:

@@ -17,7 +17,7 @@ from monitord.fleet.model import Fleet, FleetGroup, FleetHost
 from monitord.fleet.orders import SparesQuestion
 from monitord.fleet.parts import Parts
 from monitord.fleet.roster import ChangedError, Roster, all_reports, all_time, make_roster
-from monitord.fleet.sightings import Name, part_of, sightings_on
+from monitord.fleet.sightings import Name, sightings_on
 from monitord.fleet.spares_report import some
 from monitord.fleet.verdicts import Judged, earlier_verdicts, hosts_verdicts, in_order
 from monitord.fleet.worst import describe, to_pull, worst_journeys
@@ -133,7 +133,9 @@ def _pool(
         hosts=hosts,
         populations=populations,
         modules=[
-            describe(each, journey, by_part.get(part_of(each.tags)), each.tags["origin"] in silent)
+            describe(
+                each, journey, by_part.get(parts.key_of(each.tags)), each.tags["origin"] in silent
+            )
             for each, journey in worst
         ],
         moved_modules=sum(len(journey.sightings) > 1 for journey in corrected),

@@ -1,6 +1,6 @@
 """The spares for the units of a service table, or for one host's stored history."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 
 import numpy as np
@@ -12,7 +12,7 @@ from monitord.base.units import MS_PER_DAY, iso_time
 from monitord.fleet.orders import PartOrder, PartRecord, SparesQuestion, orders
 from monitord.life.service import noon_of, service_record
 from monitord.life.spares import next_year_failures, predicted_rate
-from monitord.readings.names import folded, population_key
+from monitord.readings.names import Spellings, folded
 from monitord.settings.configuration import Setup
 from monitord.status.model import ModuleStatus
 from monitord.status.service import assessments, is_at_risk, service_changes
@@ -71,12 +71,13 @@ def spares_of_history(
     recorded = [each for each in survey.status.modules if each.samples]
     simulated = all(each.simulated for each in recorded)
     groups: dict[tuple[str, str], list[ModuleStatus]] = defaultdict(list)
+    spellings = Spellings(Counter((each.vendor, each.part_number) for each in recorded))
     nameless = tested = 0
     for module in (each for each in recorded if each.simulated == simulated):
         tested += module.test is not None
         nameless += not module.part_number and not module.test
         if module.part_number and (not module.test or survey.totals[module.id].device_hours >= 1):
-            groups[population_key(module.vendor, module.part_number)].append(module)
+            groups[spellings.key(module.vendor, module.part_number)].append(module)
     warnings = [f"This leaves out {count(tested, 'unit')} in life tests."] * bool(tested)
     if nameless:
         warnings.append(f"This leaves out {count(nameless, 'module')} with no part number.")

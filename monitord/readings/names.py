@@ -1,6 +1,8 @@
 """When two spellings of a vendor, a part number or a serial mean the same."""
 
 import re
+from collections import defaultdict
+from collections.abc import Mapping
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -48,6 +50,33 @@ def folded_vendor(vendor: str) -> str:
 def population_key(vendor: str, part_number: str) -> tuple[str, str]:
     """Equal for all spellings of one vendor's part number."""
     return folded_vendor(vendor), folded(part_number)
+
+
+class Spellings:
+    """Sorts the spellings of vendors and part numbers into populations, and names each.
+
+    Modules whose source gives no vendor join the only vendor that has their part number.
+    """
+
+    def __init__(self, modules: Mapping[tuple[str, str], int]) -> None:
+        """How many modules have each spelling."""
+        self._names: dict[tuple[str, str], tuple[str, str]] = {}
+        self._vendors: dict[str, set[str]] = defaultdict(set)
+        for spelling in sorted(modules, key=lambda each: (-modules[each], each)):
+            vendor, part_number = key = population_key(*spelling)
+            self._names.setdefault(key, spelling)
+            if vendor and part_number and modules[spelling]:
+                self._vendors[part_number].add(vendor)
+
+    def key(self, vendor: str, part_number: str) -> tuple[str, str]:
+        vendor, part_number = population_key(vendor, part_number)
+        if not vendor and len(vendors := self._vendors.get(part_number, ())) == 1:
+            (vendor,) = vendors
+        return vendor, part_number
+
+    def name(self, key: tuple[str, str]) -> tuple[str, str]:
+        """The spelling that most of a population's modules have."""
+        return self._names.get(key, key)
 
 
 def _tidy(text: str) -> str:

@@ -10,6 +10,7 @@ from monitord.base.errors import InputError, suggestion
 from monitord.base.text import count
 from monitord.life.damage import LEAST_AGEING_STATE
 from monitord.life.estimate import PriorLife
+from monitord.readings.names import Spellings, folded, population_key
 from monitord.readings.samples import Array
 from monitord.settings.configuration import Setup
 from monitord.status.assessment import Assessment
@@ -66,18 +67,25 @@ def field_lives(setup: Setup, part_number: str, ages: str, *, cycles: bool = Fal
 def _members(subjects: list[Subject], wanted: str) -> list[Subject]:
     """One vendor's modules, named PART or VENDOR/PART. Simulated ones never join real ones."""
 
-    def full_name(subject: Subject) -> str:
-        return f"{subject.key.vendor}/{subject.key.part_number}"
-
     named = [each for each in subjects if each.key.part_number]
+    spellings = Spellings(Counter(each.key[:2] for each in named))
+    # A part number may itself have a slash.
+    meant = {
+        population_key(wanted[:at], wanted[at + 1 :]) for at, c in enumerate(wanted) if c == "/"
+    }
     members = [
-        s for s in named if wanted.upper() in (s.key.part_number.upper(), full_name(s).upper())
+        each
+        for each in named
+        if folded(wanted) == folded(each.key.part_number) or spellings.key(*each.key[:2]) in meant
     ]
     if not members:
         known = {each.key.part_number for each in named}
         remedy = suggestion(wanted, known) if known else "no stored module has a part number"
         raise InputError(f"no module has the part number {wanted!r}; {remedy}")
-    if len(names := sorted({full_name(each) for each in members})) > 1:
+    if (
+        len(names := sorted({"/".join(spellings.name(spellings.key(*s.key[:2]))) for s in members}))
+        > 1
+    ):
         raise InputError(f"several vendors make {wanted}; name one: {', '.join(map(repr, names))}")
     return [each for each in members if not each.simulated] or members
 
