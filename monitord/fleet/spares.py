@@ -165,5 +165,6 @@ def _part_of_history(
         in_service = round(sum(each.joined for each in unended if each.time_s <= at_s))
         record = service_record(known, at_s, in_service)
         hours, to_replace = hours * record.hours.sum() / (whole_hours or 1), 0
-    vendor, part_number = min((each.vendor, each.part_number) for each in modules)
+    spellings = Spellings(Counter((each.vendor, each.part_number) for each in modules))
+    vendor, part_number = spellings.name(spellings.key(modules[0].vendor, modules[0].part_number))
     return PartRecord(vendor, part_number, record.adding_up_to(hours), to_replace, predicted)

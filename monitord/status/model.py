@@ -6,6 +6,7 @@ from msgspec import Struct
 
 from monitord.life.calibration import Calibration
 from monitord.life.estimate import Quantiles
+from monitord.readings.names import population_key
 from monitord.store.health import PortHealth, SwitchHealth
 from monitord.verdict.model import Verdict
 
@@ -108,6 +109,7 @@ class Population(Struct, kw_only=True):
     test: str | None = None
     simulated: bool = False
     modules: int
+    modules_without_vendor: int = 0  # their source gives none, and no other has this part number
     failures: int
     device_hours: float
     equivalent_hours: float
@@ -131,8 +133,9 @@ class Population(Struct, kw_only=True):
 
     def includes(self, module: ModuleStatus) -> bool:
         """Whether the module's bounds come from this population."""
-        ours = self.vendor, self.part_number, self.test, self.simulated
-        same = ours == (module.vendor, module.part_number, module.test, module.simulated)
+        vendor = module.vendor or (self.vendor if self.modules_without_vendor else "")
+        ours = population_key(self.vendor, self.part_number), self.test, self.simulated
+        same = ours == (population_key(vendor, module.part_number), module.test, module.simulated)
         return same and self.serial in (None, module.serial)
 
 

@@ -21,6 +21,9 @@ class Desk:
     def __call__(self, *words):
         return self.cli(*words, "--state", self.state)
 
+    def at(self, hour):
+        return iso_time(self._start_ms + round(hour * 3_600_000))
+
     def json(self, *words):
         return self(*words, "--json").json
 
@@ -29,10 +32,7 @@ class Desk:
         runs = [(hours, {"temperature_c": 40, "part_number": "LR-1", **row}) for hours, row in runs]
         names = list(dict.fromkeys(name for _, row in runs for name in row))
         lines = [
-            ",".join(
-                [iso_time(self._start_ms + round(hour * 3_600_000))]
-                + [str(row.get(name, "")) for name in names]
-            )
+            ",".join([self.at(hour)] + [str(row.get(name, "")) for name in names])
             for hours, row in runs
             for hour in hours
         ]

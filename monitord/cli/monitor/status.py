@@ -86,6 +86,7 @@ def command(
     from monitord.status.present_time import present_ms
     from monitord.status.selection import Selection, narrow, unmatched
     from monitord.status.survey import assessing, survey
+    from monitord.store.corrections.joining import join_twins
     from monitord.store.database import FILE_NAME, Database
     from monitord.store.subjects import find_module
 
@@ -99,6 +100,7 @@ def command(
     setup = find_settings(config, state)
     check_outputs([sheet, page], [config, setup.state / FILE_NAME])
     with Database(setup.state) as database:
+        join_twins(database, present_ms(database))
         subject = None if serial is None else find_module(database, serial)
         setup, broken_parts = setup.with_usable_parts(database)
         status = survey(database, setup, present_ms(database), record=False).status
