@@ -40,6 +40,13 @@ _SERIAL, _PORT = NAMING.index("serial"), NAMING.index("port")
 _points = msgspec.json.Decoder(list[tuple[float, float]], strict=False)
 
 
+def _at(name: Name, place: Name) -> Name:
+    """What an info metric is joined on stands for the port, where no label gives one."""
+    if name[_PORT] or not name[_SERIAL]:
+        return name
+    return *name[:_PORT], ":".join(filter(None, place)), *name[_PORT + 1 :]
+
+
 def _combined(first: dict[Name, Flags], second: dict[Name, Flags]) -> dict[Name, Flags]:
     """What two info metrics say of one place. The one with the serial may also speak alone."""
     both: dict[Name, Flags] = {}
@@ -153,7 +160,8 @@ class HistoryReader:
 
     def _owners(self, labels: Tags, occupants: dict[Name, dict[Name, Flags]]) -> list[Any]:
         if self._source.info:
-            return list(occupants.get(self._place(labels), {}).items())
+            place = self._place(labels)
+            return [(_at(name, place), at) for name, at in occupants.get(place, {}).items()]
         return [(self._name(labels), True)]
 
     def _place(self, labels: Tags) -> Name:

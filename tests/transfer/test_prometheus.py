@@ -102,6 +102,9 @@ def test_the_serial_may_come_from_an_info_metric(pull, cli, tmp_path):
         rows = exported(cli, tmp_path / "state", serial)
         found = {parse_time_ms(row["time"]): float(row["temperature_c"]) for row in rows}
         assert found == {(START_S + m * 60) * 1000: 30 + (m - 1) // 60 for m in minutes}
+    modules = cli("status", "--state", tmp_path / "state", "--json").json["modules"]
+    places = {each["serial"]: (each["port"], each["in_service"]) for each in modules}
+    assert places == {"OLD": (None, False), "NEW": ("sw1:eth0", True)}
 
 
 def test_at_a_swap_within_a_step_neither_module_gets_the_sample(pull):
