@@ -111,6 +111,18 @@ def test_no_failure_disappears_and_no_bound_rises(tmp_path, cli, monkeypatch, se
     assert rough["verdict"] != "shown" or calm["verdict"] == "shown"
 
 
+@pytest.mark.parametrize("death", DEATHS)
+def test_a_kill_that_lasts_to_the_stop_clears_no_unit_that_was_failing(make_rig, death):
+    rig = make_rig(interval_s=60, port={"silence": "off"})
+    rig.start()
+    rig.run(30 * MINUTE)
+    DEATHS[death](rig, "A")
+    rig.run(4 * MINUTE)
+    assert rig.progress()["failures"] == 0
+    rig.clock.advance(3600)
+    assert rig.cli("test", "stop", "--json").json["failures"] == 1
+
+
 def test_a_short_outage_does_not_lend_a_failed_unit_hours(rig):
     rig.start()
     rig.run(10)

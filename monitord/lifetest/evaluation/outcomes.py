@@ -70,6 +70,8 @@ class Outcomes:
             self._decide(unit)
         if self._test.plan.powered:
             self._find_vanished()
+            for unit in self.units if self._test.stopped_ms else ():
+                self._suspect_unconfirmed(unit)
         for unit in (unit for unit in self.units if unit.subject.key.label in at_bench):
             found = [*unit.found, at_bench[unit.subject.key.label]]
             unit.found = sorted(found, key=lambda each: each.time_ms)
@@ -130,7 +132,7 @@ class Outcomes:
             dark = next((each for each in unit.found if each.status == "suspected"), None)
             own = presences[unit.subject.id]
             since_ms = dark.time_ms if dark else self._last_seen_ms(unit)
-            if not dark and not self._is_silent(unit, since_ms):
+            if not dark and not self._is_silent(unit, own):
                 continue
             others = [each for key, each in presences.items() if key != unit.subject.id]
             if never_read or went_together(own, others, max(TOGETHER_MS, self.hold_ms)):
@@ -156,7 +158,7 @@ class Outcomes:
         last_ms = self._last_seen_ms(unit)
         # The units of one round are stored a poll or so apart, so that much is no absence.
         later = spans.clip(self._witnessed, last_ms, self._following.end_ms)
-        absent_ms = spans.time_after(later, 2 * self.interval_ms + 1)
+        absent_ms = spans.time_after(later, 2 * self._interval_ms(unit) + 1)
         noticed = [ms for ms in (absent_ms, self._removed_ms(unit, last_ms)) if ms is not None]
         return Presence(last_ms, min(noticed, default=None), stopped)
 
@@ -164,15 +166,31 @@ class Outcomes:
         removals = (each.time_ms for each in unit.events if each.kind == "removed")
         return next((ms for ms in removals if since_ms <= ms <= self._following.end_ms), None)
 
-    def _is_silent(self, unit: UnitOutcome, since_ms: int) -> bool:
-        """Only by what the daemon saw, or its own downtime would look like silence."""
-        criteria, end_ms = self._test.criteria, self._following.end_ms
-        needed_ms = max(
-            self.hold_ms, criteria.persist_polls * self.interval_ms, criteria.persist_s * 1000
-        )
-        if spans.length_ms(spans.clip(self._witnessed, since_ms, end_ms)) > needed_ms:
-            return True
-        return end_ms - since_ms > needed_ms and self._removed_ms(unit, since_ms) is not None
+    def _is_silent(self, unit: UnitOutcome, presence: Presence) -> bool:
+        """The daemon must have seen it absent, or its own downtime would look like silence."""
+        absent_ms = self._following.end_ms - presence.worked_ms
+        return presence.missed_ms is not None and absent_ms > self._lasting_ms(unit)
+
+    def _lasting_ms(self, unit: UnitOutcome) -> float:
+        criteria = self._test.criteria
+        polls = max(LONGEST_HOLD_INTERVALS, criteria.persist_polls)
+        return max(polls * self._interval_ms(unit), criteria.persist_s * 1000)
+
+    def _interval_ms(self, unit: UnitOutcome) -> int:
+        """A unit in a switch is polled less often than the chamber."""
+        return max(self.interval_ms, unit.trace.interval_ms)
+
+    def _suspect_unconfirmed(self, unit: UnitOutcome) -> None:
+        """A unit that was failing when last read is not cleared by a gap that lasts to the stop."""
+        last_ms, scans = self._last_seen_ms(unit), (unit.trace.limits, *unit.trace.changes.values())
+        runs = [run for scan in scans for run in scan.runs.values() if run.last_ms == last_ms]
+        unread = self._following.end_ms - last_ms > self._lasting_ms(unit)
+        if runs and unread and not unit.found and not unit.missing_ms:
+            first = self._timed(
+                min(runs, key=lambda run: run.start_ms), unit.trace, unit.subject.id
+            )
+            cause = f"{first.cause} when it was last read"
+            unit.found = [replace(first, status="suspected", cause=cause)]
 
     def _resumed_ms(self, since_ms: int) -> int | None:
         """When the units were read again, if a gap began as this one was last read."""

@@ -59,6 +59,7 @@ def result(evaluation: "Evaluation", progress: TestProgress) -> tuple[LegResult,
     if plan.chamber and (progress.hours_in_tolerance or 0) < least_hours:
         return "incomplete", "the chamber was in tolerance for under 95 % of the planned hours"
     within = f", and the plan allows {allowed}" if failures and allowed else ""
+    within += ", and its target MTTF is shown" * bool(plan.target_hours)
     return "pass", f"{failures or 'none'} of {len(progress.units)} units failed{within}"
 
 
