@@ -2,72 +2,59 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from pathlib import Path
 
-from monitord.base.errors import MonitordError
+from monitord.base.errors import InputError, MonitordError
 from monitord.base.text import count, moment
-from monitord.base.units import DAY_S
+from monitord.base.units import DAY_S, iso_time
 from monitord.fleet.directory import locate
 from monitord.fleet.journeys import Journey, find_journeys, stored_returns
 from monitord.fleet.pooling import find_roster, querying
 from monitord.fleet.roster import all_time
 from monitord.fleet.sightings import Name
-from monitord.readings.names import folded
+from monitord.readings.names import folded, folded_vendor
 from monitord.settings.timeseries import InfluxSettings
-from monitord.tables.returns import Return
+from monitord.tables.returns import Return, ReturnRow, ReturnsOutcome, outcome_of
 from monitord.timeseries.connection import Connection
 from monitord.timeseries.lines import body, original_text, series, stored_text
 from monitord.timeseries.schema import MODULE_TAGS, FailureCode
 from monitord.timeseries.writer import Writer, WriteTally
 
 
-@dataclass
-class FleetReturns:
-    """Serials, by what became of their rows."""
-
-    recorded: list[str] = field(default_factory=list)
-    unchanged: list[str] = field(default_factory=list)
-    unknown: list[str] = field(default_factory=list)
-    refused: list[str] = field(default_factory=list)  # each a sentence that names the row
-
-
-def record_returns(
+def record_fleet_returns(
     store: InfluxSettings, folder: Path, returns: Sequence[Return], undo: bool, now_ms: int
-) -> FleetReturns:
+) -> ReturnsOutcome:
     """One series for each module holds when it failed, so a list given twice counts once."""
     found, stored = _find(store, folder, returns, now_ms // 1000)
-    result, lines = FleetReturns(), {}
-    for row in returns:
-        matches = [each for each in found[folded(row.serial)] if _is_meant(row, each)]
-        if not matches:
-            result.unknown.append(row.serial)
+    rows, lines = [], []
+    # A module fails once, so of several rows for it the earliest holds.
+    for each in sorted(returns, key=lambda each: (each.time_ms is None, each.time_ms)):
+        rows.append(row := ReturnRow(row=each.row, serial=each.serial, result="unknown"))
+        if not (known := found[folded(each.serial)]):
             continue
-        journey, name = matches[0], matches[0].current.name
-        if len(matches) > 1:
-            cause = "several modules have that serial; give its part_number, or use its own host"
+        try:
+            journey = _meant(each, known)
+            name, failed_s = journey.current.name, 0 if undo else _failed_s(each, journey, now_ms)
+        except InputError as error:
+            row.result, row.reason = "refused", str(error)
+            continue
+        on_a_host = any(view["failures"] for view in journey.sightings)
+        if undo and name not in stored:
+            row.result, row.reason = "refused", "the fleet's list of returns does not have it"
+        elif not undo and (on_a_host or name in stored):
+            row.result = "already_recorded"
         else:
-            cause = "" if undo else _objection(row, journey, now_ms)
-        if cause:
-            result.refused.append(f"Row {row.row}, {row.serial}: {cause}.")
-            continue
-        failed_s = 0 if undo else _failed_s(row, journey)
-        on_its_host = not undo and any(each["failures"] for each in journey.sightings)
-        if name in lines or on_its_host or failed_s == stored.get(name, 0):
-            result.unchanged.append(row.serial)
-            continue
-        tags = {
-            tag: journey.current.totals.tags.get(tag, "") for tag in (*MODULE_TAGS, "simulated")
-        }
-        tags["vendor"], tags["part_number"] = name[:2]  # as every host's spelling gives them
-        lines[name] = f"{body(series('return', tags), {'failed_s': failed_s})} {now_ms}"
-        result.recorded.append(row.serial)
+            row.result = "taken_back" if undo else "recorded"
+            row.time = None if undo else iso_time(failed_s * 1000)
+            stored[name] = failed_s
+            lines.append(f"{body(_series(journey), {'failed_s': failed_s})} {now_ms}")
     tally = WriteTally()
     with Connection.to_store(store, folder) as connection:
-        Writer(connection, store).write(lines.values(), tally)
+        Writer(connection, store).write(lines, tally)
     if tally.refused:
         raise MonitordError(f"the store refused {count(tally.refused, 'return')}: {tally.cause}")
-    return result
+    return outcome_of(rows)
 
 
 def _find(
@@ -86,26 +73,37 @@ def _find(
     return found, stored
 
 
-def _is_meant(row: Return, journey: Journey) -> bool:
-    """A list often names a reseller, so the vendor is not compared."""
-    return not row.part_number or folded(row.part_number) == journey.current.name[1]
+def _series(journey: Journey) -> str:
+    """The part is spelled as it is compared, so that no host's spelling makes a second series."""
+    tags = dict(zip(MODULE_TAGS, journey.current.name, strict=True))
+    return series("return", tags | {"simulated": journey.current.totals.tags["simulated"]})
 
 
-def _objection(row: Return, journey: Journey, now_ms: int) -> str:
-    first_s = min(each["first_seen_s"] for each in journey.sightings)
+def _meant(row: Return, known: Sequence[Journey]) -> Journey:
+    """A list often names a reseller, so the vendor only decides between several."""
+    found = [each for each in known if folded(row.part_number) in ("", each.current.name[1])]
+    if not found:
+        parts = ", ".join(sorted({each.current.name[1] for each in known}))
+        raise InputError(f"the module with this serial is a {parts}, not {row.part_number}")
+    vendor = folded_vendor(row.vendor)
+    found = [each for each in found if vendor and each.current.name[0] == vendor] or found
+    if len(found) > 1:
+        raise InputError(
+            f"{len(found)} modules have this serial; give its part_number, or use its own host"
+        )
+    return found[0]
+
+
+def _failed_s(row: Return, journey: Journey, now_ms: int) -> int:
+    """With no time, it failed when it was last seen. A date alone may be a day off either way."""
     if journey.outcome == FailureCode.EXCLUDED:
         host = original_text(journey.current.totals.tags["host"])
-        return f"{host} has excluded its failure, as not the module's own"
-    # A date with no time of day is midnight, which can be before the module came on that day.
-    if row.time_ms is not None and row.time_ms / 1000 < first_s - DAY_S:
-        return f"it was first seen later, at {moment(first_s * 1000)}"
-    if row.time_ms is not None and row.time_ms / 1000 > now_ms / 1000 + DAY_S:
-        return f"{moment(row.time_ms)} is in the future"
-    return ""
-
-
-def _failed_s(row: Return, journey: Journey) -> int:
-    """With no time, it is when an earlier list said, or else when it was last seen."""
+        raise InputError(f"{host} has excluded its failure, as not the module's own")
     if row.time_ms is None:
-        return round(journey.returned_s or journey.current["last_seen_s"])
-    return round(max(row.time_ms / 1000, min(each["first_seen_s"] for each in journey.sightings)))
+        return round(journey.current["last_seen_s"])
+    time_s, first_s = row.time_ms / 1000, min(each["first_seen_s"] for each in journey.sightings)
+    if time_s < first_s - DAY_S:
+        raise InputError(f"it was first seen later, at {moment(first_s * 1000)}")
+    if time_s > now_ms / 1000 + DAY_S:
+        raise InputError(f"{moment(row.time_ms)} is in the future")
+    return round(max(time_s, first_s))

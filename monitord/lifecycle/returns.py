@@ -2,9 +2,6 @@
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from typing import Literal
-
-from msgspec import Struct
 
 from monitord.base.errors import InputError
 from monitord.base.units import MS_PER_DAY, iso_time
@@ -19,25 +16,7 @@ from monitord.store.database import Database
 from monitord.store.enrolments import all_enrolments
 from monitord.store.events import events_of
 from monitord.store.subjects import Key, module_keys, subject_by_id
-from monitord.tables.returns import Return
-
-ReturnResult = Literal["recorded", "already_recorded", "unknown", "refused"]
-
-
-class ReturnRow(Struct, kw_only=True):
-    row: int
-    serial: str
-    result: ReturnResult
-    time: str | None = None  # of the failure that stands
-    reason: str | None = None
-
-
-class ReturnsOutcome(Struct, kw_only=True):
-    recorded: int
-    already_recorded: int
-    unknown: list[str]  # serials
-    refused: list[str]
-    rows: list[ReturnRow]
+from monitord.tables.returns import Return, ReturnRow, ReturnsOutcome, outcome_of
 
 
 def record_returns(
@@ -53,17 +32,7 @@ def record_returns(
         for _ in in_turns(database, desk.take(returns, rows)):
             pass
         update_tests(database, tests, now_ms)
-    rows.sort(key=lambda each: each.row)
-    serials = defaultdict(list)
-    for each in rows:
-        serials[each.result].append(each.serial)
-    return ReturnsOutcome(
-        recorded=len(serials["recorded"]),
-        already_recorded=len(serials["already_recorded"]),
-        unknown=list(dict.fromkeys(serials["unknown"])),
-        refused=list(dict.fromkeys(serials["refused"])),
-        rows=rows,
-    )
+    return outcome_of(rows)
 
 
 class _Desk:

@@ -1,7 +1,10 @@
-"""A list of returns: the modules that have failed."""
+"""A list of returns: the modules that have failed, and what became of each row."""
 
+from collections import defaultdict
 from pathlib import Path
-from typing import NamedTuple
+from typing import Literal, NamedTuple
+
+from msgspec import Struct
 
 from monitord.readings.names import tidy_names
 from monitord.tables.options import TableOptions
@@ -44,3 +47,36 @@ def read_returns(path: Path, options: TableOptions) -> tuple[list[Return], tuple
         time_ms = None if times[index] == NO_TIME else times[index]
         returns.append(Return(row, serial, part_number, vendor, time_ms, causes[index]))
     return returns, table.notes
+
+
+ReturnResult = Literal["recorded", "already_recorded", "unknown", "refused", "taken_back"]
+
+
+class ReturnRow(Struct, kw_only=True):
+    row: int
+    serial: str
+    result: ReturnResult
+    time: str | None = None  # of the failure that stands
+    reason: str | None = None
+
+
+class ReturnsOutcome(Struct, kw_only=True):
+    recorded: int
+    already_recorded: int
+    unknown: list[str]  # serials
+    refused: list[str]
+    rows: list[ReturnRow]
+
+
+def outcome_of(rows: list[ReturnRow]) -> ReturnsOutcome:
+    rows.sort(key=lambda each: each.row)
+    serials = defaultdict(list)
+    for each in rows:
+        serials[each.result].append(each.serial)
+    return ReturnsOutcome(
+        recorded=len(serials["recorded"]),
+        already_recorded=len(serials["already_recorded"]),
+        unknown=list(dict.fromkeys(serials["unknown"])),
+        refused=list(dict.fromkeys(serials["refused"])),
+        rows=rows,
+    )

@@ -8,12 +8,14 @@ from monitord.base.units import iso_time
 from monitord.cli.shared.options import INPUT_FILE, TIME_MS, json_option, store_options
 from monitord.cli.shared.output import note, print_json
 from monitord.cli.shared.table_options import table_options
-from monitord.lifecycle.returns import ReturnsOutcome, record_returns
+from monitord.lifecycle.returns import record_returns
 from monitord.lifecycle.statements import Statements
 from monitord.lifecycle.stating import statements_about_each
-from monitord.settings.configuration import find_settings
+from monitord.settings.configuration import Setup, find_settings
+from monitord.settings.timeseries import required_store
+from monitord.store.database import FILE_NAME
 from monitord.tables.options import TableOptions
-from monitord.tables.returns import read_returns
+from monitord.tables.returns import ReturnsOutcome, read_returns
 
 
 @click.command("fail")
@@ -23,6 +25,12 @@ from monitord.tables.returns import read_returns
     "returns",
     type=INPUT_FILE,
     help="A table of returns, with the column serial, and perhaps time, cause and part_number.",
+)
+@click.option(
+    "--fleet",
+    is_flag=True,
+    help="Record --from's returns in the time-series store, for modules on any host. This is the "
+    "default where a store is configured and there is no local history.",
 )
 @click.option(
     "--at",
@@ -45,6 +53,7 @@ from monitord.tables.returns import read_returns
 def command(
     serials: tuple[str, ...],
     returns: Path | None,
+    fleet: bool,
     time_ms: int | None,
     cause: str,
     inspection: bool,
@@ -62,18 +71,18 @@ def command(
       monitord fail A123 --at 2026-03-01T14:30Z --cause "no light" --state state
       monitord fail A124 A125 --inspection --cause "sensitivity out of spec" --state state
       monitord fail --from returns.csv --state state
+      monitord fail --from returns.csv --fleet -c fleet.toml
     """
     if returns:
-        if serials or inspection or undo or (time_ms, since_ms) != (None, None):
+        if serials or inspection or (time_ms, since_ms) != (None, None):
             raise click.UsageError(
                 "--from takes the serials and times from its file, so it goes without serials, "
-                "--at, --since, --inspection and --undo."
+                "--at, --since and --inspection."
             )
-        rows, notes = read_returns(returns, table)
-        note(*notes)
-        outcome = record_returns(find_settings(config, state), rows, cause, wall_ms())
-        (print_json if as_json else _print_returns)(outcome)
+        _record_list(returns, table, find_settings(config, state), cause, fleet, undo, as_json)
         return
+    if fleet:
+        raise click.UsageError("--fleet records a list of returns; give that with --from FILE.")
     if not serials:
         raise click.UsageError("Give the serials that have failed, or --from FILE.")
     with statements_about_each(serials, config, state) as modules:
@@ -95,8 +104,45 @@ def command(
         click.echo(f"{printable(serial)}: {result}.")
 
 
-def _print_returns(outcome: ReturnsOutcome) -> None:
+def _record_list(
+    path: Path,
+    table: TableOptions,
+    setup: Setup,
+    cause: str,
+    fleet: bool,
+    undo: bool,
+    as_json: bool,
+) -> None:
+    store = setup.settings.influxdb
+    fleet = fleet or (store is not None and not (setup.state / FILE_NAME).exists())
+    if undo and not fleet:
+        raise click.UsageError("On one host, --undo takes serials and not --from.")
+    rows, notes = read_returns(path, table)
+    note(*notes)
+    if fleet:
+        from monitord.fleet.returns import (
+            record_fleet_returns,  # the store's client is slow to load
+        )
+
+        store = required_store(store, setup.file)
+        outcome = record_fleet_returns(store, setup.folder, rows, undo, wall_ms())
+        note(
+            f"These returns are kept at {store.url}, for 'monitord fleet'. No host is told of them."
+        )
+    else:
+        outcome = record_returns(setup, rows, cause, wall_ms())
+        if store and outcome.unknown:
+            note("For modules that other hosts have seen, give the same list with --fleet.")
+    if as_json:
+        print_json(outcome)
+    else:
+        _print_returns(outcome, undo)
+
+
+def _print_returns(outcome: ReturnsOutcome, undo: bool) -> None:
     words = f"Recorded {count(outcome.recorded, 'failure')}"
+    if undo:
+        words = f"Took back {count(sum(r.result == 'taken_back' for r in outcome.rows), 'return')}"
     if outcome.already_recorded:
         words += f"; {outcome.already_recorded:,} already on record"
     click.echo(f"{words}.")
