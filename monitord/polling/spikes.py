@@ -19,7 +19,7 @@ LEAP_SHARE = 0.3  # of the lanes' summed bias, or of their transmit power
 ORDINARY_C = (0.0, 70.0)
 # Much can really happen between readings that are far apart, so a leap must then be larger.
 LEAP_SPACING_MS = 600_000
-LARGEST_LEAP_C, LARGEST_WILD_LEAP_C = 60.0, 20.0
+SLOW_LEAP_C, SLOW_WILD_LEAP_C = 60.0, 20.0
 TAME_C = (-45.0, 100.0)  # beyond these, or at exactly 0, a reading is wild
 TESTED_C = (-65.0, 125.0)
 CYCLING_SHARE = 0.1  # where more of a log leaps, it is a cycle that was sampled coarsely
@@ -84,8 +84,7 @@ class SpikeFilter:
         """On a ramp, the next reading is expected to differ, even by turning back at the top."""
         leap_c, apart_ms = LEAP_C, sample.row[TIME_MS] - last.row[TIME_MS]
         if apart_ms > LEAP_SPACING_MS:
-            largest_c = LARGEST_WILD_LEAP_C if _is_wild(sample.levels[0]) else LARGEST_LEAP_C
-            leap_c = min(LEAP_C * apart_ms / LEAP_SPACING_MS, largest_c)
+            leap_c = SLOW_WILD_LEAP_C if _is_wild(sample.levels[0]) else SLOW_LEAP_C
         return leap_c + 2 * self._last_change_c
 
     def _is_spike(self, doubted: Sample, after: Sample) -> bool:

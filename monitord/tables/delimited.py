@@ -21,6 +21,7 @@ DELIMITERS = ",;\t|"
 BLOCK_CHARACTERS = 1 << 19
 MAX_BLOCK_CELLS = 1 << 19  # short rows under a wide header would otherwise fill the memory
 MAX_LINE_CHARACTERS = 1 << 17
+_COLOUR = re.compile(r"\x1b\[[0-9;]*m")  # a terminal's, in output that was pasted
 COMMENT = re.compile(r"\s*(#\s|```|#(group|datatype|default)$)")
 
 
@@ -45,6 +46,8 @@ class Delimited:
             done = sum(1 for _ in islice(self._records(self._lines(file), strict=False), skip))
             while text := file.read(BLOCK_CHARACTERS):
                 text += next(self._lines(file), "")
+                if "\x1b" in text:
+                    text = _COLOUR.sub("", text)
                 plain = self._split_plain(text, width)
                 for columns in [plain] if plain else self._split_any(text, file, done, width):
                     rows = np.arange(1, len(columns[0]) + 1) + done

@@ -22,6 +22,7 @@ MARKER_WORD = re.compile(
     r"\W*|m|mm|x|u|unavailable|unknown|undefined|missing|invalid|nil|nat|n/?c|n/?d|nv|open|offline"
     r"|no ?(data|value|reading)|not ?(available|present|supported|applicable)|unsupported|timeout"
     r"|[+-]?(ol|over|under|ovr|ovld|over ?(load|range|flow)|under ?(range|flow)|burn ?out|nan)"
+    r"|[+-]?(inf|infinity|∞)"
     r"|e(rr(or)?)?[ .:_-]*\d*|#[a-z/0]+[!?]?|-?1\.#(ind|qnan)0*|\\n"
 )
 _ANYWHERE = (-999, -999.9, -9999, -9999.9, -99999)

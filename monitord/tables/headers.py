@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 from monitord.readings.quantities import QUANTITIES, lane_column
 from monitord.tables.measures import (
     Unit,
+    plain_marks,
     scaled_unit,
     spell_degrees,
     split_name,
@@ -104,6 +105,7 @@ class Vocabulary:
     def match(self, header: str) -> Match | None:
         if len(header) > 200 or header.strip().lower() in _NOT_UNITS:
             return None
+        header = plain_marks(header)
         found = self._match_scaled(header) or self._match(header) or self._match_logged(header)
         if found is None:
             return None

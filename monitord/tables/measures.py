@@ -84,6 +84,7 @@ _MEASURES = {
     ),
 }
 
+_FULL_WIDTH = str.maketrans("（）［］【】，：／", "()[][],:/")
 _SCALE_WORDS = {
     "tenth": 0.1,
     "hundredth": 0.01,
@@ -129,6 +130,11 @@ def find_unit(text: str, units: tuple[Unit, ...]) -> Unit | None:
     return next((unit for unit in units if spelling in unit.spellings.split()), None)
 
 
+def plain_marks(text: str) -> str:
+    """Without the full-width brackets and punctuation of East Asian keyboards."""
+    return text.translate(_FULL_WIDTH)
+
+
 def spell_degrees(text: str) -> str:
     """`°F` as degF, so that it outlasts the loss of punctuation."""
     text = text.replace("℃", "°C").replace("℉", "°F")
@@ -157,6 +163,7 @@ def stated_unit(text: str, units: tuple[Unit, ...]) -> Unit | None:
     """The unit that a header states, anywhere in it. A bare letter (`Probe F`) may be a label."""
     if not units:
         return None
+    text = plain_marks(text)
     if scaled := scaled_unit(text, units):
         return scaled
     text = spell_degrees(text)

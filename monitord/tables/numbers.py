@@ -130,7 +130,7 @@ class NumberParser:
 
     def _parse_all(self, cells: Cells, field: Field) -> NDArray[np.float64]:
         values = None if field.column.blanks else self._parse_plain(cells)
-        if values is None or np.isneginf(values).any():
+        if values is None or np.isinf(values).any():
             return self._parse_each(cells, field)
         if field.unit is None:
             return values

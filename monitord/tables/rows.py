@@ -91,7 +91,8 @@ class _Rows:
         if self._key is None or re.match(_DATA, cells[self._key].lower()):
             return False
         if any(re.match(_DATA, cells[index].lower()) for index in self._measured):
-            return self._time is not None and after_gap and bool(re.match(r"[^\W\d]", cells[0]))
+            has_words = any(re.search(r"[^\W\d]{3}", cell) for cell in cells)
+            return self._time is not None and after_gap and has_words
         first = next(filter(None, cells))
         if sum(map(bool, cells)) == 1:
             return after_gap or self._time is not None or " " in first

@@ -36,6 +36,7 @@ _HEADER_ZONE = re.compile(
     r"(?i:(?<![a-z])(?:utc|gmt)(?![a-z])(?: ?[+-][\d:]+)?)|[+-]\d\d:\d\d"
     r"|\b(?:Africa|America|Asia|Atlantic|Australia|Europe|Indian|Pacific|US)/[\w/-]+"
 )
+_UNSIGNED_OFFSET = re.compile(r"(?i)(?:utc|gmt)[ _.]*(?:0?[1-9]|1[0-4])(?:[:_ .]?[03]0)?(?!\d)")
 _HEADER_LOCAL = re.compile(r"(?i:local)|[(\[](?!UT|GMT)[A-Z]{1,3}[TZ][)\]/]")
 
 
@@ -141,10 +142,13 @@ class TimeParser:
         return None if zone is UTC else WallClock(zone, self._options.repeated_hour)
 
     def _zone(self) -> tzinfo:
-        if named := _HEADER_ZONE.search(self._header):
+        is_unsigned = _UNSIGNED_OFFSET.search(self._header)
+        if not is_unsigned and (named := _HEADER_ZONE.search(self._header)):
             return find_zone(named[0])
         if self._options.timezone:
             return find_zone(self._options.timezone)
+        if is_unsigned:
+            raise ValueError("the header's offset from UTC has no sign")
         if _HEADER_LOCAL.search(self._header):
             raise ValueError("the header speaks of a local time, but not of where")
         self._notes.add("times name no zone and are read as UTC; if not, say --timezone")

@@ -26,6 +26,7 @@ WINDOW_ROWS = 50_000
 MARGIN_POLLS = 8  # a row is judged with this many polls on either side
 DARK_MW = 1.001e-4  # -40 dBm, the least that a module reports
 RESTING_MA = 0.5
+NOTABLE_LEAP_C = 30
 
 Flags = NDArray[np.bool_]
 
@@ -50,7 +51,7 @@ class Findings:
     def add(self, kind: str, key: Key, rows: Array) -> None:
         if len(rows):
             self.rows[kind] += len(rows)
-            reading = f", at {rows[0, TEMPERATURE_C]:g} °C" if kind == "spike" else ""
+            reading = f", at {rows[0, TEMPERATURE_C]:g} °C" if kind in ("spike", "leap") else ""
             self.examples.setdefault(kind, f"{key.label} at {iso_time(rows[0, TIME_MS])}{reading}")
 
     def warnings(self) -> Iterator[str]:
@@ -62,6 +63,8 @@ class Findings:
                 yield f"Skipped {rows} {_SKIPPED[kind]}. {first}"
             elif kind == "joined":
                 yield f"Joined {rows} of one lane or series to the nearest temperature."
+            elif kind == "leap":
+                yield f"Kept {rows} that leapt away and came back, since that may be real. {first}"
             else:
                 yield f"Counted {rows} with the laser off as idle. {first}"
 
@@ -147,6 +150,12 @@ def _screen(block: Block) -> tuple[dict[str, Flags], Flags]:
     kept &= ~joined
     spikes = kept & np.isin(rows[:, TIME_MS], rows[polls[find_spikes(block[polls])], TIME_MS])
     fates = {"unmeasured": ~has_temperature & ~joined, "zeros": zeros, "spike": spikes}
+    polls = polls[~spikes[polls]]
+    rise_c = np.diff(rows[polls, TEMPERATURE_C])
+    is_lone = (rise_c[:-1] * rise_c[1:] < 0) & (
+        np.minimum(abs(rise_c[:-1]), abs(rise_c[1:])) >= NOTABLE_LEAP_C
+    )
+    fates["leap"] = np.isin(np.arange(len(rows)), polls[1:-1][is_lone])
     return fates | {"joined": joined, "idle": idle & kept & ~spikes}, kept & ~spikes
 
 

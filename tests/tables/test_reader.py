@@ -36,6 +36,7 @@ FORMS = {
     "utf-16": PLAIN.replace(",", "\t").encode("utf-16"),
     "utf-16 unmarked": PLAIN.encode("utf-16-be"),
     "gzip": gzip.compress(PLAIN.encode("utf-16")),
+    "colours": PLAIN.replace("41.5", "\x1b[32m41.5\x1b[0m"),
     "utf-32": PLAIN.encode("utf-32"),
     "crlf": PLAIN.replace("\n", "\r\n"),
     "cr": PLAIN.replace("\n", "\r"),

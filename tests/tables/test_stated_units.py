@@ -43,6 +43,7 @@ def test_a_mapped_header_keeps_its_unit(history, header, cell):
         ("Temp, °F (LGR S/N: 20001, SEN S/N: 20001, LBL: top)", 104, "temperature_c", 40),
         ("Ch: 1 - Temperature   (°F)", 104, "temperature_c", 40),
         ("Fahrenheit(°F)", 104, "temperature_c", 40),
+        ("Fahrenheit（°F）", 104, "temperature_c", 40),
         ("°C", 40, "temperature_c", 40),
         ("Temperature_Fahrenheit", 104, "temperature_c", 40),
         ("Temperature(°C) #2044", 40, "temperature_c", 40),

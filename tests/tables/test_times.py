@@ -132,7 +132,7 @@ def test_zone_from_the_cell_then_the_header_then_the_option(history):
     assert history(log("2026-03-14 11:00"), timezone="america/new_york")["time"] == [MOMENT_MS]
     assert history(log("1773500400"), timezone="+09:00")["time"] == [MOMENT_MS]
     assert "read as UTC" in history(log("2026-03-14 15:00"))["notes"]
-    for header in ("Time (CET)", "Local time"):
+    for header in ("Time (CET)", "Local time", "Date Time, GMT 05:00", "time_gmt_05_00"):
         with pytest.raises(InputError, match="needs --timezone"):
             history(log("2026-03-14 15:00", header=header))
 

@@ -73,6 +73,11 @@ def test_ramps_steps_and_coarse_cycles_are_kept(stored, values, step_s):
     assert column(stored(log("temp", values, step_s))) == values
 
 
+def test_a_lone_leap_in_a_coarse_log_is_kept_and_pointed_out(stored):
+    assert column(stored(log("temp", [50, 50, 91, 50], 900))) == [50, 50, 91, 50]
+    assert "Kept 1 row that leapt away" in stored.said and "at 91 °C" in stored.said
+
+
 def test_a_log_loses_what_polling_would(stored, make_rack):
     rack, rises = make_rack(interval_s=60), [0, 0, 30, 0, 0, 4, 8, 8, 60, 8, 8, 25, 25, 9, 25, 25]
     rack.insert(0, "A1")
