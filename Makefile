@@ -2,16 +2,19 @@ PYTHON ?= python3
 BIN := .venv/bin
 LINKS := monitord/config monitord/drivers monitord/simulators
 
-.PHONY: demo test test-fast lint bench clean
+.PHONY: demo test test-fast test-oldest lint bench clean
 
 demo: .venv/installed
 	$(BIN)/monitord demo $(ARGS)
 
-test: .venv/installed-test
+test: .venv/installed-test $(if $(CI),test-oldest)
 	$(BIN)/pytest -n auto --maxprocesses 4 $(ARGS)
 
 test-fast: .venv/installed-test
 	$(BIN)/pytest -n auto --maxprocesses 4 -m 'not slow' $(ARGS)
+
+test-oldest:
+	$(PYTHON) .ci/oldest
 
 lint: .venv/installed-test
 	$(BIN)/ruff check .

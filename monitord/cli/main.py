@@ -34,6 +34,7 @@ COMMANDS = {
         "merge": "Join two records of one module.",
         "forget": "Delete a module's record, and leave a file that brings it back.",
         "backup": "Copy the database, even while the daemon runs.",
+        "repair": "Save what can be read of a damaged database into a new one.",
     },
     "Reliability": {
         "mttf": "MTTF and its χ² bounds.",

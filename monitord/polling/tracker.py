@@ -6,6 +6,7 @@ from itertools import count
 from math import isnan, nan
 from typing import NamedTuple
 
+from monitord.drivers.transceivers.garbling import has_wrong_checksum, is_garbled
 from monitord.life.criteria import Criteria
 from monitord.polling.streams import Run, Stream, as_air
 from monitord.polling.timeline import Moment
@@ -17,6 +18,7 @@ from monitord.store.subjects import Key, Subject, completed, fitting
 EMPTY_POLLS = 3  # a busy module looks like an empty cage for a poll or two
 LASTING_POLLS = Criteria().persist_polls
 AGE_ERROR_MS = 2000  # switches give a reading's age in whole seconds
+STEADY_POLLS = 3  # of a name that has no sound checksum to vouch for it
 RIVAL_POLLS = 5  # how long to wait for word from another port that had the same serial
 
 
@@ -39,6 +41,7 @@ class Stay:
     polls: int = 0
     condition: int = -1
     condition_polls: int = 0
+    doubted: tuple[Key, int] | None = None  # a garbled name, and for how many polls in a row
 
 
 @dataclass
@@ -83,11 +86,16 @@ class Tracker:
 
     def saw(self, place: Place, sighting: Sighting, now: Moment, air: SensorReading | None) -> None:
         stay = place.stay
-        if stay is None or stay.identity is not sighting.identity:
+        if stay and stay.identity is not sighting.identity and _misread(stay, sighting.identity):
+            if has_wrong_checksum(stay.identity):  # so the reading may be another module's
+                stay.stream.drop()
+                return
+        elif stay is None or stay.identity is not sighting.identity:
             stay = self._arrive(place, sighting.identity, now)
         place.sighted, place.off = next(self._sightings), False
         place.silences.clear()
         stay.polls += 1
+        stay.doubted = None
         self.notable |= stay.polls == 2  # it now has hours, and a doubted first reading is settled
         if stay.stream.key is None:
             self._settle(place, stay)
@@ -220,6 +228,22 @@ class Tracker:
         self._holders.pop(key, None)
         self._moves.append(Move("removed", key, stay.identity, place.name, when.time_ms))
         self.notable = True
+
+
+def _misread(stay: Stay, seen: Identity) -> bool:
+    """Whether this is the same module, with some bits of its name flipped."""
+    if not has_wrong_checksum(seen):
+        return False
+    key, known = key_of(seen), stay.identity
+    same = bool(fitting(key, [key_of(known)]))
+    if not has_wrong_checksum(known):
+        return known.standard == seen.standard and (same or is_garbled(seen, known))
+    if same or not is_garbled(seen, known):
+        return False
+    # Modules of one batch may share a wrong checksum. Only its steadiness tells a new one.
+    polls = stay.doubted[1] + 1 if stay.doubted and stay.doubted[0] == key else 1
+    stay.doubted = key, polls
+    return stay.polls > 0 and polls < STEADY_POLLS
 
 
 def key_of(identity: Identity) -> Key:

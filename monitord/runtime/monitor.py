@@ -20,8 +20,9 @@ from monitord.readings.links import SwitchLinks
 from monitord.settings.configuration import Setup
 from monitord.status.survey import Survey, store_estimates, survey
 from monitord.store.corrections.joining import join_twins
-from monitord.store.database import Database, StoreError
+from monitord.store.database import DamagedError, Database, StoreError
 from monitord.store.enrolments import off_when_silent
+from monitord.store.errors import DiskError
 from monitord.store.events import newest_event, own_events
 from monitord.store.health import Health
 from monitord.store.links import save_links
@@ -31,6 +32,7 @@ LONGEST_COMMIT_S = 45.0  # with one poll and one check on top, still under a min
 POLLS_PER_COMMIT = 4.5
 PORTS_PER_WAITING_S = 500
 POLLS_PER_REFRESH = 30
+LONGEST_FIRST_SURVEY_S = 1200
 REFRESH_CPU_SHARE = 0.03
 LARGEST_VERIFIED_BYTES = 200_000_000  # reading a larger file through would hold up the start
 
@@ -39,7 +41,7 @@ class Monitor:
     def __init__(self, setup: Setup, clock: Clock) -> None:
         """Raises InputError for a wrong configuration or part file, before anything is stored."""
         self.setup, self.clock = setup, clock
-        self.faults = Faults()
+        self.faults, self._started_s = Faults(), clock.monotonic()
         self.latest: Survey | None = None
         self.address: str | None = None  # the dashboard's
         self.preparers: list[Callable[[], None]] = []  # each runs before each refresh
@@ -87,6 +89,7 @@ class Monitor:
         """Commit and compact when they are due."""
         self.poller.notice_stuck_buses()
         self._follow_users()
+        self._show_troubles()
         tracker, waited_s = self.poller.tracker, self.clock.monotonic() - self._committed_s
         # Among thousands of ports there is always news, which then waits for its share of a commit.
         hurried = tracker.notable and waited_s >= len(tracker.places) // PORTS_PER_WAITING_S
@@ -103,6 +106,8 @@ class Monitor:
             if self.poller.tracker.notable:
                 self._shown_news = None
             self._committed_s = self.clock.monotonic()
+            with suppress(StoreError):  # the recorder meets the same fault, and reports it
+                self._store_start()
             stored = self.recorder.commit(*self.poller.take(last=last), self.health())
             if stored:
                 self._store_links()
@@ -144,6 +149,9 @@ class Monitor:
             except StoreError as error:
                 self.faults.begin("estimates", str(error))
                 return None
+            except Exception as error:
+                self.faults.begin("estimates", f"unexpected {error!r}")
+                raise
             self.latest = result
             if result.saved:
                 store_estimates(self._estimating, result)
@@ -163,16 +171,21 @@ class Monitor:
 
     def _resume(self) -> None:
         database, tracker = self._database, self.poller.tracker
-        if database.used_bytes() <= LARGEST_VERIFIED_BYTES:
+        if not database.unwritable and database.used_bytes() <= LARGEST_VERIFIED_BYTES:
             database.verify()
-        join_twins(database, self.now_ms())
-        with database.writing():
-            self.setup.remember(database)
-            modules = all_subjects(database, "module")
-            self.poller.expect_ports({each.port: each.identity for each in modules if each.port})
-            for module in modules:
-                if module.port and module.port not in tracker.places:
-                    set_port(database, module.id, None)
+        with suppress(DiskError):  # then they are joined at the next start
+            join_twins(database, self.now_ms())
+        modules = all_subjects(database, "module")
+        self.poller.expect_ports({each.port: each.identity for each in modules if each.port})
+        self._unplaced: list[int] | None = [
+            module.id for module in modules if module.port and module.port not in tracker.places
+        ]
+        try:
+            self._store_start()
+        except DamagedError:
+            raise
+        except StoreError as error:
+            self.faults.begin("database", f"{error} Polling goes on, and readings wait in memory.")
         ports = {each.subject: each.detail["port"] for each in own_events(database, "inserted")}
         last_ports = {module.key: ports[module.id] for module in modules if module.id in ports}
         tracker.restore(modules, last_ports, self.poller.timeline.now())
@@ -186,6 +199,29 @@ class Monitor:
                 with self._database.writing(patient=False):
                     save_links(self._database, changed)
                 self._stored_links = links
+
+    def _store_start(self) -> None:
+        """Once, as soon as the disk takes it."""
+        if self._unplaced is None:
+            return
+        with self._database.writing(patient=False):
+            with suppress(InputError):  # a part file may have been broken since the start
+                self.setup.remember(self._database)
+            for subject_id in self._unplaced:
+                set_port(self._database, subject_id, None)
+        self._unplaced = None
+
+    def _show_troubles(self) -> None:
+        """Damage and deletion are shown until a restart, since someone should look into them."""
+        folder = self._database.folder
+        waited_s = self.clock.monotonic() - self._started_s
+        if self.latest is None and self._refreshing.locked() and waited_s > LONGEST_FIRST_SURVEY_S:
+            self.faults.begin("estimates", "none has been made since the daemon started")
+        if warning := folder.damage_warning():
+            self.faults.begin("damage", warning)
+        if folder.written_again:
+            message = "was deleted while the daemon ran, and its whole history was written again."
+            self.faults.begin("state", f"{folder.path} {message}")
 
     def _follow_users(self) -> None:
         """Notice what commands beside the daemon have changed."""

@@ -216,7 +216,7 @@ class Database:
                 raise
             except OSError as error:
                 raise DiskError(f"{state}: {error.strerror}. {NOT_WRITABLE}") from None
-        elif not (os.access(state, os.W_OK) and os.access(self.path, os.W_OK)):
+        if not all(os.access(each, os.W_OK) for each in (state, self.path) if each.exists()):
             raise DiskError(f"{self.path} cannot be written to. {NOT_WRITABLE}")
         self._open("")
         self._file_id = self.folder.present_file_id()

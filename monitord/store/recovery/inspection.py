@@ -2,6 +2,7 @@
 
 from collections import deque
 from collections.abc import Callable, Iterable
+from typing import Any
 
 import msgspec
 
@@ -28,7 +29,7 @@ def require_sound(database: Database) -> None:
         raise damaged(database.path, f"{rows} cannot be read")
 
 
-def damaged_rows(database: Database) -> dict[str, set[object]]:
+def damaged_rows(database: Database) -> dict[str, set[Any]]:
     """Their keys, by table. Rows are also decoded, for those from before there were checksums."""
     folder = database.folder
     folder.quiet = True
@@ -39,7 +40,7 @@ def damaged_rows(database: Database) -> dict[str, set[object]]:
         "outbox": lambda *where: read_queued(database, *where),
         "pages": lambda *where: select_entries(database, *where),
         "watches": lambda *where: database.sound_rows("watches", "data", whole_watch, *where),
-        "events": lambda _, low, high: events_between(database, low - 1, high),
+        "events": lambda *where: events_between(database, where[1] - 1, where[2]),
         "documents": lambda *where: database.sound_rows("documents", "body", _json, *where),
     }
     all_subjects(database)

@@ -62,7 +62,7 @@ def rebuild_subjects(database: Database, indexed: dict[int, list[Any]]) -> Itera
 
 def rebuild_histories(database: Database) -> Iterator[str]:
     for subject in all_subjects(database):
-        entries = {entry.id: entry for entry in read_entries(database, subject.id)}
+        entries = {entry.id or 0: entry for entry in read_entries(database, subject.id)}
         query = "SELECT page FROM {} WHERE subject = ?1"
         both = " UNION ".join(map(query.format, ("chunks", "hours")))
         for page_id in sorted({*entries, *(each for (each,) in database.rows(both, subject.id))}):
