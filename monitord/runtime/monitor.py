@@ -34,6 +34,7 @@ PORTS_PER_WAITING_S = 500
 POLLS_PER_REFRESH = 30
 LONGEST_FIRST_SURVEY_S = 1200
 REFRESH_CPU_SHARE = 0.03
+NEWS_CPU_SHARE, QUICK_REFRESH_S = 0.05, 2.0
 LARGEST_VERIFIED_BYTES = 200_000_000  # reading a larger file through would hold up the start
 
 
@@ -159,7 +160,11 @@ class Monitor:
                 listener(result)
             cpu_s = time.thread_time() - started_cpu_s
             self._rest_until_s = time.monotonic() + cpu_s / REFRESH_CPU_SHARE
-            self._hurry_after_s = time.monotonic() + cpu_s / REFRESH_CPU_SHARE / 5
+            # A large site always has news, so a long estimate is hardly hurried by it.
+            hurried_s = max(
+                cpu_s / REFRESH_CPU_SHARE / 5, (cpu_s - QUICK_REFRESH_S) / NEWS_CPU_SHARE
+            )
+            self._hurry_after_s = time.monotonic() + hurried_s
             return result
 
     def close(self) -> None:
