@@ -7,6 +7,7 @@ from pathlib import Path
 from monitord.base.clock import wall_ms
 from monitord.base.errors import InputError
 from monitord.lifecycle.statements import Statements
+from monitord.lifetest.bench.record import refuse_unpolled
 from monitord.lifetest.evaluation.keeping import update
 from monitord.lifetest.register import all_tests
 from monitord.settings.configuration import find_settings
@@ -22,6 +23,7 @@ def statements_about_each(
     setup, now_ms = find_settings(config, state), wall_ms()
     with Database(setup.state) as database:
         join_twins(database, now_ms)
+        refuse_unpolled(database, serials)
         modules = [Statements(database, setup, serial, now_ms) for serial in serials]
         if len({each.subject.id for each in modules}) < len(modules):
             raise InputError("a module is named twice")

@@ -2,23 +2,25 @@
 
 import time
 from collections.abc import Iterator, Sequence
-from fnmatch import fnmatchcase
 
-import numpy as np
 from msgspec import structs, to_builtins
 
-from monitord.base.errors import InputError, suggestion
-from monitord.base.text import count
-from monitord.base.units import MS_PER_HOUR, iso_time
+from monitord.base.errors import InputError
+from monitord.base.units import iso_time
 from monitord.drivers.ports import expand_ports
-from monitord.life.criteria import BASELINE_HOURS, Baseline
-from monitord.life.part import Part, first_match
-from monitord.lifetest.evaluation.traces import learn
+from monitord.life.part import first_match
+from monitord.lifetest.enrolling import (
+    check_fit,
+    find_chamber,
+    find_units,
+    start_warnings,
+    storage_baselines,
+    with_part,
+)
 from monitord.lifetest.logbook import not_ahead
-from monitord.lifetest.planning.plan import Plan, UseCondition
+from monitord.lifetest.planning.plan import Plan
 from monitord.lifetest.register import (
     AMEND,
-    ASSUMED,
     TEST,
     LifeTest,
     add_entry,
@@ -26,17 +28,14 @@ from monitord.lifetest.register import (
     find_test,
     find_tests,
 )
-from monitord.readings import samples
 from monitord.settings.configuration import Setup
 from monitord.status.assessment import Assessment
-from monitord.status.words import no_history
 from monitord.store.database import Database
 from monitord.store.enrolments import Enrolment, all_enrolments, enrol
 from monitord.store.health import Health
 from monitord.store.lock import daemon_is_running
-from monitord.store.records import Record, read_records
-from monitord.store.subjects import Subject, all_subjects, find_module, names
-from monitord.stress import hourly
+from monitord.store.records import read_records
+from monitord.store.subjects import all_subjects
 
 LONGEST_COMMIT_WAIT_S = 60
 
@@ -49,19 +48,19 @@ def start_test(
         _check_name_is_free(plan, all_tests(database))
         if not plan.polled:
             return _begin(database, LifeTest(plan=plan, started_ms=started_ms, units={}), now_ms)
-        chamber = _chamber(database, plan)
+        chamber = find_chamber(database, plan)
         sensors = {
             port.name: port.sensor for port in expand_ports(setup.settings.port, setup.folder)
         }
-        records = read_records(database, _units(database, plan, sensors))
+        records = read_records(database, find_units(database, plan, sensors))
         parts, enrolments = setup.parts(), all_enrolments(database)
         units = [Assessment(record, parts, setup.settings, enrolments) for record in records]
         for unit in units:
-            _check_fit(unit, plan, started_ms)
+            check_fit(unit, plan, started_ms)
             if plan.powered and unit.removed and at_ms is None:
                 raise InputError(f"{unit.subject.key.label} is in no port; plug it in first")
-        baselines = {} if plan.powered else _baselines(units, plan, started_ms)
-        filled, use_from = _with_part(plan, [unit.part for unit in units])
+        baselines = {} if plan.powered else storage_baselines(units, plan, started_ms)
+        filled, use_from = with_part(plan, [unit.part for unit in units])
         test = LifeTest(
             plan=filled,
             started_ms=started_ms,
@@ -69,7 +68,9 @@ def start_test(
             chamber=chamber,
             use_from=use_from,
             baselines=baselines,
-            warnings=tuple(_warnings(plan, [unit.subject for unit in units], sensors, baselines)),
+            warnings=tuple(
+                start_warnings(plan, [unit.subject for unit in units], sensors, baselines)
+            ),
             apart=tuple(port for port, sensor in sensors.items() if sensor != plan.chamber),
         )
         return _begin(database, test, now_ms)
@@ -181,7 +182,7 @@ def amend_test(database: Database, setup: Setup, plan: Plan, now_ms: int, reason
         numbers = (each.key.part_number for each in all_subjects(database) if each.id in test.units)
         parts, use_from = setup.parts(), test.use_from
         if plan.polled:
-            plan, use_from = _with_part(plan, [first_match(parts, n) or parts[-1] for n in numbers])
+            plan, use_from = with_part(plan, [first_match(parts, n) or parts[-1] for n in numbers])
         before, after = (dict(_flat(to_builtins(each))) for each in (test.plan, plan))
         changes = [
             f"{key}: {before.get(key, 'unset')} → {after.get(key, 'unset')}"
@@ -208,112 +209,3 @@ def _store(database: Database, test: LifeTest) -> None:
     for subject in [*test.units, *filter(None, [test.chamber])]:
         stored = not test.plan.powered and subject in test.units
         enrol(database, Enrolment(test.name, subject, test.started_ms, test.stopped_ms, stored))
-
-
-def _chamber(database: Database, plan: Plan) -> int | None:
-    sensors = {each.key.serial: each.id for each in all_subjects(database, "sensor")}
-    if plan.chamber is None or plan.chamber in sensors:
-        return sensors.get(plan.chamber or "")
-    remedy = (
-        suggestion(plan.chamber, sensors) if sensors else "add a [[sensor]], and run the daemon"
-    )
-    raise InputError(f"no sensor named {plan.chamber!r} has been read; {remedy}")
-
-
-def _units(database: Database, plan: Plan, sensors: dict[str, str | None]) -> list[Subject]:
-    modules = all_subjects(database, "module")
-    present = [each for each in modules if each.port]
-    if not plan.units:
-        found = [each for each in present if plan.chamber in (None, sensors.get(each.port or ""))]
-        if not found:
-            where = f"a port with sensor = {plan.chamber!r}" if plan.chamber else "any port"
-            raise InputError(f"no module is in {where}; run the daemon, or list the plan's units")
-        return found
-    chosen = {}
-    for pattern in plan.units:
-        # A glob takes only what is plugged in, or it would take every module that ever was.
-        found = [
-            each
-            for each in present
-            if any(fnmatchcase(name, pattern) for name in (each.port or "", *names(each)))
-        ]
-        if not found and any(wildcard in pattern for wildcard in "*?["):
-            raise InputError(f"units: no module or port now in use matches {pattern!r}")
-        chosen.update({each.id: each for each in found or [find_module(database, pattern)]})
-    return list(chosen.values())
-
-
-def _check_fit(unit: Assessment, plan: Plan, started_ms: int) -> None:
-    name, verdict = unit.subject.key.label, unit.failure
-    for each in unit.enrolments:
-        if each.end_ms is None or each.end_ms > started_ms:
-            raise InputError(f"{name} is in the test {each.test}; stop that, or list other units")
-    if plan.powered and unit.history is None:
-        raise InputError(
-            f"{name} cannot be watched ({no_history(unit)}); list the units without it"
-        )
-    if verdict and verdict.status != "excluded" and verdict.time_ms < started_ms:
-        raise InputError(
-            f"{name} is on record as {verdict.status} ({verdict.cause}); "
-            "list the units without it, or clear that with 'monitord exclude'"
-        )
-    if verdict and verdict.statement and verdict.time_ms < started_ms:
-        raise InputError(
-            f"{name} has an excluded failure that ended its hours; list the units without it"
-        )
-
-
-def _with_part(plan: Plan, parts: Sequence[Part]) -> tuple[Plan, str]:
-    """The plan with its blanks filled, so that no later edit of a part file changes the test."""
-    part, use_from = parts[0], "stated in the plan"
-    for key, left_open in (
-        ("failure", not plan.failure),
-        ("use", not (plan.use or plan.acceleration)),
-    ):
-        if left_open and any(getattr(each, key) != getattr(part, key) for each in parts):
-            raise InputError(f"the units' part files differ in [{key}]; give the plan its own")
-    if part.use and not plan.use and not plan.acceleration:
-        use = UseCondition(**structs.asdict(part.use))
-        plan = structs.replace(plan, use=use)
-        use_from = f"{ASSUMED if part.basis == 'assumed' else 'taken from'} the part {part.name}"
-    return structs.replace(plan, failure=plan.failure or part.failure), use_from
-
-
-def _baselines(units: Sequence[Assessment], plan: Plan, started_ms: int) -> dict[int, Baseline]:
-    found = {unit.subject.id: _last_powered(unit.record, plan, started_ms) for unit in units}
-    return {unit: baseline for unit, baseline in found.items() if baseline.sums}
-
-
-def _last_powered(record: Record, plan: Plan, before_ms: int) -> Baseline:
-    """A stored unit is read on the bench, so its baseline is its last reading there."""
-    baseline, hours = Baseline(hours=0), record.hours(end_ms=before_ms)
-    for hour_ms in hours[hours[:, hourly.ON_SAMPLES] > 0][-1:, hourly.START_MS]:
-        span_ms = plan.baseline_hours * MS_PER_HOUR
-        rows = samples.stack(list(record.samples(hour_ms - span_ms, before_ms)))
-        rows = rows[rows[:, samples.ENABLED_LANES] != 0]
-        if len(rows):
-            learn(
-                baseline,
-                rows[rows[:, samples.TIME_MS] >= np.max(rows[:, samples.TIME_MS]) - span_ms],
-            )
-    baseline.hours = BASELINE_HOURS
-    return baseline
-
-
-def _warnings(
-    plan: Plan,
-    units: Sequence[Subject],
-    sensors: dict[str, str | None],
-    baselines: dict[int, Baseline],
-) -> Iterator[str]:
-    if plan.samples and len(units) < plan.samples:
-        yield f"The plan counts on {plan.samples} units, and the test has {len(units)}."
-    apart = [unit for unit in units if sensors.get(unit.port or "") != plan.chamber]
-    if plan.powered and plan.chamber and apart:
-        yield (
-            f"{count(len(apart), 'unit')} began in a port without sensor = {plan.chamber!r}, "
-            "so the chamber's humidity is not credited to them."
-        )
-    unread = [unit for unit in units if unit.id not in baselines and unit.identity.lanes]
-    if not plan.powered and unread:
-        yield f"{count(len(unread), 'unit')} went into storage unread, without a baseline."

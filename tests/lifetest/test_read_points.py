@@ -214,6 +214,12 @@ def test_a_correction_needs_a_reason_and_stays_on_record(lab):
     assert (undone["tests"][0]["result"], len(lab.report()["corrections"])) == ("fail", 2)
 
 
+def test_exclude_says_how_an_unpolled_unit_is_excluded(lab):
+    lab.start()
+    lab.measure(sheet())
+    assert "monitord test measure" in lab.cli("exclude", "b", "--cause", "dropped").err
+
+
 def test_a_retest_in_one_file_cannot_hide_a_reading(lab):
     lab.start()
     outcome = lab.send(sheet(B_1000="-8,8") + "b,1000,0,8\n")

@@ -1,7 +1,6 @@
 """monitord test: plan, watch and report a life test."""
 
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from pathlib import Path
 
 import click
@@ -9,24 +8,20 @@ import click
 from monitord.base.clock import wall_ms
 from monitord.base.errors import InputError
 from monitord.base.text import count, printable
-from monitord.cli.reliability import test_demo, test_plan
+from monitord.cli.reliability import test_demo, test_measure, test_plan
+from monitord.cli.reliability.test_store import opened, updated
 from monitord.cli.reliability.test_view import in_detail, overview, qualification_text
 from monitord.cli.shared.options import INPUT_FILE, TIME_MS, json_option, store_options
 from monitord.cli.shared.output import note, print_json, print_paragraph, print_warnings
-from monitord.cli.shared.table_options import table_options
 from monitord.lifetest import logbook
-from monitord.lifetest.bench.measuring import measure, undo_measure
 from monitord.lifetest.control import amend_tests, await_last_readings, start_tests, stop_tests
 from monitord.lifetest.evaluation.keeping import update
 from monitord.lifetest.planning.legs import read_plans
 from monitord.lifetest.planning.plan import criteria_in_words
-from monitord.lifetest.qualification import qualification_of, qualifications
-from monitord.lifetest.register import MECHANICAL, LifeTest, all_tests, find_test, find_tests
-from monitord.settings.configuration import Setup, find_settings
+from monitord.lifetest.qualification import qualifications
+from monitord.lifetest.register import MECHANICAL, all_tests, find_test, find_tests
 from monitord.status.life_tests import TestProgress
-from monitord.store.database import Database
 from monitord.store.lock import daemon_is_running
-from monitord.tables.options import TableOptions
 
 FOLDER = click.Path(file_okay=False, path_type=Path)
 LOGGED = ("mating", "shock", "vibration", "inspection", "note")
@@ -48,19 +43,6 @@ def command() -> None:
 
 
 command.add_command(test_plan.command)
-
-
-@contextmanager
-def _opened(
-    config: Path | None, state: Path | None, *, create: bool = False
-) -> Iterator[tuple[Setup, Database]]:
-    setup = find_settings(config, state)
-    with Database(setup.state, create=create) as database:
-        yield setup, database
-
-
-def _updated(database: Database, tests: Sequence[LifeTest]) -> list[TestProgress]:
-    return [update(database, test.name, wall_ms()) for test in tests]
 
 
 def _as_json(tests: Sequence[TestProgress]) -> object:
@@ -91,9 +73,9 @@ def start(
     """
     plans = read_plans(plan_file, name)
     polled = any(plan.polled for plan in plans)
-    with _opened(config, state, create=not polled) as (setup, database):
+    with opened(config, state, create=not polled) as (setup, database):
         tests = start_tests(database, setup, plans, wall_ms(), at_ms)
-        progresses = _updated(database, tests)
+        progresses = updated(database, tests)
     if polled and not daemon_is_running(setup.state):
         note("The daemon is not running. No hours count until 'monitord run' starts it.")
     if as_json:
@@ -116,57 +98,7 @@ def start(
         click.echo("'monitord test measure FILE' adds the read-points.")
 
 
-@command.command("measure")
-@click.argument("file", type=INPUT_FILE, required=False)
-@click.option(
-    "--test", "name", metavar="NAME", help="A test or qualification. Default: the only one."
-)
-@click.option("--reason", default="", help="Why readings on record change. A correction needs it.")
-@click.option("--undo", is_flag=True, help="Take back the latest file. Both stay on record.")
-@table_options
-@store_options
-@json_option
-def measure_command(
-    file: Path | None,
-    name: str | None,
-    reason: str,
-    undo: bool,
-    table: TableOptions,
-    config: Path | None,
-    state: Path | None,
-    as_json: bool,
-) -> None:
-    """Add bench read-points: a table of serial, hours and a column for each parameter.
-
-    It may instead have the columns parameter and value, or a column for each read-point. Readings
-    that are already on record are skipped, so you can give the same growing sheet each time.
-
-    \b
-    Example:
-      monitord test measure read-points.xlsx --state state
-    """
-    if undo == (file is not None) or (undo and not reason.strip()):
-        raise click.UsageError("give either a FILE, or --undo with its --reason")
-    with _opened(config, state) as (_, database):
-        tests = find_tests(database, name)
-        if file is None:
-            taken, notes = undo_measure(database, tests, wall_ms(), reason), list[str]()
-        else:
-            taken, notes = measure(database, tests, file, table, wall_ms(), reason)
-        progresses = _updated(database, tests)
-    for each in notes:
-        note(each)
-    if as_json:
-        print_json({"readings": taken, "tests": progresses})
-        return
-    for share in taken:
-        print_paragraph(f"{share.test}: {share.in_words}.")
-    click.echo()
-    if len(tests) > 1:
-        click.echo(qualification_text(qualification_of(tests, progresses)))
-    else:
-        print_paragraph(progresses[0].summary)
-        print_warnings(progresses[0].warnings)
+command.add_command(test_measure.command)
 
 
 @command.command()
@@ -180,9 +112,9 @@ def status(name: str | None, config: Path | None, state: Path | None, as_json: b
     Example:
       monitord test status damp-heat -c monitord.toml
     """
-    with _opened(config, state) as (_, database):
+    with opened(config, state) as (_, database):
         tests = find_tests(database, name) if name else all_tests(database)
-        progresses = _updated(database, tests)
+        progresses = updated(database, tests)
     wholes = [] if name in [test.name for test in tests] else qualifications(tests, progresses)
     if as_json:
         print_json({"tests": progresses, "qualifications": wholes})
@@ -228,7 +160,7 @@ def log(
         raise click.UsageError(f"--count goes with {', '.join(MECHANICAL)}")
     if (times < 1 or what == "note") and not text.strip():
         raise click.UsageError("a note or a correction needs its words in --note")
-    with _opened(config, state) as (_, database):
+    with opened(config, state) as (_, database):
         test, now_ms = find_test(database, name), wall_ms()
         logbook.log(database, test, what, now_ms, at_ms=at_ms, times=times, units=units, text=text)
         update(database, test.name, now_ms)
@@ -252,7 +184,7 @@ def amend(
     if not reason.strip():
         raise InputError("--reason is empty; say why the plan changes")
     plans = read_plans(plan_file, name)
-    with _opened(config, state) as (setup, database):
+    with opened(config, state) as (setup, database):
         for test, changes in amend_tests(database, setup, plans, wall_ms(), reason).items():
             print_paragraph(f"{test} is amended:")
             for change in changes:
@@ -280,11 +212,11 @@ def stop(
     Example:
       monitord test stop damp-heat -c monitord.toml
     """
-    with _opened(config, state) as (_, database):
+    with opened(config, state) as (_, database):
         tests = stop_tests(database, name, wall_ms(), at_ms, reason)
         if not await_last_readings(database, tests):
             note("The daemon has not stored its last readings, so these figures may still change.")
-        progresses = _updated(database, tests)
+        progresses = updated(database, tests)
     if as_json:
         print_json(_as_json(progresses))
         return
@@ -309,7 +241,7 @@ def report(
     """
     from monitord.lifetest.report.writing import write_report  # matplotlib is slow to import
 
-    with _opened(config, state) as (_, database):
+    with opened(config, state) as (_, database):
         result = write_report(database, name, out, wall_ms())
     if as_json:
         print_json(result)

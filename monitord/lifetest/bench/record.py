@@ -5,7 +5,9 @@ from dataclasses import dataclass
 
 from msgspec import Struct
 
+from monitord.base.errors import InputError
 from monitord.store.database import Database
+from monitord.store.subjects import all_subjects
 
 READ_POINTS = "test-read-points"
 STATUS = "status"  # in place of a parameter: what a person says of the unit at that read-point
@@ -76,6 +78,18 @@ class BenchRecord:
 
 def bench_record(database: Database, test: str) -> BenchRecord:
     return BenchRecord(database.document(READ_POINTS, test, list[Delivery]) or [])
+
+
+def refuse_unpolled(database: Database, serials: Sequence[str]) -> None:
+    """A unit that only a bench has read has no record as a module. Say what to do instead."""
+    wanted = {serial.casefold() for serial in serials}
+    wanted -= {each.key.serial.casefold() for each in all_subjects(database, "module")}
+    for test, deliveries in database.documents(READ_POINTS, list[Delivery]).items():
+        for serial in (s for s in BenchRecord(deliveries).serials if s.casefold() in wanted):
+            raise InputError(
+                f"{serial} is known only from the read-points of {test}. Give 'monitord test "
+                "measure' a row of serial, hours, status (failed or excluded) and cause."
+            )
 
 
 def add_delivery(database: Database, test: str, delivery: Delivery) -> None:
