@@ -70,7 +70,7 @@ class Spellings:
 
     def key(self, vendor: str, part_number: str) -> tuple[str, str]:
         vendor, part_number = population_key(vendor, part_number)
-        if not vendor and len(vendors := self._vendors.get(part_number, ())) == 1:
+        if not vendor and len(vendors := self._vendors.get(part_number, set())) == 1:
             (vendor,) = vendors
         return vendor, part_number
 

@@ -29,7 +29,7 @@ from monitord.store.corrections.pages import (
 )
 from monitord.store.database import Database
 from monitord.store.derived import read_watch, save_watch
-from monitord.store.events import Event, add_event, events_of, own_events
+from monitord.store.events import Event, add_event, events_of
 from monitord.store.pages import Addition, Entry, delete_entry, read_entries
 from monitord.store.stays import add_stays
 from monitord.store.subjects import (
@@ -74,7 +74,8 @@ class _Carrying:
         # Otherwise what is ours and is missing here was taken back, and must stay so.
         self._restoring = bool(module.given_up_by) or any(
             fitting(Key(*each.detail["name"]), [module.key, *module.aliases])
-            for each in own_events(database, FORGET)
+            for each in events_of(database, None)
+            if each.kind == FORGET
         )
         self._id = imported_subject(database, number, module.key, module.simulated)
 

@@ -83,7 +83,7 @@ def join_twins(database: Database, now_ms: int) -> None:
     Where the database cannot be written to, they stay apart for now.
     """
     for ids in _alike(database):
-        with suppress(StoreError), database.writing():
+        with suppress(StoreError), database.writing(patient=False):
             subjects = filter(None, (subject_by_id(database, each) for each in ids))
             modules = [each for each in subjects if each.key.kind == "module"]
             modules.sort(key=lambda each: -sum(map(bool, each.key[:2])))
