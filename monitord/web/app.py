@@ -50,7 +50,9 @@ def create_app(monitor: Monitor, access: Access) -> Flask:
         admitted = access.admits(request.headers.get("Authorization", ""))
         if not admitted and request.endpoint != "healthz":
             refusal = _text(_TOKEN_WANTED, 401)
-            refusal.headers["WWW-Authenticate"] = 'Basic realm="monitord"'
+            # A login prompt would hold up a page's refresh, which would take that for silence.
+            scheme = "Bearer" if request.headers.get("X-Requested-With") == "refresh" else "Basic"
+            refusal.headers["WWW-Authenticate"] = f'{scheme} realm="monitord"'
             return refusal
         if monitor.latest is None and request.endpoint in ("status", "metrics"):
             estimated.wait(FIRST_ESTIMATES_S)

@@ -6,6 +6,7 @@ const REFRESH_MS = 5000;
 const PATIENCE_MS = 15000;
 const TYPING_MS = 150;
 const REST = 20; // times as long as an answer took, so that open tabs cannot load a slow host
+const MARK = { "X-Requested-With": "refresh" };
 const REFUSALS = {
   400: "the daemon is running, but no longer goes by this name. See allowed_hosts.",
   401: "the daemon is running, but wants another token. Reload the page to give it.",
@@ -26,7 +27,7 @@ async function refresh() {
   try {
     // An address with a password in it cannot be fetched; the browser remembers the password.
     const address = location.origin + location.pathname + location.search;
-    const answer = await fetch(address, { signal: mine.signal });
+    const answer = await fetch(address, { signal: mine.signal, headers: MARK });
     status = answer.status;
     const text = await answer.text();
     restMs = Math.max(restMs, REST * (performance.now() - started));
