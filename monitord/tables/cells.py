@@ -13,6 +13,7 @@ from monitord.base.text import from_cell
 
 MAX_COLUMNS = 1024
 HEAD_ROWS = 200  # the header lies within these
+TOTAL = r"(?:(?:grand |sub)?totals?|sums?|summe|gesamt|averages?|mean)(?: ?\([^\n]*\))?:?"
 
 Cells = Sequence[Any]  # each a str, or the float of a workbook's numeric cell
 

@@ -14,7 +14,7 @@ import numpy as np
 
 from monitord.base.decoding import Encoding
 from monitord.base.errors import InputError
-from monitord.tables.cells import HEAD_ROWS, CellBlock, Cells
+from monitord.tables.cells import HEAD_ROWS, TOTAL, CellBlock, Cells
 from monitord.tables.table import Notes
 
 DELIMITERS = ",;\t|"
@@ -119,6 +119,8 @@ class Delimited:
     def _fit(self, row: list[str], width: int, number: int) -> list[str]:
         if not "".join(row).strip("\0\x1a \t") or COMMENT.match(row[0]):
             return [""] * width
+        if re.fullmatch(TOTAL, row[0].strip().lower()):
+            return [*row, *[""] * width][:width]
         if _is_sentence(row) and (len(row) < width or "".join(row[width:]).strip()):
             return [self.name.join(row)] + [""] * (width - 1)
         if "".join(row[width:]).strip():

@@ -69,7 +69,7 @@ def _from_epw(path: Path, lines: Iterator[str]) -> Iterator[str]:
     common_year = 2004 if any(date[1:3] == [2, 29] for date in dates.values()) else 2001
     for number, row in enumerate(rows):
         if number not in dates:
-            yield " ".join(row).strip().replace("\n", " ") + "\n"
+            yield " ".join(row).strip().replace("\n", " ") + "\t\t\n"
             continue
         year, month, day, hour, minute = dates[number]
         year = common_year if is_typical or year < 1970 else year

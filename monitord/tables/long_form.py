@@ -6,6 +6,7 @@ gathers a module's rows joins them.
 
 import re
 from collections.abc import Iterable, Sequence
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -17,7 +18,7 @@ from monitord.readings.quantities import lane_column
 from monitord.tables.cells import MAX_COLUMNS, CellBlock, Cells, as_text
 from monitord.tables.fields import Field, Layout, Series
 from monitord.tables.headers import Match, Vocabulary
-from monitord.tables.measures import squeeze
+from monitord.tables.measures import squeeze, words
 from monitord.tables.table import CellError, quote
 
 VALUE_HEADER = re.compile(
@@ -27,7 +28,7 @@ _NAME_HEADER = re.compile(
     r"(?:field|series|metric|variable|quantity|measurement|measure|parameter|item|sensor|entity|key"
     r"|tag|channel|signal|name|probe|point|oid)(?:name|id|type|class|descr|key)?"
 )
-_FIGURE = re.compile(r"\s*[-+−]?[.,]?\d")
+_FIGURE = re.compile(r"(?i)[\s(<'+−–-]*(?:[.,]?\d|inf|∞)")
 
 
 def value_column(
@@ -73,6 +74,13 @@ def find_series(
     if not pairs:
         return None
     serial = next((index for index, match in matches if match.column.names_unit), None)
+    spellings: dict[tuple[str, ...], str] = {(): ""}
+
+    @cache
+    def spelt(cell: str | float) -> str:
+        """As it is first spelt in the file."""
+        return spellings.setdefault(tuple(words(as_text(cell))), as_text(cell).strip())
+
     for block in layout.grid.blocks(layout.skip, len(header)):
         owners = block.columns[serial] if serial is not None else [""] * len(block.rows)
         # Repeated headers, annotations and notes have no figure for a value.
@@ -81,7 +89,7 @@ def find_series(
         for index, seen in pairs.items():
             rows = zip(owners, block.columns[index], map(figures.get, cells), strict=True)
             if len(seen) < 100 * MAX_COLUMNS:
-                seen.update((owner, as_text(n).strip()) for owner, n, valued in set(rows) if valued)
+                seen.update((owner, spelt(n)) for owner, n, valued in dict.fromkeys(rows) if valued)
     names = {index: sorted({name for _, name in seen} - {""}) for index, seen in pairs.items()}
     known = {
         index: len({m.name for m in map(vocabulary.match_series, each[:MAX_COLUMNS]) if m})
@@ -104,8 +112,8 @@ def widened(block: CellBlock, layout: Layout) -> CellBlock:
     if (series := layout.series) is None:
         return block
     cells = block.columns[series.name_index]
-    places = {name: index for index, name in enumerate(series.names, len(layout.header))}
-    place_of = {cell: places.get(as_text(cell).strip(), -1) for cell in set(cells)}
+    places = {tuple(words(name)): index for index, name in enumerate(series.names, len(layout.header))}
+    place_of = {cell: places.get(tuple(words(as_text(cell))), -1) for cell in set(cells)}
     place = np.fromiter(map(place_of.__getitem__, cells), np.intp, len(cells))
     values = np.array(block.columns[series.value_index], object)
     columns = [*block.columns, *[[""] * len(cells)] * len(series.names)]

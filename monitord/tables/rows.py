@@ -6,13 +6,12 @@ from itertools import compress
 
 import numpy as np
 
-from monitord.tables.cells import CellBlock, as_lines, as_text
+from monitord.tables.cells import TOTAL, CellBlock, as_lines, as_text
 from monitord.tables.fields import Layout
 from monitord.tables.long_form import widened
 from monitord.tables.stated_units import unit_in_legend
 from monitord.tables.table import Notes, quote
 
-_TOTAL = r"(?:(?:grand |sub)?totals?|sums?|summe|gesamt|averages?|mean)(?: ?\([^\n]*\))?:?"
 _STATISTIC = re.compile(
     r"\W*(totals?|sums?|averages?|avg|mean|median|min|minimum|max|maximum|std|stdev|stddev|standard"
     r"|count|number|samples|percentile|summary|statistics|mittelwert|mkt)\b|.*:$"
@@ -54,7 +53,7 @@ class _Rows:
         """The rows worth a closer look, found without a Python step for each row."""
         found: set[int] = set()
         for column in {0, *self._labels}:
-            words = f"{_TOTAL}|{re.escape(self._header[column].lower())}"
+            words = f"{TOTAL}|{re.escape(self._header[column].lower())}"
             blank = "?" if column == 0 and self._key is None else ""
             pattern = rf"\n(?!\d)[^\w\n]*(?:(?<=[#`]).*|(?:{words}) *){blank}(?=\n)"
             found.update(_lines_like(pattern, block, column))
@@ -77,10 +76,10 @@ class _Rows:
         return False
 
     def _is_total(self, cells: list[str]) -> bool:
-        if self._time is not None and re.match(_DATA, cells[self._time].lower()):
-            return False
-        if any(re.fullmatch(_TOTAL, cells[column].lower()) for column in (0, *self._labels)):
+        if any(re.fullmatch(TOTAL, cells[column].lower()) for column in (0, *self._labels)):
             return True
+        if self._time is not None and not cells[self._time]:
+            return any(_STATISTIC.match(cell.lower()) for cell in cells)
         label = next(filter(None, cells), "").lower()
         no_key = self._key is not None and not re.match(_DATA, cells[self._key].lower())
         is_figures = self._time is not None or self._key == 0

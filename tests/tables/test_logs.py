@@ -102,6 +102,7 @@ def test_a_drift_reading_may_be_a_marker_but_no_other_word(save):
         "\nHighest reading,41\nLogger,2044",
         "Exported 2026-03-15 by the logger, version 2, in full",
         "(2 rows)",
+        "Total,81,,,2",
         "*** End of data ***",
         "Number of readings:,2",
     ],
@@ -154,6 +155,11 @@ def test_commas_in_headers_do_not_split_them(history, mark, quote):
 )
 def test_a_time_in_several_columns(history, header, cells):
     assert history(f"{header},Temp\n{cells},40\n")["time"] == [MOMENT_MS]
+
+
+def test_a_total_is_known_by_its_label_in_any_column(history):
+    text = "Label,time,Temp,Kind\n,1773500400,40,\nTotal,1773500400,40,\n,,40,Averages (of 1)"
+    assert history(text)["rows"] == [2]
 
 
 def test_hour_24_is_the_next_midnight(history):

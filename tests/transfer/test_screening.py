@@ -230,6 +230,14 @@ def test_series_with_unknown_names_are_never_mixed(stored):
     assert sorted(column(both)) == [6.5] * 3 + [41] * 3
 
 
+def test_a_series_counts_however_its_name_and_values_are_spelt(stored):
+    rest = "{0},Rx Power,-INF dBm / {0},Tx (dBm),(10)"
+    first, *later = polls("{0},Module Temp,41 / " + rest)
+    rows = stored("\n".join(["time,name,value", first.replace("e T", "e\xa0t"), *later]))
+    found = [column(rows, name) for name in ("temperature_c", "rx_power_mw", "tx_power_mw")]
+    assert found == [[41] * 3, [0] * 3, [0.1] * 3]
+
+
 def test_a_column_of_alarms_makes_no_long_table(stored):
     text = log("Probe,Alarm", ["40,", "41,temperature", "42,humidity"])
     options = "--serial", "M1", "--column", "temperature_c=Probe"
