@@ -112,7 +112,9 @@ def widened(block: CellBlock, layout: Layout) -> CellBlock:
     if (series := layout.series) is None:
         return block
     cells = block.columns[series.name_index]
-    places = {tuple(words(name)): index for index, name in enumerate(series.names, len(layout.header))}
+    places = {
+        tuple(words(name)): index for index, name in enumerate(series.names, len(layout.header))
+    }
     place_of = {cell: places.get(tuple(words(as_text(cell))), -1) for cell in set(cells)}
     place = np.fromiter(map(place_of.__getitem__, cells), np.intp, len(cells))
     values = np.array(block.columns[series.value_index], object)
