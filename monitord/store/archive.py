@@ -98,4 +98,4 @@ def add_hours(database: Database, subject_id: int, page_id: int, hours: Block) -
 
 
 def newest_chunk(database: Database) -> int:
-    return int(database.value("SELECT max(id) FROM chunks") or 0)
+    return int(database.value("SELECT seq FROM main.sqlite_sequence WHERE name = 'chunks'") or 0)

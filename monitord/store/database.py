@@ -120,7 +120,8 @@ class Database:
             rows = self.rows(f"{query} {where}", *values)
         except DamagedError:  # an index may still say which rows there are
             rows = []
-            for (each,) in self.rows(f"SELECT {key} FROM {table} WHERE {where}", *values):
+            listing = f"SELECT {key} FROM {table} WHERE {where}"
+            for (each,) in [values] if where == f"{key} = ?" else self.rows(listing, *values):
                 try:
                     rows += self.rows(f"{query} {key} = ?", each)
                 except DamagedError:
@@ -419,7 +420,10 @@ class Database:
                     self._show_as_it_is()
                     checksums.keep_current(self._connection)
                     self._connection.execute(begin)
+                changes = self._connection.total_changes
                 yield
-                self._connection.execute("COMMIT")
+                # Once it has met damage, SQLite refuses to commit even a reading.
+                if begin != "BEGIN" or self._connection.total_changes != changes:
+                    self._connection.execute("COMMIT")
             finally:
                 self._connection.rollback()

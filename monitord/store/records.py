@@ -109,7 +109,11 @@ class Record:
 
     def chunks_after(self, chunk_id: int) -> Iterator[tuple[int, Array]]:
         """The chunks that were stored since one, in time order, with their ids."""
-        for _, row_id, by_ms in self._find("chunks", f"id > {chunk_id}", "ORDER BY id"):
+        try:
+            found = self._find("chunks", f"id > {chunk_id}", "ORDER BY id")
+        except DamagedError:  # in this order, the index alone is read
+            found = self._find("chunks", f"+id > {chunk_id}", "ORDER BY last_ms")
+        for _, row_id, by_ms in found:
             for block in self._read("chunks", row_id, by_ms):
                 yield row_id, block.core()
 

@@ -194,3 +194,14 @@ def test_a_backup_is_not_replaced_by_a_poorer_one(cli, rack, loss):
     refused = cli("backup", target, "--force", "-c", rack.config)
     assert refused.code and "restore" in refused.err
     assert target.read_bytes() == good
+
+
+@pytest.mark.parametrize("table", ["chunks", "hours", "pages", "watches"])
+def test_a_lost_page_of_blocks_stops_neither_status_nor_export(cli, tmp_path, table):
+    state = shutil.copytree(FORMAT_1, tmp_path / "state")
+    Database(state).close()
+    root = (state / FILE_NAME).read_bytes()[(root_page(state, table) - 1) * 1024 :]
+    zero_page(state, int.from_bytes(root[8:12]))  # its last child
+    assert cli("backup", tmp_path, "--state", state).code == 1
+    assert len(cli("status", "--json", "--state", state).json["modules"]) > 5
+    assert cli("export", "--state", state).code == 0
