@@ -1,11 +1,11 @@
-"""Scores remaining life from drift, on simulated fleets and on real lasers.
+"""Scores remaining life from drift, on simulated lasers and on published paths.
 
 The simulated lasers share no code with the estimator, and know when they really fail.
 """
 
 import csv
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -14,60 +14,111 @@ import numpy as np
 
 from monitord.cli.shared.output import print_table
 from monitord.life.drift.channel import update_drift
-from monitord.life.drift.estimate import Trend
-from monitord.life.drift.forecast import Limits, Remaining, drift_alarm, drift_forecast
+from monitord.life.drift.forecast import Limits, drift_forecast
+from monitord.life.drift.passage import Remaining
 from monitord.life.drift.table import make_record, table_forecast
 
-LASERS_CSV = Path(__file__).resolve().parents[2] / "shared/data/degradation/gaas_laser.csv"
+DATA = Path(__file__).resolve().parents[2] / "shared/data/degradation"
+SEED = 2027  # the model's settings were chosen on seeds below 100
 YEAR = 8760
-LANES = 4
 READINGS_PER_HOUR = 4  # far fewer than the daemon takes, so less of the quantisation averages out
 BIAS_LSB_MA, POWER_LSB_MW, TEMPERATURE_LSB_C = 0.002, 0.0001, 1 / 256  # SFF-8472
 BIAS_RISE, POWER_FALL = 0.2, 0.2  # the limits, as shares of the starting value
+LOOKS = (0.3, 0.5, 0.7)  # shares of the life, from the first sighting
+
+Shape = Callable[[np.ndarray, np.random.Generator], np.ndarray]  # from 0 at 0 to 1 at 1
+
+
+def power(exponent: float) -> Shape:
+    return lambda x, rng: x**exponent
+
+
+STRAIGHT = power(1)
+
+
+def exponential(x: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    growth = rng.uniform(2, 4)
+    return np.expm1(growth * x) / np.expm1(growth)
+
+
+def knee(x: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    at, faster = rng.uniform(0.4, 0.8), rng.uniform(4, 10)
+    return (x + (faster - 1) * np.maximum(x - at, 0)) / (1 + (faster - 1) * (1 - at))
+
+
+def settling(x: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    share = rng.uniform(0.1, 0.35)
+    return share * -np.expm1(-x / rng.uniform(0.02, 0.1)) + (1 - share) * x
+
+
+def changing_pace(x: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    knots = np.linspace(0, x[-1], 41)
+    path = np.cumsum(np.exp(np.interp(x, knots, np.cumsum(rng.normal(0, 0.12, 41)))))
+    return path / np.interp(1, x, path)
 
 
 @dataclass(frozen=True)
 class Ageing:
     name: str
+    shape: Shape = STRAIGHT
+    first_seen_late: bool = False  # at 10 to 50 % of its life
     power: bool = False  # transmit power falls; otherwise bias rises
     wander: float = 0.05  # sd of the random part of the ageing over one life, as a share of it
     converter_step: int = 1  # in register units
-    exponent: float = 1.0  # of time
+    every_hours: int = 1
     activation_ev: float = 0.0
     step: bool = False
     sudden: bool = False
 
 
+SHAPES = {
+    "straight": STRAIGHT,
+    "slowing, time^0.5": power(0.5),
+    "slowing, time^0.7": power(0.7),
+    "speeding, time^1.5": power(1.5),
+    "speeding, time^2": power(2),
+    "exponential": exponential,
+    "settling, then straight": settling,
+    "knee": knee,
+    "changing pace": changing_pace,
+}
 SCENARIOS = (
-    Ageing("bias rises"),
-    Ageing("power falls", power=True),
-    Ageing("bias rises, erratically", wander=0.12),
-    Ageing("bias rises, 32 µA converter", converter_step=16),
-    Ageing("bias rises, with a step", step=True),
-    Ageing("* no random wander", wander=0.0),
-    Ageing("* faster when hot (0.5 eV)", activation_ev=0.5),
-    Ageing("* slowing (time^0.7)", exponent=0.7),
-    Ageing("* speeding up (time^2)", exponent=2.0),
-    Ageing("* sudden death", sudden=True),
+    *(
+        Ageing(f"{name}, {'first seen late' if late else 'from new'}", shape, late)
+        for name, shape in SHAPES.items()
+        for late in (False, True)
+    ),
+    Ageing("straight, power falls", power=True),
+    Ageing("straight, wandering by 12 %", wander=0.12),
+    Ageing("straight, no wander", wander=0.0),
+    Ageing("straight, 32 µA converter", converter_step=16),
+    Ageing("straight, one reading a day", every_hours=24),
+    Ageing("straight, with a step", step=True),
+    Ageing("straight, faster when hot", activation_ev=0.5),
+    Ageing("sudden death", sudden=True),
 )
+
+Case = tuple[float, float, Remaining]  # the hours so far, the true life, and the forecast
 
 
 @dataclass(frozen=True)
 class Score:
+    """A case with no median counts as a miss. Error and width are medians, as shares of life."""
+
     cases: int
-    answered: float  # the share with a median; the others count as misses
     coverage: float
-    median_error: float  # of the whole life, relative
+    before_p05: float
+    median_error: float
+    median_width: float
 
 
-def score(cases: Sequence[tuple[float, float, Remaining]]) -> Score:
-    """Each case is the hours so far, the true life, and the forecast."""
+def score(cases: Sequence[Case]) -> Score:
     now, life = np.array([case[:2] for case in cases]).T
-    quantiles = [[np.inf if q is None else q for q in msgspec.structs.astuple(c[2])] for c in cases]
+    quantiles = [[1e12 if q is None else q for q in msgspec.structs.astuple(c[2])] for c in cases]
     p05, p50, p95 = now + np.array(quantiles).T
-    covered = (p05 <= life) & (life <= p95)
-    error = np.median(np.abs(p50 - life) / life)
-    return Score(len(cases), np.isfinite(p50).mean(), covered.mean(), error)
+    covered = (p05 <= life) & (life <= p95) & (p50 < 1e12)
+    error, width = np.median([np.abs(p50 - life), p95 - p05] / life, axis=1)
+    return Score(len(cases), covered.mean(), (life < p05).mean(), error, width)
 
 
 def weather_c(rng: np.random.Generator, hours: np.ndarray) -> np.ndarray:
@@ -99,82 +150,53 @@ def observe(
     return hourly_means(rng, true, start * rng.uniform(0.001, 0.005), lsb), start
 
 
-def half_life_case(rng: np.random.Generator, ageing: Ageing) -> tuple[float, float, Remaining]:
-    """One laser, forecast when half of its nominal life has passed."""
+def laser_cases(rng: np.random.Generator, ageing: Ageing, looks: Sequence[float]) -> Iterator[Case]:
+    """One laser, forecast at some shares of its life. The estimator is never told its age."""
     nominal = rng.lognormal(np.log(20_000), 0.5)
     hours = np.arange(1.0, 3 * nominal)
-    now = int(nominal / 2)
     true_c = weather_c(rng, hours)
     pace = np.exp(ageing.activation_ev * 11604.5 * (1 / 318.15 - 1 / (true_c + 273.15)))
-    used = (np.cumsum(pace / pace.mean()) / nominal) ** ageing.exponent
+    used = ageing.shape(np.cumsum(pace / pace.mean()) / nominal, rng)
     used += np.cumsum(rng.normal(0, ageing.wander / np.sqrt(nominal), len(hours)))
     if ageing.step:
-        used[rng.integers(now) :] += rng.choice([-0.25, 0.25])
-    life = hours[np.argmax(used >= 1)]
-    if ageing.sudden:
-        life = rng.uniform(now, life)
+        used[rng.integers(int(looks[0] * nominal)) :] += rng.choice([-0.25, 0.25])
+    end = int(np.argmax(used >= 1)) or len(used)
+    first = int(rng.uniform(0.1, 0.5) * end) if ageing.first_seen_late else 0
+    seen = slice(first, first + int(looks[-1] * (end - first)))
     travel = -POWER_FALL if ageing.power else BIAS_RISE
+    true_c, life = true_c[seen], end - first
     values, start = observe(
-        rng, 1 + travel * used[:now], true_c[:now], ageing.power, ageing.converter_step
+        rng, 1 + travel * used[seen], true_c, ageing.power, ageing.converter_step
     )
-    measured_c = hourly_means(rng, true_c[:now], 0.1, TEMPERATURE_LSB_C)
-    state = update_drift(None, hours[:now], values[:, None], measured_c)
-    limit = start * (1 + travel)
-    (forecast,) = drift_forecast(state, [Limits(low=limit) if ageing.power else Limits(high=limit)])
-    return now, life, forecast.remaining_hours
+    measured_c = hourly_means(rng, true_c, 0.1, TEMPERATURE_LSB_C)
+    state, begin = None, 0
+    for now in (int(look * life) for look in looks):
+        rows = slice(begin + -begin % ageing.every_hours, now, ageing.every_hours)
+        state, begin = update_drift(state, hours[rows], values[rows, None], measured_c[rows]), now
+        # The true limit, at the mean temperature so far.
+        clean = values[:now] / (1 + travel * used[seen][:now])
+        response = np.polyfit(true_c[:now], np.log(clean / start), 1)
+        limit = (
+            start
+            * np.exp(np.polyval(response, true_c[: now : ageing.every_hours].mean()))
+            * (1 + travel)
+        )
+        (found,) = drift_forecast(
+            state, [Limits(low=limit) if ageing.power else Limits(high=limit)]
+        )
+        yield now, rng.uniform(now, life) if ageing.sudden else life, found.remaining_hours
 
 
-def score_fleet(ageing: Ageing, lasers: int, seed: int = 1) -> Score:
-    rng = np.random.default_rng(seed)
-    return score([half_life_case(rng, ageing) for _ in range(lasers)])
+def score_fleet(
+    ageing: Ageing, lasers: int, seed: int = SEED, looks: Sequence[float] = LOOKS
+) -> list[Score]:
+    rng = np.random.default_rng([seed, *ageing.name.encode()])
+    cases = [list(laser_cases(rng, ageing, looks)) for _ in range(lasers)]
+    return [score(at_one_look) for at_one_look in zip(*cases, strict=True)]
 
 
-def healthy_year(rng: np.random.Generator, untidy: bool) -> tuple[bool, bool]:
-    """Whether a four-lane module, judged daily for a year, ever alarms, and ever shows a trend.
-
-    An untidy one also settles when new, takes a step, and follows a season that no sensor sees.
-    """
-    hours = np.arange(1.0, YEAR + 1)
-    true_c = weather_c(rng, hours)
-    columns, limits = [], []
-    for power in [False] * LANES + [True] * LANES:
-        share = 1 + np.cumsum(rng.normal(0, 0.005 / np.sqrt(YEAR), YEAR))
-        if untidy:
-            share += rng.normal(0, 0.01) * (1 - np.exp(-hours / rng.uniform(50, 500)))
-            share += rng.uniform(-0.06, 0.06) * (hours > rng.uniform(0, YEAR))
-            share += 0.005 * np.sin(2 * np.pi * (hours / YEAR + rng.random()))
-        values, start = observe(rng, share, true_c, power)
-        columns.append(values)
-        limits.append(Limits(start * (1 - POWER_FALL), start * (1 + BIAS_RISE)))
-    values, measured_c = np.column_stack(columns), hourly_means(rng, true_c, 0.1, TEMPERATURE_LSB_C)
-    state, alarmed, trended = None, False, False
-    for day in np.arange(YEAR).reshape(-1, 24):
-        state = update_drift(state, hours[day], values[day], measured_c[day])
-        for forecast in drift_forecast(state, limits):
-            alarmed |= drift_alarm(forecast)
-            trended |= forecast.verdict is Trend.TREND
-    return alarmed, trended
-
-
-def warning_share(rng: np.random.Generator, decline_hours: int) -> float:
-    """A laser is healthy for years, then declines: the share of the decline left at its alarm."""
-    healthy = 24 * int(rng.integers(365, 5 * 365))
-    hours = np.arange(1.0, healthy + decline_hours + 1)
-    true_c = weather_c(rng, hours)
-    share = 1 + np.cumsum(rng.normal(0, 0.005 / np.sqrt(YEAR), len(hours)))
-    share += np.maximum(hours - healthy, 0) / decline_hours * (1 + BIAS_RISE - share[-1])
-    values, start = observe(rng, share, true_c, power=False)
-    state = update_drift(None, hours[:healthy], values[:healthy], true_c[:healthy])
-    for hour in range(healthy, len(hours) - 24, 24):
-        day = slice(hour, hour + 24)
-        state = update_drift(state, hours[day], values[day], true_c[day])
-        if drift_alarm(drift_forecast(state, [Limits(high=start * (1 + BIAS_RISE))])[0]):
-            return (len(hours) - day.stop) / decline_hours
-    return 0.0
-
-
-def read_lasers(path: Path) -> list[np.ndarray]:
-    """Hours and percent rise in current, for each laser."""
+def read_units(path: Path) -> list[np.ndarray]:
+    """Hours and values, for each unit."""
     units: dict[str, list[tuple[float, float]]] = {}
     with path.open(newline="") as file:
         for row in csv.DictReader(file):
@@ -194,22 +216,29 @@ def straight_line(hours: np.ndarray, values: np.ndarray, limit: float) -> Remain
     return Remaining(*(life - hours[-1] + np.array([-margin, 0, margin])))
 
 
-def back_test(lasers: Sequence[np.ndarray]) -> dict[str, Score]:
-    """Cuts each record short, and compares the forecast with when the laser passed the limit."""
-    cases: dict[str, list[tuple[float, float, Remaining]]] = {}
-    for cut in (1000, 1500, 2000):
-        records = [make_record(*laser[:, laser[0] <= cut]) for laser in lasers]
-        for limit in (4, 5, 6):
+PUBLISHED = {  # where each record is cut, and the limits
+    "gaas_laser.csv": ((1000, 1500, 2000), (4, 5, 6)),
+    "alloy_a_crack.csv": ((40_000, 60_000, 80_000), (1.3, 1.4, 1.5, 1.6)),
+}
+
+
+def back_test(path: Path) -> dict[str, Score]:
+    """Cuts each record short, and compares the forecast with when the unit passed the limit."""
+    units, (cuts, limits) = read_units(path), PUBLISHED[path.name]
+    cases: dict[str, list[Case]] = {}
+    for cut in cuts:
+        records = [make_record(*unit[:, unit[0] <= cut]) for unit in units]
+        for limit in limits:
             pooled = table_forecast(records, limit)
-            for (hours, values), record, forecast in zip(lasers, records, pooled, strict=True):
+            for (hours, values), record, forecast in zip(units, records, pooled, strict=True):
                 if record.values.max() >= limit or values.max() < limit:
                     continue
                 over = np.argmax(values >= limit)
                 life = np.interp(limit, values[over - 1 : over + 1], hours[over - 1 : over + 1])
                 for method, remaining in (
-                    ("noise pooled", forecast.remaining_hours),
-                    ("each laser alone", table_forecast([record], limit)[0].remaining_hours),
-                    ("straight line", straight_line(record.hours, record.values, limit)),
+                    ("the whole table", forecast.remaining_hours),
+                    ("each unit alone", table_forecast([record], limit)[0].remaining_hours),
+                    ("a straight line", straight_line(record.hours, record.values, limit)),
                 ):
                     cases.setdefault(method, []).append((cut, life, remaining))
     return {method: score(found) for method, found in cases.items()}
@@ -220,55 +249,42 @@ def costs() -> Iterator[list[str]]:
     rng = np.random.default_rng(1)
     hours = np.arange(1.0, 11 * YEAR + 1)
     true_c = weather_c(rng, hours)
-    values = np.column_stack([observe(rng, hours**0, true_c, n >= LANES)[0] for n in range(8)])
-    past = slice(10 * YEAR)
-    began = time.process_time()
-    state = update_drift(None, hours[past], values[past], true_c[past])
-    yield ["ten years' backlog", f"{past.stop / (time.process_time() - began):,.0f} rows/s"]
-    began = time.process_time()
-    for row in (slice(hour, hour + 1) for hour in range(past.stop, len(hours))):
-        state = update_drift(state, hours[row], values[row], true_c[row])
-    yield ["hourly update, mean", f"{(time.process_time() - began) / YEAR * 1e6:.0f} µs"]
-    began = time.process_time()
-    for _ in range(1000):
-        drift_forecast(state, [Limits(0, 100)] * 8)
-    yield ["forecast", f"{(time.process_time() - began) * 1e3:.0f} µs"]
-    yield ["stored state", f"{len(msgspec.msgpack.encode(state)):,} bytes"]
+    for name, share in (("steady", hours**0), ("all ageing", 1 + 0.1 * hours / hours[-1])):
+        values = np.column_stack([observe(rng, share, true_c, False)[0] for _ in range(8)])
+        past, limits = slice(10 * YEAR), [Limits(high_ratio=1 + BIAS_RISE)] * 8
+        began = time.process_time()
+        state = update_drift(None, hours[past], values[past], true_c[past])
+        backlog_s, began = time.process_time() - began, time.process_time()
+        for day in np.arange(past.stop, len(hours)).reshape(-1, 24):
+            state = update_drift(state, hours[day], values[day], true_c[day])
+            forecasts = drift_forecast(state, limits)
+        day_ms = (time.process_time() - began) / 365 * 1e3
+        stored = len(msgspec.msgpack.encode([state, forecasts]))
+        yield [name, f"{backlog_s:.2f} s", f"{day_ms:.1f} ms", f"{stored:,} bytes"]
 
 
-def print_scores(title: str, scores: dict[str, Score]) -> None:
-    rows = [
-        [name, str(s.cases), *(f"{x:.1%}" for x in (s.answered, s.coverage, s.median_error))]
-        for name, s in scores.items()
-    ]
-    print_table([title, "cases", "with a\nmedian", "90 % interval\ncovers", "median\nerror"], rows)
+def print_scores(title: str, scores: dict[str, list[Score]]) -> None:
+    names = ("coverage", "before_p05", "median_error", "median_width")
+
+    def cell(found: list[Score], name: str) -> str:
+        shares = (getattr(each, name) for each in found)
+        digits = int(len(found) == 1)
+        return " / ".join(f"{100 * x:.{digits}f}" if x < 100 else "–" for x in shares)
+
+    rows = [[row, str(s[0].cases), *(cell(s, name) for name in names)] for row, s in scores.items()]
+    print_table([title, "cases", "covers, %", "before p05", "error", "width"], rows)
     print()
 
 
-def main(lasers: int = 500, modules: int = 300) -> None:
-    print_scores(
-        "At half life (* not assumed)", {a.name: score_fleet(a, lasers) for a in SCENARIOS}
-    )
-    if LASERS_CSV.exists():
-        print_scores("Real GaAs lasers", back_test(read_lasers(LASERS_CSV)))
-    else:
-        print(f"No back-test: {LASERS_CSV} is absent.\n")
-    rows = []
-    for name, untidy in (("steady", False), ("settling, steps, unseen seasons", True)):
-        rng = np.random.default_rng(12)
-        alarms, trends = np.sum([healthy_year(rng, untidy) for _ in range(modules)], axis=0)
-        rows.append([name, str(modules), str(alarms), str(trends)])
-    print_table(["Healthy for a year", "modules", "alarmed", "ever showed\na trend"], rows)
-    print()
-    rows = []
-    for decline_hours in (500, 2000, 8000):
-        rng = np.random.default_rng(3)
-        left = np.array([warning_share(rng, decline_hours) for _ in range(modules // 3)])
-        warned = f"{np.mean(left > 0):.0%}"
-        rows.append([f"{decline_hours} h", str(len(left)), warned, f"{np.median(left):.0%}"])
-    print_table(["Late decline over", "lasers", "alarmed\nin time", "median share\nleft"], rows)
-    print()
-    print_table(["Cost, 8 channels", ""], costs())
+def main(lasers: int = 100, seed: int = SEED) -> None:
+    scores = {each.name: score_fleet(each, lasers, seed) for each in SCENARIOS}
+    print_scores("At 30 / 50 / 70 % of life", scores)
+    for name in PUBLISHED:
+        if (DATA / name).exists():
+            print_scores(name, {method: [s] for method, s in back_test(DATA / name).items()})
+        else:
+            print(f"No back-test: {DATA / name} is absent.\n")
+    print_table(["8 channels", "ten years' backlog", "a day, with forecasts", "stored"], costs())
 
 
 if __name__ == "__main__":

@@ -7,6 +7,7 @@ import numpy as np
 from msgspec import Meta, Struct, field, structs
 from numpy.typing import NDArray
 
+from monitord.base.text import dbm
 from monitord.base.units import MS_PER_HOUR
 from monitord.base.values import Positive
 from monitord.readings import samples
@@ -19,6 +20,7 @@ BASELINE_HOURS = 24
 LIKE_TEMPERATURE_C = 3.0  # how far outside the baseline's temperatures a change is still judged
 DARK_MW = 0.001  # −30 dBm
 MOST_EPISODES = 100
+_UNITS = {"ma": "mA", "pct": "%", "db": "dB"}
 
 
 class Criteria(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True, omit_defaults=True):
@@ -50,6 +52,7 @@ class Episode(Struct, kw_only=True):
     polls: int = 0
     last_ms: int = 0
     ongoing: bool = True
+    limit: float | None = None  # it may outlast its part file, or be carried to another host
 
     @property
     def suspected(self) -> bool:
@@ -90,20 +93,33 @@ class Scan(Struct):
     def found(self, criteria: Criteria) -> list[Episode]:
         """The episodes that persisted, earliest first."""
         lasting = [run for run in self.runs.values() if _persisted(criteria, run)]
-        return sorted([*self.episodes, *lasting], key=lambda episode: episode.start_ms)
+        found = (
+            structs.replace(each, limit=each.limit or _limit(criteria, each.criterion))
+            for each in (*self.episodes, *lasting)
+        )
+        return sorted(found, key=lambda episode: episode.start_ms)
+
+
+def _limit(criteria: Criteria, name: str) -> float | None:
+    return None if name in ("tx_fault", "dark") else getattr(criteria, name)
 
 
 def describe(episode: Episode, criteria: Criteria) -> str:
+    name = episode.criterion
+    limit, unit = episode.limit or _limit(criteria, name), name.rpartition("_")[2]
+    shown = "more than its limit" if "change" in name else "its limit"
+    if limit is not None:
+        shown = dbm(limit) if unit == "mw" else f"{limit:g} {_UNITS[unit]}"
     words = {
         "tx_fault": "transmitter fault",
         "dark": "laser dark while enabled",
-        "bias_min_ma": "bias below {:g} mA",
-        "bias_max_ma": "bias above {:g} mA",
-        "tx_power_min_mw": "transmit power below {:g} mW",
-        "tx_power_max_mw": "transmit power above {:g} mW",
-        "bias_change_pct": "bias changed by {:g} %",
-        "tx_power_change_db": "transmit power changed by {:g} dB",
-    }[episode.criterion].format(getattr(criteria, episode.criterion, None) or np.nan)
+        "bias_min_ma": f"bias below {shown}",
+        "bias_max_ma": f"bias above {shown}",
+        "tx_power_min_mw": f"transmit power below {shown}",
+        "tx_power_max_mw": f"transmit power above {shown}",
+        "bias_change_pct": f"bias changed by {shown}",
+        "tx_power_change_db": f"transmit power changed by {shown}",
+    }[name]
     return f"{words} on lane {episode.lane}" if episode.lane else words
 
 

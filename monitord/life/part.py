@@ -5,7 +5,7 @@ from fnmatch import fnmatchcase
 from typing import Annotated, Literal
 
 import numpy as np
-from msgspec import Meta, Struct
+from msgspec import Meta, Struct, structs
 
 from monitord.base.errors import suggestion
 from monitord.base.values import Celsius, ElectronVolts, Percent, Positive
@@ -14,6 +14,7 @@ from monitord.life.random_rate import RandomModel
 from monitord.life.transforms import parse_term
 
 MEASURED_STRESSES = ("temperature_c", "humidity_pct")
+_NO_CRITERIA, _EVERY_PART = Criteria(), tuple("*")
 
 
 class _PartTable(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True, omit_defaults=True):
@@ -132,22 +133,33 @@ class Use(_PartTable, frozen=True, kw_only=True):
 
 
 class Part(_PartTable, frozen=True, kw_only=True):
-    name: str
-    basis: Literal["assumed", "datasheet", "fitted"]
+    """One with no life model gives only failure criteria, and needs no name and no match."""
+
+    name: str = ""
+    basis: Literal["assumed", "datasheet", "fitted"] = "assumed"
     source: str = ""
-    match: tuple[str, ...]
+    match: tuple[str, ...] = _EVERY_PART
     use: Use | None = None
     wearout: tuple[Wearout, ...] = ()
     cycling: tuple[Cycling, ...] = ()
     random: RandomModel | None = None
-    failure: Criteria = Criteria()
+    failure: Criteria = _NO_CRITERIA
 
     def __post_init__(self) -> None:
         names = [mechanism.name for mechanism in self.mechanisms]
         if len(set(names)) < len(names):
             raise ValueError(f"two mechanisms are named {max(names, key=names.count)!r}")
-        if not names and not self.random:
-            raise ValueError("a part needs a [[wearout]], a [[cycling]] or a [random] table")
+        if self.has_life_model:
+            if not self.name or self.match is _EVERY_PART:
+                raise ValueError(f"{'match' if self.name else 'name'} is missing")
+        elif self.failure is _NO_CRITERIA:
+            raise ValueError(
+                "a part needs a [[wearout]], a [[cycling]], a [random] or a [failure] table"
+            )
+
+    @property
+    def has_life_model(self) -> bool:
+        return bool(self.wearout or self.cycling or self.random)
 
     @property
     def mechanisms(self) -> tuple[Mechanism, ...]:
@@ -158,4 +170,10 @@ class Part(_PartTable, frozen=True, kw_only=True):
 
 
 def first_match(parts: Iterable[Part], part_number: str) -> Part | None:
-    return next((part for part in parts if part.matches(part_number)), None)
+    """A part with only failure criteria takes its life model from the next that matches."""
+    matching = (part for part in parts if part.matches(part_number))
+    first = next(matching, None)
+    if first is None or first.has_life_model:
+        return first
+    model = next((part for part in matching if part.has_life_model), None)
+    return model and structs.replace(model, failure=first.failure, use=first.use or model.use)

@@ -23,6 +23,7 @@ from monitord.drivers.ports import PortSettings, expand_ports
 from monitord.drivers.sensors.settings import SensorSettings
 from monitord.drivers.switch_settings import SwitchDefaults, SwitchSettings, complete_switches
 from monitord.life.part import Part
+from monitord.life.verdict_settings import VerdictSettings
 from monitord.settings.alerts import AlertSettings
 from monitord.settings.timeseries import InfluxSettings
 from monitord.settings.web import HttpSettings
@@ -50,6 +51,7 @@ class Settings(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
     http: HttpSettings | None = None
     influxdb: InfluxSettings | None = None
     alerts: AlertSettings = field(default_factory=AlertSettings)
+    verdict: VerdictSettings = field(default_factory=VerdictSettings)
     sensor: tuple[SensorSettings, ...] = ()
     port: tuple[PortSettings, ...] = ()
     switch_defaults: SwitchDefaults = field(default_factory=SwitchDefaults)
@@ -83,6 +85,7 @@ class _Remembered(Struct, frozen=True, kw_only=True):
     labels: dict[str, str] = {}
     source_labels: dict[str, dict[str, str]] = {}
     out_of_service_days: float = 30
+    verdict: VerdictSettings = field(default_factory=VerdictSettings)
 
 
 @dataclass(frozen=True)
@@ -157,6 +160,7 @@ class Setup:
             labels=settings.labels,
             source_labels=self._source_labels,
             out_of_service_days=settings.out_of_service_days,
+            verdict=settings.verdict,
         )
         database.put_document("setup", "latest", remembered)
 
@@ -230,6 +234,7 @@ def _recall(state: Path) -> Setup:
         assumed_humidity_pct=remembered.assumed_humidity_pct,
         labels=remembered.labels,
         out_of_service_days=remembered.out_of_service_days,
+        verdict=remembered.verdict,
     )
     return Setup(settings, state, None, remembered.part_texts, remembered.source_labels)
 

@@ -17,7 +17,7 @@ from monitord.settings.configuration import Settings
 from monitord.status import drifting
 from monitord.status.failure import PRIOR, FailureState, failure_state
 from monitord.status.model import Totals
-from monitord.status.watch import follow
+from monitord.status.watch import follow, moved_ms
 from monitord.status.whereabouts import Whereabouts, absences, whereabouts
 from monitord.store.enrolments import Enrolment
 from monitord.store.events import Event, events_of
@@ -36,6 +36,7 @@ class Share:
     failures: int = 0
     suspected: int = 0
     removals: int = 0
+    doubtful_hours: float = 0.0  # the equivalent hours since a suspected failure
 
     def __sub__(self, other: "Share") -> "Share":
         return Share(
@@ -59,11 +60,14 @@ class Assessment:
         self.part = first_match(parts, self.subject.key.part_number) or parts[-1]
         self.enrolments = [each for each in enrolments if each.subject == self.subject.id]
         self.events = events_of(record.database, self.subject.id)
-        self.watch, self.watch_to_store = follow(record, self.part.failure)
+        limits = drifting.limits_of(self.part.failure, self.subject.identity, settings.verdict)
+        self.watch, self.watch_to_store = follow(
+            record, self.part.failure, limits, moved_ms(self.events)
+        )
         episodes = self.watch.scan.found(self.part.failure)
         self.failure: FailureState | None = failure_state(episodes, self.part.failure, self.events)
         self._prior = next((each for each in reversed(self.events) if each.kind == PRIOR), None)
-        self._settings = settings
+        self.settings = settings
 
     @cached_property
     def history(self) -> History | None:
@@ -85,7 +89,7 @@ class Assessment:
 
     @cached_property
     def channels(self) -> list[drifting.Channel]:
-        return drifting.channels(self.watch, self.subject.identity)
+        return self.watch.paths.channels()
 
     @property
     def end_ms(self) -> int:
@@ -149,8 +153,8 @@ class Assessment:
 
     def _circumstances(self, prior: Event | None) -> Circumstances:
         return Circumstances(
-            air_c=self._settings.assumed_air_c,
-            air_humidity_pct=self._settings.assumed_humidity_pct,
+            air_c=self.settings.assumed_air_c,
+            air_humidity_pct=self.settings.assumed_humidity_pct,
             lanes=max(self.subject.identity.lanes, self.history.lanes if self.history else 0, 1),
             passive=self.subject.passive,
             prior=msgspec.convert(prior.detail, PriorLife) if prior else None,
@@ -197,6 +201,8 @@ class Assessment:
             share.failures = 1
         elif failure.status == "suspected":
             share.suspected = 1
+            since = self._before(EVER, own) - self._before(failure.time_ms, own)
+            share.doubtful_hours = min(since.equivalent_hours, share.equivalent_hours)
 
     def _seen_elsewhere(self, time_ms: int) -> bool:
         if self.failure and self.failure.statement:

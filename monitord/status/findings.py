@@ -1,4 +1,4 @@
-"""Turns what the criteria and the drift filter found into events, for the record."""
+"""Turns what the criteria and the drift model found into events, for the record."""
 
 from collections.abc import Iterator
 
@@ -23,13 +23,13 @@ def new_findings(assessment: Assessment, now_ms: int) -> list[Event]:
 
 
 def _findings(assessment: Assessment) -> Iterator[tuple[str, int, str]]:
-    failure, watch = assessment.failure, assessment.watch
+    failure, paths = assessment.failure, assessment.watch.paths
     if failure and failure.status != "excluded" and not failure.statement:
         yield failure.status, failure.time_ms, failure.cause
     for channel in assessment.channels:
         for step in channel.forecast.steps:
-            ago_ms = round((watch.transmitting_hours - step.hours) * MS_PER_HOUR)
-            yield "step", watch.drift_through_ms + MS_PER_HOUR - ago_ms, _in_words(channel, step)
+            ago_ms = round((paths.transmitting_hours - step.hours) * MS_PER_HOUR)
+            yield "step", paths.through_ms + MS_PER_HOUR - ago_ms, _in_words(channel, step)
 
 
 def _in_words(channel: Channel, step: Jump) -> str:

@@ -15,13 +15,12 @@ from monitord.status.model import Failure, MechanismDamage, ModuleStatus
 from monitord.status.words import module_warnings, why
 from monitord.stress.history import History
 from monitord.stress.ledger import Page
-from monitord.verdict.model import HORIZON_HOURS, Action, Verdict
 
 LONGEST_UNSTORED_MS = 60_000
 
 
 def module_status(assessment: Assessment, name: str, now_ms: int) -> ModuleStatus:
-    """All but the MTTF bounds, which take the whole population."""
+    """All but the verdict and the MTTF bounds, which take the other modules too."""
     subject, failure, place = assessment.subject, assessment.failure, assessment.whereabouts
     module = ModuleStatus(
         id=subject.id,
@@ -52,32 +51,8 @@ def module_status(assessment: Assessment, name: str, now_ms: int) -> ModuleStatu
         _add_latest_readings(module, assessment)
         _add_life(module, assessment, assessment.life, assessment.history)
     module.why = why(module, assessment)
-    module.verdict = _verdict(module, assessment)
     module.warnings = tuple(module_warnings(module, assessment))
     return module
-
-
-def _verdict(module: ModuleStatus, assessment: Assessment) -> Verdict:
-    action: Action = "unknown"
-    risk, cause = None, ""
-    if assessment.life:
-        action = "ok"
-        risk = float(-np.expm1(-assessment.life.hazard_ahead(np.array([HORIZON_HOURS]))[0]))
-    if module.drift and module.drift.alarm:
-        action, cause = "watch", "drift"
-    if module.suspected:
-        action, cause = "inspect", "suspected"
-    if module.failure and module.failure.status == "failed":
-        action, cause, risk = "replace", "failed", 1.0
-    reason = f"{module.why[:1].upper()}{module.why[1:]}."
-    return Verdict(
-        action=action if module.in_service else "none",
-        reason=reason,
-        evidence=(reason,),
-        risk=risk,
-        cause=cause,
-        life_left_hours=module.soonest,
-    )
 
 
 def is_stale(latest: Page, now_ms: int) -> bool:
@@ -131,7 +106,8 @@ def _add_life(module: ModuleStatus, assessment: Assessment, life: Life, history:
     else:
         module.remaining_hours = life.remaining_hours()
         if history.lanes:
-            module.drift = drifting.summary(assessment.channels, history.recent.duty)
+            paths = assessment.watch.paths
+            module.drift = drifting.summary(paths, history.latest.last_ms, history.recent.duty)
 
     # The bounds come from its latest life test while it is in one, or has seen nothing else.
     field = assessment.shares[None]

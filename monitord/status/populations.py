@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import pdtr
 
-from monitord.base.text import count, figure
+from monitord.base.text import at_least, at_most, count, figure, mttf_text
 from monitord.life.calibration import calibrate
 from monitord.life.estimate import Quantiles
 from monitord.life.mttf import mttf_bounds
@@ -83,6 +83,7 @@ def _as_tested(module: ModuleStatus, share: Share, test: TestProgress | None) ->
         failures=int(unit.status == "failed"),
         suspected=int(unit.status == "suspected"),
         removals=0,
+        doubtful_hours=0.0,
     )
 
 
@@ -102,9 +103,12 @@ def _population(key: _Key, pool: _Pool, confidence: float) -> Population:
         failures, suspected = failures + suspected, 0
     equivalent_hours = sum(share.equivalent_hours for share in shares)
     bounds = mttf_bounds(equivalent_hours, failures, confidence)
-    if_counted = mttf_bounds(equivalent_hours, failures + suspected + removals, confidence)
+    # Had a suspected failure been one, its hours would have ended there.
+    sure_hours = max(equivalent_hours - sum(share.doubtful_hours for share in shares), 0)
+    if_counted = mttf_bounds(sure_hours, failures + suspected + removals, confidence)
     expected = sum((share.expected_failures for share in shares), np.zeros(1))
-    calibration = calibrate(float(expected[0]), failures, confidence)
+    assumed = pool.part.basis == "assumed"
+    calibration = calibrate(float(expected[0]), failures, confidence, assumed=assumed)
     rates = [m.failure_rate_fit or 0.0 for m in modules if not m.removed and m.remaining_hours.p50]
     rate_fit = sum(rates) / len(rates) if rates else None
     population = Population(
@@ -152,6 +156,20 @@ def poisson_quantiles(means: Array) -> Quantiles:
     return Quantiles(*high.tolist())
 
 
+def if_counted_in_words(population: Population, acceleration_factor: float = 1) -> str:
+    """Beside a module's bound it must be at that module's stress, like the bound itself."""
+    doubts = (
+        (population.suspected_failures, "suspected failure"),
+        (population.unexplained_removals, "unexplained removal"),
+    )
+    hours = (population.mttf_lower_if_counted_hours or 0) / acceleration_factor
+    return (
+        f"With {' and '.join(count(*each) for each in doubts if each[0])} counted, the lower "
+        f"bound would be {mttf_text(hours, at_least) if hours >= 1 else 'under 1 h'}. "
+        "'monitord fail' confirms one; 'monitord exclude' clears it."
+    )
+
+
 def _warnings(population: Population, pool: _Pool) -> Iterator[str]:
     part = pool.part
     yield CONSTANT_RATE
@@ -160,16 +178,11 @@ def _warnings(population: Population, pool: _Pool) -> Iterator[str]:
     elif part.use and part.basis == "assumed":
         yield f"The bounds rest on an assumed activation energy of {part.use.activation_ev:g} eV."
     if population.mttf_lower_if_counted_hours is not None:
-        yield (
-            f"With {count(population.suspected_failures, 'suspected failure')} and "
-            f"{count(population.unexplained_removals, 'unexplained removal')} counted, the lower "
-            f"bound would be {figure(population.mttf_lower_if_counted_hours)} h. "
-            "'monitord fail' confirms one; 'monitord exclude' clears it."
-        )
+        yield if_counted_in_words(population)
     if (calibration := population.calibration) and calibration.contradicted:
         yield (
             f"The field contradicts the part model: {count(population.failures, 'failure')} "
             f"against {figure(population.expected_failures)} expected. The true rate is "
-            f"{figure(calibration.factor_lower, 2)} to {figure(calibration.factor_upper, 2)} "
+            f"{at_least(calibration.factor_lower, 2)} to {at_most(calibration.factor_upper, 2)} "
             "times the predicted one."
         )

@@ -10,12 +10,14 @@ from monitord.base.units import iso_time
 from monitord.life.part import Part
 from monitord.settings.configuration import Setup
 from monitord.status.assessment import Assessment
+from monitord.status.evidence import gather
 from monitord.status.findings import new_findings
 from monitord.status.labels import with_inherited
 from monitord.status.model import ModuleStatus, Status, Totals
-from monitord.status.modules import LONGEST_UNSTORED_MS, module_status
+from monitord.status.modules import LONGEST_UNSTORED_MS, is_stale, module_status
 from monitord.status.populations import Pools
 from monitord.status.sensors import sensor_statuses
+from monitord.status.verdicts import Standing, give_verdicts, read_standing, save_standing
 from monitord.status.whereabouts import mark_long_gone
 from monitord.store import archive
 from monitord.store.database import Database, StoreError
@@ -28,6 +30,7 @@ from monitord.store.lock import daemon_is_running
 from monitord.store.records import read_record, read_records
 from monitord.store.retention import mark_scanned
 from monitord.store.subjects import Subject, all_subjects, names, reread, subject_by_id
+from monitord.verdict.evidence import Evidence
 from monitord.verdict.model import urgency
 
 
@@ -71,6 +74,7 @@ def survey(
     )
     result, pools = Survey(status, now_ms), Pools(settings.confidence)
     name_of, enrolments = _shortest_names(subjects), all_enrolments(database)
+    evidence: dict[int, Evidence] = {}
     for _, shard in groupby(subjects, lambda subject: shard_of(subject.id)):
         learnt = _Learnt()
         with database.reading():
@@ -79,15 +83,22 @@ def survey(
                 module = module_status(assessment, name_of[stored.subject.id], now_ms)
                 module.labels = with_inherited(module.labels, setup.labels_at(module.last_port))
                 status.modules.append(module)
+                silent = _is_silent(module, assessment, now_ms if running else health.time_ms)
+                evidence[module.id] = gather(assessment, module, silent=silent)
                 pools.add(module, assessment)
                 learnt.add(assessment, now_ms)
                 result.subjects[module.id] = stored.subject
                 result.parts[module.id] = assessment.part
                 result.totals[module.id] = assessment.totals
         result.saved = record and result.saved and learnt.save(database)
-    if record and result.saved:
-        result.saved = _Learnt(scanned_through=newest_chunk).save(database)
     status.warnings += mark_long_gone(status.modules, result.subjects, settings, now_ms)
+    before = read_standing(database)
+    standing = give_verdicts(status.modules, evidence, before)
+    if record and result.saved:
+        last = _Learnt(
+            scanned_through=newest_chunk, standing=None if standing == before else standing
+        )
+        result.saved = last.save(database)
     status.populations = pools.populations()
     if (damage := database.folder.damage_warning()) and damage not in status.warnings:
         status.warnings.append(damage)
@@ -132,6 +143,7 @@ class _Learnt:
     watches: dict[int, bytes] = field(default_factory=dict)
     findings: list[Event] = field(default_factory=list)
     scanned_through: int | None = None
+    standing: Standing | None = None
 
     def add(self, assessment: Assessment, now_ms: int) -> None:
         if assessment.watch_to_store:
@@ -148,11 +160,19 @@ class _Learnt:
                     save_watch(database, subject_id, data)
                 for event in self.findings:
                     add_event(database, event, once=True)
+                if self.standing is not None:
+                    save_standing(database, self.standing)
                 if self.scanned_through is not None:
                     mark_scanned(database, self.scanned_through)
         except StoreError:
             return False
         return True
+
+
+def _is_silent(module: ModuleStatus, assessment: Assessment, polled_ms: int | None) -> bool:
+    """A daemon that was stopped is no fault of the module's source."""
+    history = assessment.history
+    return bool(module.stale and history and polled_ms and is_stale(history.latest, polled_ms))
 
 
 def _shortest_names(subjects: Sequence[Subject]) -> dict[int, str]:

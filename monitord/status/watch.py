@@ -4,22 +4,27 @@ The state is only a short cut. It starts again when the criteria change or the p
 except for what it found in samples that have since expired.
 """
 
+from collections.abc import Sequence
+from itertools import pairwise
+
 import msgspec
 import numpy as np
 from msgspec import Struct, field, structs
 
-from monitord.base.units import MS_PER_HOUR
 from monitord.life.criteria import Criteria, Episode, Scan, scan
-from monitord.life.drift.channel import DriftState, update_drift
+from monitord.life.drift.forecast import Limits
 from monitord.readings import samples
 from monitord.readings.samples import Array
+from monitord.status.drifting import Paths
+from monitord.status.levels import Levels, as_samples
 from monitord.store.database import Database
 from monitord.store.derived import merged_watches, read_watch
+from monitord.store.events import Event
 from monitord.store.records import EVER, Record
-from monitord.stress import hourly
+from monitord.verdict.alarms import dark_mw
 
 STILL_SAMPLES = 100  # no real reading repeats to the last bit so often
-DRIFT_LAG_MS = 3 * MS_PER_HOUR  # with slow polls, the journal can hold days
+FAINTEST_BASELINE_MW = 0.002  # −27 dBm; less may be the noise of a dark receiver
 _WATCHED = {
     "temperature": samples.TEMPERATURE_C,
     "bias": samples.BIAS_MA.start,
@@ -37,9 +42,8 @@ class Watch(Struct, kw_only=True):
     # For each reading that has never moved: its value, and how many polls gave it.
     unmoved: dict[str, tuple[float, int]] = field(default_factory=dict)
     moved: set[str] = field(default_factory=set)
-    drift: DriftState | None = None  # its channels are lane 1's bias and power, then lane 2's…
-    drift_through_ms: int = -EVER
-    transmitting_hours: float = 0.0
+    paths: Paths = field(default_factory=Paths)
+    levels: Levels = field(default_factory=Levels)
 
     @property
     def never_moving(self) -> list[str]:
@@ -54,23 +58,36 @@ def stored_watch(database: Database, subject_id: int) -> Watch | None:
     return None if data is None else _decoder.decode(data)
 
 
-def follow(record: Record, criteria: Criteria) -> tuple[Watch, bytes | None]:
-    """The watch as of the latest sample, and what to store if the archive has moved it on."""
+def follow(
+    record: Record, criteria: Criteria, limits: tuple[Limits, ...], moved: int | None
+) -> tuple[Watch, bytes | None]:
+    """The watch as of the latest sample, and what to store if it has moved on."""
     stored = stored_watch(record.database, record.subject.id)
     watch = _resumed(stored, record, criteria)
-    through_chunk = watch.through_chunk
-    for chunk_id, rows in record.chunks_after(through_chunk):
-        _take(watch, rows)
-        watch.through_chunk = max(watch.through_chunk, chunk_id)
-    to_store = None
-    if watch is not stored or watch.through_chunk > through_chunk:
-        _follow_drift(watch, record, archived_only=True)
-        to_store = msgspec.msgpack.encode(watch)
+    thresholds = record.subject.identity.thresholds.get("rx_power_mw")
+    lit_mw = max(dark_mw(thresholds), FAINTEST_BASELINE_MW)
+    moved_on = watch.paths.hold_against(limits) or watch is not stored
+    if watch.levels.moved_ms != moved:
+        watch.levels.moved_ms, watch.levels.first_light, moved_on = moved, [], True
+        if len(hours := record.hours(moved or -EVER)[:-1]):
+            watch.levels.take_light(as_samples(hours), lit_mw)
+    moved_on |= _follow_hours(watch, record, lit_mw)
+    for chunk_id, rows in record.chunks_after(watch.through_chunk):
+        _take(watch, rows, lit_mw)
+        watch.through_chunk, moved_on = max(watch.through_chunk, chunk_id), True
+    if moved_on and not watch.levels.latest:
+        _recall_levels(watch.levels, record, lit_mw)
+    to_store = msgspec.msgpack.encode(watch) if moved_on else None
     if record.recent:
-        _take(watch, record.recent.core())
-        if np.ptp(record.recent.rows[:, samples.TIME_MS]) > DRIFT_LAG_MS:
-            _follow_drift(watch, record, archived_only=False)
+        _take(watch, record.recent.core(), lit_mw)
     return watch, to_store
+
+
+def moved_ms(events: Sequence[Event]) -> int | None:
+    """When it last came to another port than the one before."""
+    ports = sorted((e.time_ms, e.detail.get("port", "")) for e in events if e.kind == "inserted")
+    moves = [time_ms for (_, then), (time_ms, now) in pairwise(ports) if then != now]
+    return moves[-1] if moves else None
 
 
 def _resumed(stored: Watch | None, record: Record, criteria: Criteria) -> Watch:
@@ -83,8 +100,8 @@ def _resumed(stored: Watch | None, record: Record, criteria: Criteria) -> Watch:
     if any(entry.sealed for entry in record.entries):
         fresh.scan = _beyond_recall(stored, record)
     if stored.revision == revision:
-        fresh.drift, fresh.drift_through_ms = stored.drift, stored.drift_through_ms
-        fresh.transmitting_hours = stored.transmitting_hours
+        fresh.paths = stored.paths
+        fresh.levels = structs.replace(stored.levels, latest=[], driven=[])
     return fresh
 
 
@@ -107,7 +124,8 @@ def _beyond_recall(stored: Watch, record: Record) -> Scan:
     return structs.replace(stored.scan, runs={}, episodes=[episodes[at] for at in sorted(episodes)])
 
 
-def _take(watch: Watch, rows: Array) -> None:
+def _take(watch: Watch, rows: Array, lit_mw: float) -> None:
+    watch.levels.take(rows, lit_mw)
     scan(watch.scan, watch.criteria, rows)
     for name, column in _WATCHED.items():
         if name in watch.moved or column >= rows.shape[1]:
@@ -122,20 +140,19 @@ def _take(watch: Watch, rows: Array) -> None:
                 watch.unmoved[name] = first, polls + len(values)
 
 
-def _follow_drift(watch: Watch, record: Record, *, archived_only: bool) -> None:
-    if not any(entry.page.lanes for entry in record.entries):
-        return
-    # The last hour may yet grow.
-    hours = record.hours(watch.drift_through_ms + 1, archived_only=archived_only)[:-1]
-    if not len(hours):
-        return
-    on_hours = hours[:, hourly.ON_MS] / MS_PER_HOUR
-    ends = watch.transmitting_hours + np.cumsum(on_hours)
-    values = np.stack([hours[:, hourly.BIAS_MA], hours[:, hourly.TX_POWER_MW]], axis=-1)
-    values = values.reshape(len(hours), -1)
-    lit = (on_hours > 0) & ~np.isnan(values).all(axis=1)
-    if lit.any():
-        middles, temperature_c = ends - on_hours / 2, hours[:, hourly.ON_TEMPERATURE_C]
-        watch.drift = update_drift(watch.drift, middles[lit], values[lit], temperature_c[lit])
-    watch.transmitting_hours = float(ends[-1])
-    watch.drift_through_ms = int(hours[-1, hourly.START_MS])
+def _follow_hours(watch: Watch, record: Record, lit_mw: float) -> bool:
+    """Says whether it was time to read them. Only an hour's own samples can still change it."""
+    paths, pages = watch.paths, [page for page in record.pages() if page.lanes]
+    if not pages or not paths.is_due(latest_ms := max(page.last_ms for page in pages)):
+        return False
+    paths.looked_ms = latest_ms
+    if len(hours := record.hours(paths.through_ms + 1)[:-1]):  # the last may yet grow
+        watch.levels.take_light(as_samples(hours), lit_mw)
+        paths.take(hours)
+    return True
+
+
+def _recall_levels(levels: Levels, record: Record, lit_mw: float) -> None:
+    """For a watch of format 1, and for a module that came in a ledger file without its samples."""
+    if len(hours := record.hours(archived_only=True)):
+        levels.take(as_samples(hours), lit_mw)

@@ -4,21 +4,21 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from monitord.base.text import count, figure, percent
+from monitord.base.text import amount, count, figure, moment, percent
 from monitord.life import random_rate
 from monitord.life.damage import damages
 from monitord.life.estimate import typical, with_humidity
 from monitord.life.part import Cycling, Mechanism, Wearout
 from monitord.status.assessment import Assessment
 from monitord.status.drifting import QUANTITY_WORDS
-from monitord.status.model import Drift, ModuleStatus
+from monitord.status.model import Drift, Failure, ModuleStatus
 from monitord.stress.history import Exposure, History
 
 ASSUMED_PART = (
     "The part model is assumed: a placeholder, and no fact about this product. "
     "Add a part file for it."
 )
-PROVISIONAL = "Provisional: under a week of history, so no cycling is projected."
+PROVISIONAL = "Provisional: it has under a week of history, so no temperature cycling is projected."
 PRIOR_UNKNOWN = "Life used before monitoring began is unknown; 'monitord prior' records it."
 SIMULATED = "Simulated data."
 
@@ -32,7 +32,7 @@ def why(module: ModuleStatus, assessment: Assessment) -> str:
         return f"{failure.status}: {failure.cause}"
     if assessment.service is None:
         return no_history(assessment)
-    if drift and module.soonest is not module.remaining_hours:
+    if drift and drift.alarm:
         return drift_in_words(drift)
     limiting = assessment.life.limiting if assessment.life else None
     if limiting is None:
@@ -40,27 +40,45 @@ def why(module: ModuleStatus, assessment: Assessment) -> str:
     if not limiting.damage[0] and not limiting.damage_per_hour[0]:
         return "not transmitting, so not ageing"
     if isinstance(limiting.mechanism, Cycling):
-        return f"{limiting.mechanism.name} from {figure(module.cycles)} cycles"
+        return f"{limiting.mechanism.name} from {count(module.cycles or 0.0, 'cycle')}"
     return f"{limiting.mechanism.name} at {mean_temperature_c(assessment.service):.0f} °C"
 
 
 def no_history(assessment: Assessment) -> str:
+    return _no_history(assessment)[0]
+
+
+def no_history_in_words(assessment: Assessment) -> str:
+    return _no_history(assessment)[1]
+
+
+def _no_history(assessment: Assessment) -> tuple[str, str]:
+    """Why it has no history: in a few words, and as a sentence."""
     identity = assessment.subject.identity
     if identity.copper:
-        return "copper cable: no readings, no life estimate"
+        return "copper cable, with no readings", "It is a copper cable, which gives no readings."
     if assessment.subject.passive:
-        return "no reading from a sensor yet"
+        return "no reading from a sensor yet", "Its sensor has given no reading yet."
     if not identity.ddm:
-        return "no diagnostics: no readings, no life estimate"
+        return "no diagnostics, so no readings", "It has no diagnostics, so it gives no readings."
     if "temperature_c" not in identity.monitors:
-        return "no temperature monitor: no life estimate"
-    return "no reading yet"
+        return "no temperature monitor", "It has no temperature monitor, so it cannot be followed."
+    return "no reading yet", "It has given no reading yet."
+
+
+def failure_in_words(failure: Failure) -> str:
+    when, cause = moment(failure.time), failure.cause.rstrip(".")
+    if failure.status == "failed":
+        return f"It failed at {when}: {cause}."
+    if failure.status == "suspected":
+        return f"It may have failed at {when}: {cause}."
+    return f"What happened at {when} ({cause}) is not its own fault: {failure.excluded_because}."
 
 
 def drift_in_words(drift: Drift) -> str:
     name, unit = QUANTITY_WORDS[drift.quantity or "bias_ma"]
     heading = "rising" if (drift.change_per_year or 0) > 0 else "falling"
-    return f"lane {drift.lane} {name} {heading} toward {figure(drift.limit)} {unit}"
+    return f"lane {drift.lane} {name} {heading} toward {amount(drift.limit, unit)}"
 
 
 def mean_temperature_c(history: History) -> float:
@@ -81,7 +99,7 @@ def module_warnings(module: ModuleStatus, assessment: Assessment) -> Iterator[st
     if subject.dropped:
         yield f"{count(subject.dropped, 'reading')} could not be trusted, and did not count."
     if assessment.service is None:
-        yield f"{no_history(assessment).capitalize()}."
+        yield no_history_in_words(assessment)
         return
     if module.basis == "assumed":
         yield ASSUMED_PART

@@ -2,25 +2,24 @@
 
 import numpy as np
 
-from monitord.base.text import FARTHEST_YEARS, figure
-from monitord.base.units import HOURS_PER_YEAR, MS_PER_HOUR
+from monitord.base.text import FARTHEST_YEARS, amount, figure
+from monitord.base.units import HOURS_PER_YEAR
+from monitord.life.criteria import DARK_MW
 from monitord.life.damage import damages
-from monitord.life.drift.estimate import Estimate, Trend
-from monitord.life.drift.forecast import forecast_band
+from monitord.life.drift.estimate import Trend
 from monitord.life.estimate import estimate, with_humidity
 from monitord.life.part import Cycling, Wearout
 from monitord.readings.samples import Array
 from monitord.status.assessment import Assessment
-from monitord.status.drifting import QUANTITY_WORDS, Channel
+from monitord.status.drift_paths import DriftPath, drift_paths
+from monitord.status.drifting import QUANTITY_WORDS
 from monitord.status.explain import COOLER_C
 from monitord.status.model import ModuleStatus
-from monitord.stress import hourly
 from monitord.web.charts import Chart, ChartSeries, Colour, Rule, padded, points
-from monitord.web.thinning import HeldRows, Window, held_hours, hours_in, thin
 
-FARTHEST_FORECAST = 8  # times the history; further would squeeze that out of sight
 MOST_BARS = 24
 _BAR_WIDTHS = (1, 2, 5, 10, 20, 50)
+_LIMITS: dict[str | None, str] = {"part": "limit", "alarm": "alarm", "assumed": "assumed limit"}
 _NO_TREND = {
     Trend.TOO_EARLY: "Too early to tell.",
     Trend.NEVER_MOVES: "It never moves, so it proves nothing.",
@@ -30,78 +29,40 @@ _NO_TREND = {
 
 def drift_charts(assessment: Assessment, lane: int, *, ended: bool) -> list[Chart]:
     """One lane's bias and power, with temperature taken out. `ended`: no forecast is wanted."""
-    state, history = assessment.watch.drift, assessment.service
-    if state is None or history is None:
-        return []
-    found = [
-        (channel, fit)
-        for channel in assessment.channels
-        if channel.lane == lane and (fit := state.estimates[channel.index])
-    ]
-    if not found:
-        return []
-    past = Window(history.first_ms, history.latest.last_ms)
-    blocks = (
-        _at_mean_temperature(hours.core(), found) for hours in hours_in(assessment.record, past)
-    )
-    thinned = thin(blocks, past, len(found), MS_PER_HOUR)
-    duty = 0.0 if ended else history.recent.duty
-    charts = []
-    for (channel, fit), levels in zip(found, thinned.mean.T, strict=True):
-        if not np.isnan(levels).all():
-            charts.append(_drift_chart(assessment, channel, fit, thinned.time_ms, levels, duty))
-    return charts
+    return [_drift_chart(path, ended) for path in drift_paths(assessment, lane)]
 
 
-def _at_mean_temperature(hours: Array, found: list[tuple[Channel, Estimate]]) -> HeldRows:
-    levels = np.full((len(hours), len(found)), np.nan)
-    for column, (channel, fit) in enumerate(found):
-        lanes = hours[:, hourly.BIAS_MA if channel.quantity == "bias_ma" else hourly.TX_POWER_MW]
-        if channel.lane <= lanes.shape[1]:
-            warmer_c = hours[:, hourly.ON_TEMPERATURE_C] - fit.mean_temperature_c
-            levels[:, column] = lanes[:, channel.lane - 1] - fit.coefficient_per_c * warmer_c
-    return held_hours(hours, levels, levels, levels)
+def _drift_chart(path: DriftPath, ended: bool) -> Chart:
+    forecast, (name, unit) = path.forecast, QUANTITY_WORDS[path.quantity]
 
+    def shown(levels: Array | float) -> Array:
+        """People read optical power in dBm."""
+        return np.asarray(10 * np.log10(np.maximum(levels, DARK_MW)) if unit == "mW" else levels)
 
-def _drift_chart(
-    assessment: Assessment,
-    channel: Channel,
-    fit: Estimate,
-    time_ms: Array,
-    levels: Array,
-    duty: float,
-) -> Chart:
-    watch, forecast = assessment.watch, channel.forecast
-    name, unit = QUANTITY_WORDS[channel.quantity]
-    series = [
-        ChartSeries(name="Measured", x=points(time_ms), y=points(levels), style="dots", colour=0)
-    ]
-    shown, rules = [levels], []
-    left = forecast.remaining_hours
-    wanted_hours = max(1.15 * (left.p95 or 1.5 * (left.p50 or 0)), fit.hours / 2)
-    ahead = np.linspace(0, min(wanted_hours, FARTHEST_FORECAST * fit.hours), 60)
-    band = forecast_band(watch.drift, channel.index, ahead) if watch.drift and duty else None
-    if band is not None:
-        x = points(watch.drift_through_ms + ahead / duty * MS_PER_HOUR, 0)
-        low, middle, high = map(points, band)
+    x, spread, rules = points(path.time_ms, 0), [shown(path.levels)], []
+    series = [ChartSeries(name="Measured", x=x, y=points(spread[0]), style="dots", colour=0)]
+    if path.fan.size and not ended:
+        x = points(path.fan_time_ms, 0)
+        low, middle, high = map(points, shown(path.fan))
         series += [
             ChartSeries(name="Forecast", x=x, y=middle, style="dashed", colour=0),
             ChartSeries(name="90 % band", x=x, y=high, low=low, style="band", colour=0),
         ]
-        shown.append(band)
-    if forecast.limit is not None:
-        rules.append(Rule("y", forecast.limit, f"limit {figure(forecast.limit)} {unit}", "bad"))
-    per_year = figure(abs(fit.drift_per_hour) * HOURS_PER_YEAR, 2)
-    trend = f"{'Rises' if fit.drift_per_hour > 0 else 'Falls'} {per_year} {unit} a year of use."
+        spread.append(shown(path.fan[1]))
+    if path.limit is not None:
+        label = f"{_LIMITS[path.limit_source]} {amount(path.limit, unit)}"
+        rules.append(Rule("y", float(shown(path.limit)), label, "bad"))
+    trend = "It is rising." if (forecast.drift_per_hour or 0) > 0 else "It is falling."
+    corrected = f"Corrected to {forecast.mean_temperature_c:.0f} °C."
     return Chart(
-        name=f"drift-{channel.quantity}",
-        title=f"Lane {channel.lane} {name}",
-        note=f"{_NO_TREND.get(fit.verdict, trend)} Corrected to {fit.mean_temperature_c:.0f} °C.",
-        unit=unit,
-        decimals=3,
+        name=f"drift-{path.quantity}",
+        title=f"Lane {path.lane} {name}",
+        note=f"{_NO_TREND.get(forecast.verdict, trend)} {corrected}",
+        unit="dBm" if unit == "mW" else unit,
+        decimals=2,
         series=series,
         rules=rules,
-        y_range=padded(*shown, [rule.at for rule in rules], least_span=0.1 * abs(fit.level)),
+        y_range=padded(*spread, [rule.at for rule in rules], least_span=0.5),
     )
 
 
@@ -113,15 +74,15 @@ def stress_charts(assessment: Assessment) -> list[Chart]:
     cells, cycles = exposure.cells, exposure.cycles
     by_damage = sorted(assessment.life.ageing, key=lambda each: -each.damage[0])
     charts = []
-    for kind, name, title, axis, stress, amount in (
+    for kind, name, title, axis, stress, weight in (
         (Wearout, "Time", "Time at temperature", "Temperature", cells.temperature_c, cells.hours),
         (Cycling, "Cycles", "Temperature cycles", "Cycle range", cycles.range_c, cycles.count),
     ):
-        if not amount.sum():
+        if not weight.sum():
             continue
-        total = figure(float(amount.sum()))
+        total = figure(float(weight.sum()))
         note = f"{total} h observed." if kind is Wearout else f"{total} cycles, by rainflow."
-        series = [_bars(name, stress, amount, "faint")]
+        series = [_bars(name, stress, weight, "faint")]
         worst = next((a.mechanism for a in by_damage if isinstance(a.mechanism, kind)), None)
         if worst and (damage := damages(worst, cells, cycles)).any():
             series.append(_bars("Damage", stress, damage, "heat"))
@@ -140,11 +101,11 @@ def stress_charts(assessment: Assessment) -> list[Chart]:
     return charts
 
 
-def _bars(name: str, stress: Array, amount: Array, colour: Colour) -> ChartSeries:
+def _bars(name: str, stress: Array, weight: Array, colour: Colour) -> ChartSeries:
     """Shares of the whole, at round values of the stress."""
     width = next((w for w in _BAR_WIDTHS if np.ptp(stress) <= MOST_BARS * w), _BAR_WIDTHS[-1])
     bins = np.round(stress / width).astype(np.intp)
-    shares = np.bincount(bins - bins.min(), amount) / amount.sum()
+    shares = np.bincount(bins - bins.min(), weight) / weight.sum()
     x = (bins.min() + np.arange(len(shares))) * width
     return ChartSeries(
         name=name, x=points(x), y=points(100 * shares, 2), style="bars", colour=colour

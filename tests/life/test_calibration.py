@@ -1,5 +1,6 @@
+import numpy as np
 import pytest
-from scipy import stats
+from scipy import integrate, stats
 
 from monitord.life.calibration import calibrate
 
@@ -26,3 +27,18 @@ def test_no_evidence_contradicts_nothing(confidence):
     result = calibrate(0, 0, confidence)
     assert result.factor == 1
     assert not result.contradicted
+
+
+def test_the_prior_of_an_assumed_part_gives_way():
+    def below(factor):
+        def density(log):
+            return stats.norm.pdf(log, 0, 1.5) * stats.poisson.pmf(4, 0.01 * 10**log)
+
+        return integrate.quad(density, -3, np.log10(factor))[0] / integrate.quad(density, -3, 5)[0]
+
+    result = calibrate(0.01, 4, 0.9, assumed=True)
+    assert result.factor_lower < 400 < result.factor_upper
+    found = [below(each) for each in (result.factor_lower, result.factor, result.factor_upper)]
+    assert found == pytest.approx([0.1, 0.5, 0.9], abs=0.002)
+    assert result.contradicted
+    assert calibrate(0, 0, 0.9, assumed=True).factor == 1

@@ -88,7 +88,7 @@ def test_one_module_is_explained_in_plain_words(cli, rack, tmp_path):
     cli("import", log, "--serial", "A1", "--part-number", "SIM-1", "-c", rack.config)
     text = words(cli("status", "A1", "-c", rack.config))
     gain = math.exp(0.7 / 8.617333262e-5 * (1 / 300.15 - 1 / 310.15))
-    assert "Life used 1 % of its median life, by wear" in text
+    assert "It has used 1 % of its median life, by wear" in text
     assert f"{gain:.1f} times as long" in text
     assert "Another 100 h went unobserved" in text
     assert "comes from a datasheet" in text
@@ -134,12 +134,13 @@ def test_drift_is_followed_across_restarts_and_finds_the_true_time_to_the_limit(
     rack.poll(50)  # these are still in the journal
     assert rack.module("AGEING").drift.remaining_hours.p50 == approx(750 - 450, rel=0.05)
     assert (ageing.drift.quantity, ageing.drift.alarm) == ("bias_ma", True)
-    assert "bias rising" in ageing.why
+    assert "more current" in ageing.why
     assert not steady.drift.alarm
     assert steady.why.startswith("wear")
 
 
-def test_with_no_limit_in_the_part_file_the_module_s_own_alarm_serves(cli, rack, tmp_path):
+def test_the_module_s_own_alarm_serves_where_it_comes_before_the_assumed_limit(cli, rack, tmp_path):
+    rack.config.write_text(rack.config.read_text() + "[verdict]\nbias_rise_pct = 150\n")
     simulated = rack.insert(0, "A1", noise=1, life_hours=1000, drift=0.4)
     rack.poll(400)
     (tmp_path / "dump.bin").write_bytes(simulated.image())

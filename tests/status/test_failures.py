@@ -84,7 +84,7 @@ def test_an_excluded_failure_adds_its_hours_and_can_be_taken_back(cli, rack):
     ("criterion", "cells", "hour", "cause"),
     [
         ("bias_max_ma = 10", lambda h: f"{5 + h / 20},0.5", 101, "bias above 10 mA"),
-        ("tx_power_min_mw = 0.3", lambda h: f"7,{0.5 if h < 60 else 0.25}", 60, "below 0.3 mW"),
+        ("tx_power_min_mw = 0.3", lambda h: f"7,{0.5 if h < 60 else 0.25}", 60, "below -5.2 dBm"),
         ("bias_change_pct = 20", lambda h: f"{7 if h < 70 else 8.5},0.5", 70, "changed by 20 %"),
         ("tx_power_change_db = 1", lambda h: f"7,{0.5 if h < 80 else 0.39}", 80, "by 1 dB"),
         ("bias_max_ma = 10", lambda h: f"{11 if h % 10 < 4 else 7},0.5", None, None),

@@ -53,7 +53,11 @@ def released(request):
 def test_a_released_database_gives_the_same_results(cli, released, tmp_path):
     folder, expected = released
     shutil.copy(folder / FILE_NAME, tmp_path)
-    assert summary(cli, tmp_path) == {name: approx(values) for name, values in expected.items()}
+    found = summary(cli, tmp_path)
+    for name, values in expected.items():  # drift is fitted anew, by today's model
+        if "drift_per_year" in values:
+            assert found[name].pop("drift_per_year") == approx(values.pop("drift_per_year"), 0.02)
+    assert found == {name: approx(values) for name, values in expected.items()}
 
 
 def test_the_daemon_carries_on_from_a_released_database(rack, released):

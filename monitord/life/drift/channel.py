@@ -1,30 +1,45 @@
 """A module's drift state, and how hourly means advance it. `drift_forecast` reads it."""
 
-from collections.abc import Iterator
+from bisect import bisect_left, bisect_right
 
 import numpy as np
 from msgspec import Struct
 from msgspec.structs import replace
 from numpy.typing import ArrayLike
 
-from monitord.life.drift.estimate import Estimate, Trend, estimate
-from monitord.life.drift.filter import LARGEST, MEMORY, Memory, absorb, forget_pace, new_memory
-from monitord.life.drift.steps import WINDOW_ROWS, Array
+from monitord.life.drift import bins
+from monitord.life.drift.bins import HOURS, LARGEST, ROWS
+from monitord.life.drift.estimate import Series
+from monitord.life.drift.steps import (
+    FEWEST_CHANGES,
+    SAME_STEP_ROWS,
+    WINDOW_ROWS,
+    Array,
+    changes,
+    disturbances,
+    remove,
+    windows,
+)
 
-# Hourly means wait for a day's worth: then a step can be told from its neighbours, the day's swing
-# gives the response to temperature, and the filter runs once for all of them.
-DAY_ROWS = WINDOW_ROWS
-SLICE_DAYS = (4, 128)  # a backlog is judged this often, most finely near its end
-FEWEST_DAYS = 7
-SIGNIFICANCE = 1e-4  # strict, because every lane is tested again every day
+# Hourly means wait for a day's worth: then a step can be told from its neighbours, and the day's
+# swing gives the response to temperature.
+DAY_HOURS = 24
 STEPS_KEPT = 8
-SAME_STEP_ROWS = 3  # a step in the middle of an hour shows in two means
+BASELINE_ROWS = 4  # at least, where a day has fewer readings
+PLAUSIBLE_SHARE_PER_C = 0.015  # how strongly a laser may follow temperature, until it is measured
 
-# The pace has changed when the level is this far from an earlier forecast, by both measures.
-ASTRAY_SDS, ASTRAY_SHARE = 5, 0.04
-FORECAST_STANDS = 0.5  # for this share of the hours that it rested on
-
-_ROW = np.dtype("<f8")
+# What is remembered of one channel beside its bins. This layout is stored.
+_MEMORY = np.dtype(
+    [
+        ("first", "<f8", 3),  # the mean hours, temperature and value of its baseline
+        ("previous", "<f8", 3),  # the latest reading before the tail
+        ("last_hours", "<f8"),
+        ("stepped", "<f8"),  # the sum of its steps, which the bins and the tail are without
+        ("extremes", "<f8", 2),
+        ("swings", "<f8", 5),
+    ]
+)
+_ROW, _BIN = np.dtype("<f8"), np.dtype("<f4")
 
 
 class Jump(Struct, frozen=True, array_like=True):
@@ -33,25 +48,58 @@ class Jump(Struct, frozen=True, array_like=True):
 
 
 class DriftState(Struct, frozen=True, kw_only=True):
-    """What is kept of one module. It holds no NaN, so both JSON and MessagePack carry it."""
+    """What is kept of one module. This is a stored format."""
 
     hours: float  # of the latest mean
-    estimates: tuple[Estimate | None, ...]  # by channel, as of the latest full day
     steps: tuple[tuple[Jump, ...], ...]  # by channel; the latest few
-    earlier: tuple[Estimate | None, ...]  # by channel; what a change of pace is judged against
-    has_temperature: bool
+    has_temperature: bool = False
     memory: bytes
-    pending: bytes  # rows of hours, temperature and values that do not yet fill a day
+    edges: bytes = b""  # the hours between the bins
+    bins: bytes = b""
+    # Rows of hours, temperature and values: the last ones in the bins, and those not yet in them.
+    tail: bytes = b""
+    pending: bytes = b""
 
     def __post_init__(self) -> None:
-        channels = len(self.estimates)
+        channels, count = len(self.steps), max(len(self.edges) // _ROW.itemsize - 1, 0)
         if (
-            len(self.steps) != channels
-            or len(self.earlier) != channels
-            or len(self.memory) != channels * MEMORY.itemsize
-            or len(self.pending) % ((channels + 2) * _ROW.itemsize)
+            len(self.memory) != channels * _MEMORY.itemsize
+            or len(self.bins) != 6 * channels * count * _BIN.itemsize
+            or any(
+                len(rows) % ((channels + 2) * _ROW.itemsize) for rows in (self.tail, self.pending)
+            )
         ):
             raise ValueError("the drift state is damaged: its parts differ in length")
+
+    @property
+    def hours_wanted(self) -> float:
+        """How much longer it must transmit before another day is complete."""
+        waiting = np.frombuffer(self.pending, _ROW)
+        return DAY_HOURS - (self.hours + 1 - float(waiting[0]) if len(waiting) else 0)
+
+    def series(self) -> list[Series | None]:
+        """Each channel's history, or None if it has none."""
+        found: list[Series | None] = []
+        for memory, own in zip(
+            np.frombuffer(self.memory, _MEMORY), _bins(self).swapaxes(0, 1), strict=True
+        ):
+            if not own[ROWS].any():
+                found.append(None)
+                continue
+            (low, high), (_, first_c, first) = memory["extremes"], memory["first"].tolist()
+            own = own[:, own[ROWS] > 0]
+            found.append(
+                Series(
+                    bins=own,
+                    first_hours=max(own[HOURS, 0] - (3 * own[bins.HOURS_VARIANCE, 0]) ** 0.5, 0),
+                    last_hours=float(memory["last_hours"]),
+                    first=(first_c, first),
+                    stepped=float(memory["stepped"]),
+                    moves=bool(high - low > 1e-6 * max(abs(low), abs(high))),
+                    response=bins.response(memory["swings"], PLAUSIBLE_SHARE_PER_C * abs(first)),
+                )
+            )
+        return found
 
 
 def update_drift(
@@ -63,120 +111,104 @@ def update_drift(
     counts twice. A state with another number of channels describes other lanes, and is dropped.
     """
     rows = np.column_stack([hours, temperature_c, values]).astype(_ROW, copy=False)
-    width = rows.shape[1]
-    if state is None or len(state.estimates) != width - 2:
-        state = _new_state(width - 2)
+    channels = rows.shape[1] - 2
+    if state is None or len(state.steps) != channels:
+        memory = np.zeros(channels, _MEMORY)
+        memory["first"] = memory["previous"] = memory["extremes"] = np.nan
+        state = DriftState(hours=-1.0, steps=((),) * channels, memory=memory.tobytes())
     rows = rows[rows[:, 0] <= LARGEST]
     reached = np.maximum.accumulate(np.concatenate([[state.hours], rows[:, 0]]))
     pending = state.pending + rows[rows[:, 0] > reached[:-1]].tobytes()
-    full = len(pending) - len(pending) % (DAY_ROWS * width * _ROW.itemsize)
-    if full:
-        for days in _slices(np.frombuffer(pending[:full], _ROW).reshape(-1, width)):
-            state = _absorb_days(state, days)
-    return replace(state, hours=float(reached[-1]), pending=pending[full:])
+    state = replace(state, hours=float(reached[-1]), pending=pending)
+    rows = np.frombuffer(pending, _ROW).reshape(-1, channels + 2)
+    ends = _ends_of_days(rows[:, 0].tolist())
+    if ends and (state.tail or len(rows) > FEWEST_CHANGES):
+        return _absorb(state, rows, ends)
+    return state
 
 
-def merge_steps(
-    steps: tuple[Jump, ...], hours: Array, jumps: Array, within_hours: float
-) -> tuple[Jump, ...]:
-    """Adds jumps to a channel's steps. Close ones are one step, and a spike is none."""
-    merged = list(steps)
-    for row in np.flatnonzero(jumps):
-        step = Jump(float(hours[row]), float(jumps[row]))
-        if merged and step.hours - merged[-1].hours <= within_hours:
-            earlier = merged.pop()
-            step = Jump(earlier.hours, earlier.size + step.size)
-            if abs(step.size) < abs(earlier.size) / 2:
-                continue
-        merged.append(step)
-    return tuple(merged)
+def _bins(state: DriftState) -> Array:
+    count = max(len(state.edges) // _ROW.itemsize - 1, 0)
+    return np.frombuffer(state.bins, _BIN).reshape(6, len(state.steps), count).astype(float)
 
 
-def _new_state(channels: int) -> DriftState:
-    return DriftState(
-        hours=-1.0,
-        estimates=(None,) * channels,
-        steps=((),) * channels,
-        earlier=(None,) * channels,
-        has_temperature=False,
-        memory=new_memory(channels).tobytes(),
-        pending=b"",
-    )
+def _ends_of_days(hours: list[float]) -> list[int]:
+    """A day ends with its last hour's row, or else before the first row of a later day."""
+    ends = [0]
+    while ends[-1] < len(hours):
+        last_hour = hours[ends[-1]] + DAY_HOURS - 1.001
+        if (row := bisect_left(hours, last_hour)) == len(hours):
+            break
+        ends.append(row + (hours[row] < last_hour + 0.5))
+    return ends[1:]
 
 
-def _slices(rows: Array) -> Iterator[Array]:
-    fewest, most = SLICE_DAYS
-    while len(rows):
-        length = DAY_ROWS * min(max(len(rows) // DAY_ROWS // 2, fewest), most)
-        yield rows[:length]
-        rows = rows[length:]
-
-
-def _absorb_days(state: DriftState, rows: Array) -> DriftState:
-    memory = np.frombuffer(state.memory, MEMORY).copy()
-    has_temperature = state.has_temperature or bool(np.isfinite(rows[:, 1]).any())
-    if has_temperature and not state.has_temperature:
-        memory["reference_c"] = memory["previous"][:, 1] = rows[np.isfinite(rows[:, 1]), 1][0]
+def _absorb(state: DriftState, new: Array, ends: list[int]) -> DriftState:
+    """Move whole days from the pending rows into the bins."""
+    memory = np.frombuffer(state.memory, _MEMORY).copy()
+    tail = np.frombuffer(state.tail, _ROW).reshape(-1, new.shape[1])
+    has_temperature = state.has_temperature or bool(np.isfinite(new[:, 1]).any())
+    rows, start = np.concatenate([tail, new]), len(tail)
     readings = np.empty((3, len(memory), len(rows)))
     readings[0], readings[2] = rows[:, 0], rows[:, 2:].T
     readings[1] = rows[:, 1] if has_temperature else 0.0
+    readings[2, :, start:] -= memory["stepped"][:, None]
     readings[:, ~(np.abs(readings) <= LARGEST).all(axis=0)] = np.nan
 
-    aged_hours = np.diff(rows[:, 0], prepend=np.fmax.reduce(memory["previous"][:, 0], initial=0))
-    jumps = absorb(memory, readings, DAY_ROWS, DAY_ROWS, aged_hours=aged_hours)
-    steps = state.steps
-    if jumps.any():
-        steps = tuple(
-            merge_steps(known, rows[:, 0], new, SAME_STEP_ROWS)[-STEPS_KEPT:]
-            for known, new in zip(steps, jumps, strict=True)
-        )
-    estimates = estimate(memory, DAY_ROWS, fewest=FEWEST_DAYS - 1, significance=SIGNIFICANCE)
-    earlier = tuple(
-        _watch_pace(memory, channel, None if new_steps != old_steps else then, now)
-        for channel, (new_steps, old_steps, then, now) in enumerate(
-            zip(steps, state.steps, state.earlier, estimates, strict=True)
-        )
-    )
+    change, _ = changes(readings, memory["previous"].T)
+    change[0] = np.diff(rows[:, 0], prepend=rows[0, 0])  # a lane does not age while it is dark
+    within = windows(start, len(rows))
+    found = list(disturbances(readings[2], change, within))
+    # Only the next rows can tell whether a jump at the very end is a step or a spike.
+    unsettled = [
+        each.first for each in found if each.size and each.last + SAME_STEP_ROWS >= len(rows)
+    ]
+    ends = ends[: bisect_right(ends, min(unsettled, default=len(rows)) - start)]
+    if not ends:
+        return state
+    end, steps = start + ends[-1], [list(each) for each in state.steps]
+    for each in found:
+        before = readings[2, each.channel, : each.first]
+        if (
+            np.isnan(memory["first"][each.channel, 0])
+            and np.isfinite(before).sum() <= SAME_STEP_ROWS
+        ):
+            readings[2, each.channel, : each.last] = np.nan  # a bad start is no baseline
+            continue
+        remove(readings[2], each)
+        if each.size and each.last < end:
+            steps[each.channel].append(Jump(float(rows[each.first, 0]), each.size))
+            memory["stepped"][each.channel] += each.size
+    readings[:, np.isnan(readings[2])] = np.nan
+
+    owned = within.owned & (within.rows < end)
+    memory["swings"] += bins.swings(readings, within._replace(owned=owned))
+    _remember(memory, readings[..., start:end], max(ends[0], BASELINE_ROWS))
+    days = bins.pooled(bins.single_bins(readings[..., start:end]), np.array([0, *ends[:-1]]))
+    edges = np.frombuffer(state.edges, _ROW) if state.edges else new[:1, 0] - 1
+    edges = np.concatenate([edges, new[np.array(ends) - 1, 0]])
+    kept, edges = bins.thinned(np.concatenate([_bins(state), days], axis=-1), edges)
+
+    cut = max(end - WINDOW_ROWS, 0)
+    memory["previous"] = changes(readings[..., :cut], memory["previous"].T)[1].T
     return replace(
         state,
-        estimates=tuple(map(_bridge, state.estimates, estimates)),
-        steps=steps,
-        earlier=earlier,
+        steps=tuple(tuple(each[-STEPS_KEPT:]) for each in steps),
         has_temperature=has_temperature,
         memory=memory.tobytes(),
+        edges=edges.tobytes(),
+        bins=kept.astype(_BIN).tobytes(),
+        tail=np.column_stack([rows[cut:end, :2], readings[2, :, cut:end].T]).tobytes(),
+        pending=new[ends[-1] :].tobytes(),
     )
 
 
-def _watch_pace(
-    memory: Memory, channel: int, then: Estimate | None, now: Estimate | None
-) -> Estimate | None:
-    """Starts a channel afresh if it has left its forecast, or years of health would hide a decline.
-
-    Returns the estimate to judge the next days against.
-    """
-    if now is None or now.verdict is Trend.TOO_EARLY:
-        return None
-    if then is None:
-        return now
-    expected, variance = then.level_after(now.hours - then.hours)
-    expected += now.coefficient_per_c * (now.mean_temperature_c - then.mean_temperature_c)
-    tolerance = max(
-        ASTRAY_SDS * (variance + now.level_variance) ** 0.5, ASTRAY_SHARE * abs(expected)
-    )
-    astray = abs(now.level - expected) / (tolerance or 1.0)
-    if astray > 1:
-        forget_pace(memory, channel)
-        return None
-    # A forecast that is on its way to being refuted stands until that is settled.
-    return (
-        now
-        if astray < 0.25 and now.hours - then.hours > FORECAST_STANDS * then.span_hours
-        else then
-    )
-
-
-def _bridge(old: Estimate | None, new: Estimate | None) -> Estimate | None:
-    """A known trend stands while a new pace is being measured, so that its alarm does not lapse."""
-    if old and new and old.verdict is Trend.TREND and new.verdict is Trend.TOO_EARLY:
-        return replace(old, hours=new.hours, level=old.level_after(new.hours - old.hours)[0])
-    return new
+def _remember(memory: Array, readings: Array, baseline_rows: int) -> None:
+    extremes = memory["extremes"]
+    extremes[:, 0] = np.fmin(extremes[:, 0], np.fmin.reduce(readings[2], axis=1))
+    extremes[:, 1] = np.fmax(extremes[:, 1], np.fmax.reduce(readings[2], axis=1))
+    memory["last_hours"] = np.fmax(memory["last_hours"], np.fmax.reduce(readings[0], axis=1))
+    for channel in np.flatnonzero(np.isnan(memory["first"][:, 0])):
+        present = np.flatnonzero(~np.isnan(readings[2, channel]))[:baseline_rows]
+        if len(present):
+            memory["first"][channel] = readings[:, channel, present].mean(axis=1)

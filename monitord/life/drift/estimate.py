@@ -1,25 +1,29 @@
-"""Solves the filters' sums for each channel's level, drift and noise."""
+"""Fits one channel's bins with every shape, and weighs the shapes by how well they do.
 
+    value = start + size·shape(time) + coefficient·T + curvature·T² + wander + noise
+
+The wander is a Wiener process. Its ratio to the noise is unknown, so each of a range is tried.
+"""
+
+from dataclasses import dataclass
 from enum import StrEnum
-from typing import Any, NamedTuple
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
-from msgspec import Struct
-from scipy.special import digamma, ndtri, polygamma, stdtr, stdtrit
+from scipy.special import stdtr
 
-from monitord.life.drift.filter import HOURS, RATIOS, SQUARE, TEMPERATURE, UPPER, VALUE, Memory
-from monitord.life.drift.steps import Array, total
+from monitord.life.drift.bins import HOURS, ROWS, TEMPERATURE, VALUE, Response
+from monitord.life.drift.shapes import SHAPE_PRIOR, shapes_at
+from monitord.life.drift.steps import Array
 
-POOLED_FREEDOM = np.geomspace(1000, 0.01)  # how many readings the other units' noise may count as
-SWING_CORRELATION = 6  # readings within a block are worth about one in six independent ones
-SWING_MISMATCH = 0.05  # the response to a day's swing may differ by this from that to a season's
-CURVATURE_SCALE_C = (
-    60  # a laser's slope against temperature changes by its own size over tens of °C
-)
+# The variance of the wander over the whole span, over that of the noise in an average bin.
+RATIOS = 0.25 * 4.0 ** np.arange(10)
+# A short record leans to the cautious reading: that it wanders.
+PRIOR = np.outer(RATIOS**0.25, SHAPE_PRIOR) / (RATIOS**0.25).sum()
+CURVATURE_SCALE_C = 60  # a laser's slope against temperature changes by its own size over this
 RESOLUTION = 1e-6  # relative; smaller changes are rounding in the means
-# Uniform on the diffusion's sd, so a short record leans to the cautious reading: that it wanders.
-LOG_PRIOR = np.log(RATIOS) / 2
-FLAT, PINNED = 1e-9, 1e15  # precisions of a prior that says nothing, and of one that says "zero"
+DRAWS = 96
 
 
 class Trend(StrEnum):
@@ -29,203 +33,181 @@ class Trend(StrEnum):
     TREND = "trend"
 
 
-class Estimate(Struct, frozen=True, array_like=True):
-    """One channel at `hours`, in the units of its values, at its mean temperature."""
+@dataclass(frozen=True)
+class Series:
+    """One channel's history, with its steps taken out."""
 
-    hours: float
-    span_hours: float  # over which the drift was measured
-    mean_temperature_c: float
-    start_level: float
-    level: float
-    level_variance: float
-    drift_per_hour: float
-    drift_variance: float
-    covariance: float  # of level and drift
-    diffusion: float  # variance per hour
-    coefficient_per_c: float
-    verdict: Trend
+    bins: Array
+    first_hours: float
+    last_hours: float
+    first: tuple[float, float]  # the temperature and value of its baseline
+    stepped: float
+    moves: bool
+    response: Response
 
-    def level_after(self, hours: Any) -> tuple[Any, Any]:
-        """The mean and variance of the level so much later, for a number or an array."""
-        linear = self.diffusion + 2 * self.covariance
-        variance = self.level_variance + linear * hours + self.drift_variance * hours**2
-        return self.level + self.drift_per_hour * hours, abs(variance)
+    @property
+    def span_hours(self) -> float:
+        return float(self.last_hours - self.first_hours)
+
+    @cached_property
+    def mean_temperature_c(self) -> float:
+        return float(self.bins[ROWS] @ self.bins[TEMPERATURE] / self.bins[ROWS].sum())
+
+    @cached_property
+    def corrected(self) -> Array:
+        """Its values at the mean temperature, so far as short swings tell."""
+        warmer = self.bins[TEMPERATURE] - self.mean_temperature_c
+        values: Array = self.bins[VALUE] - self.response.per_c * warmer
+        return values
+
+    def start_level(self, per_c: float, curvature: float = 0.0) -> float:
+        warmer = self.first[0] - self.mean_temperature_c
+        return self.first[1] - per_c * warmer - curvature * warmer**2
 
 
-class _Fit(NamedTuple):
-    """Generalised least squares, by channel and noise ratio."""
+class Fits(NamedTuple):
+    """Generalised least squares. The axes are ratio and shape; variances are in units of noise."""
 
-    coefficients: Array
-    inverse: Array  # their covariance, in units of the noise
+    series: Series
+    freedom: float
     squares: Array
     log_determinant: Array
-    freedom: Array  # by channel alone
+    size: Array
+    size_variance: Array
+    # With a leading axis: the level now, the coefficient and the curvature. Each is the first
+    # array less the size times the second.
+    terms: Array
+    terms_per_size: Array
+    terms_variance: Array
+
+    @property
+    def log_likelihood(self) -> Array:
+        """Restricted, with the scale of the noise integrated out."""
+        return np.asarray(-(self.log_determinant + self.freedom * np.log(self.squares)) / 2)
 
 
-def estimate(
-    memory: Memory, block_hours: float, *, fewest: int, significance: float, pooled: bool = False
-) -> list[Estimate | None]:
-    """Each channel's estimate, averaged over the noise ratios by their restricted likelihood.
+def fit_shapes(series: Series) -> Fits:
+    rows, hours, temperature_c, _, hours_variance, temperature_variance = series.bins
+    x = (series.bins[HOURS] - series.first_hours) / series.span_hours
+    spread = np.sqrt(hours_variance) / series.span_hours
+    paths = shapes_at(np.concatenate([x - spread, x + spread]))
+    paths = (paths[:, : len(hours)] + paths[:, len(hours) :]) / 2
+    unseen = np.ptp(paths, axis=1) < 0.5  # a bend within the last bin, whose size no reading shows
+    paths[unseen] = x
 
-    A verdict takes `fewest` innovations, and a trend must pass a two-sided test at `significance`.
-    A channel with no reading has None.
-    """
-    seen = memory["rows"] > 0
-    found = iter(_estimate(memory[seen], block_hours, fewest, significance, pooled))
-    return [next(found) if present else None for present in seen]
+    # In the wander's own basis, the covariance is diagonal for every ratio at once.
+    root = np.sqrt(rows / rows.mean())
+    wander = np.minimum.outer(x, x) - np.diag(spread / np.sqrt(3))  # as it is for means over bins
+    strengths, vectors = np.linalg.eigh(root[:, None] * wander * root)
+    basis = root[:, None] * vectors
+    weights = 1 / (1 + RATIOS[:, None] * np.maximum(strengths, 0))
 
+    warmer = temperature_c - series.mean_temperature_c
+    mean = series.corrected.mean()
+    y, g = (series.corrected - mean) @ basis, paths @ basis
+    floor = (RESOLUTION * np.abs(series.bins[VALUE]).max()) ** 2 + 1e-60
+    sd = series.response.sd_per_c
+    doubts = np.array([1, sd, np.hypot(*series.response) / CURVATURE_SCALE_C / 2])
+    others = (np.array([x**0, warmer, warmer**2 + temperature_variance]) * doubts[:, None]) @ basis
+    flexible = np.array([x**0, x, warmer, x**2, np.sqrt(np.abs(x))]) @ basis
+    prior = np.outer(_rough_noise(y, flexible, weights) + floor, [0, 1, 1])
 
-def _estimate(
-    memory: Memory, block_hours: float, fewest: int, significance: float, pooled: bool
-) -> list[Estimate]:
-    mean_c = memory["temperature_sum"] / memory["rows"]
-    size = np.abs(memory["extremes"]).max(axis=1)
-    moves = np.diff(memory["extremes"])[:, 0] > RESOLUTION * size
-    fit = _fit(memory, mean_c, size)
-    if pooled:
-        fit = _pool(fit, moves & (fit.freedom > 0))
-    columns = _average(memory, fit, mean_c, block_hours)
-
-    freedom = np.maximum(fit.freedom, 1)
-    trends = np.minimum(columns["chance_rising"], 1 - columns["chance_rising"]) < significance / 2
-    early = (memory["innovations"] < fewest) | (fit.freedom < 1)
-    # The noise is itself estimated: widen a normal 90 % interval to Student's.
-    widening = (stdtrit(freedom, 0.95) / ndtri(0.95)) ** 2
-    for name in ("level_variance", "drift_variance", "covariance", "diffusion"):
-        columns[name] *= widening
-    rows = np.array([columns[name] for name in Estimate.__struct_fields__[:-1]]).T.tolist()
-    for row, verdict in zip(rows, map(_verdict, early, moves, trends), strict=True):
-        row.append(verdict)
-    return [Estimate(*row) for row in rows]
-
-
-def _verdict(early: bool, moves: bool, trends: bool) -> Trend:
-    if early:
-        return Trend.TOO_EARLY
-    if not moves:
-        return Trend.NEVER_MOVES
-    return Trend.TREND if trends else Trend.NO_TREND
-
-
-def _fit(memory: Memory, mean_c: Array, size: Array) -> _Fit:
-    """Swings within blocks, where there were any, give a prior for the response to temperature."""
-    sums = np.empty((len(memory), len(RATIOS), 4, 4))
-    sums[..., UPPER[0], UPPER[1]] = sums[..., UPPER[1], UPPER[0]] = memory["products"]
-    least_squares = 1e-13 * sums[..., VALUE, VALUE] + (RESOLUTION * size[:, None]) ** 2 + 1e-60
-    noise = np.maximum(_plain_squares(sums), least_squares)
-    noise /= np.maximum(memory["innovations"] - 2, 1)[:, None]
-
-    slope, slope_variance, swung = _swing_slope(memory["swings"], size)
-    slope_precision = np.where(swung[:, None], noise / slope_variance[:, None], FLAT)
-    curvature_variance = (slope[:, None] / CURVATURE_SCALE_C) ** 2
-    curvature_precision = noise / (curvature_variance + noise / PINNED)
-    varies = sums[:, -1, TEMPERATURE, TEMPERATURE] > FLAT
-    prior = np.column_stack([np.zeros_like(slope), np.ones_like(slope), 2 * mean_c, slope])
-    sums += slope_precision[..., None, None] * (prior[:, :, None] * prior[:, None])[:, None]
-    sums[..., SQUARE, SQUARE] += curvature_precision
-    for regressor in (HOURS, TEMPERATURE, SQUARE):  # a ridge, since any two may be in step
-        sums[..., regressor, regressor] += 1e-12 * sums[..., regressor, regressor] + 1e-30
-
-    normal, right = sums[..., :VALUE, :VALUE], sums[..., :VALUE, VALUE]
+    weighted = weights[:, None] * others
+    normal = weighted @ others.T
+    prior += 1e-12 * normal.diagonal(axis1=1, axis2=2) * [0, 1, 1]  # any two may be in step
+    normal += prior[:, :, None] * np.eye(3)
     inverse = np.linalg.inv(normal)
-    coefficients = np.linalg.solve(normal, right[..., None])[..., 0]
-    squares = sums[..., VALUE, VALUE] - (coefficients * right).sum(axis=-1)
-    log_determinant = np.linalg.slogdet(normal)[1] - np.log(slope_precision * curvature_precision)
-    return _Fit(
-        coefficients,
-        inverse,
-        np.maximum(squares, least_squares),
-        memory["log_determinant"] + log_determinant,
-        memory["innovations"] - 1 - (varies & ~swung),
+    on_y, on_g = weighted @ y, weighted @ g.T
+    of_y, of_g = (inverse @ on_y[..., None])[..., 0], inverse @ on_g
+    whole = weights @ (g * g).T
+    precision = np.maximum(whole - (on_g * of_g).sum(axis=1), 1e-12 * whole)
+    products = (weights * y) @ g.T - (on_y[..., None] * of_g).sum(axis=1)
+    squares = (weights @ y**2 - (on_y * of_y).sum(axis=1))[:, None] - products**2 / precision
+    determinant = np.linalg.slogdet(normal)[1] - np.log(weights).sum(axis=1)
+    determinant -= np.log(prior[:, 1:]).sum(axis=1)
+
+    # The level now is kriged: it takes in what the latest bins show of the wander.
+    with_now = RATIOS[:, None] * (x @ basis)
+    gap = [1, 0, 0] - (weighted @ with_now[..., None])[..., 0]
+    level = (weights * with_now) @ y + (gap * of_y).sum(axis=1) + mean + series.stepped
+    level_per_size = (weights * with_now) @ g.T + (gap[..., None] * of_g).sum(axis=1) - 1
+    level_variance = RATIOS - (weights * with_now**2).sum(axis=1)
+    level_variance += np.einsum("ri,rij,rj->r", gap, inverse, gap)
+    coefficient = series.response.per_c + sd * of_y[:, 1]
+    unmeasured = series.response.per_c == 0 and np.ptp(warmer) > 0
+    return Fits(
+        series,
+        freedom=len(x) - 2 - bool(unmeasured),
+        squares=np.maximum(squares, floor),
+        log_determinant=determinant[:, None] + np.where(unseen, np.inf, np.log(precision)),
+        size=products / precision,
+        size_variance=1 / precision,
+        terms=np.array([level, coefficient, doubts[2] * of_y[:, 2]]),
+        terms_per_size=np.array([level_per_size, sd * of_g[:, 1], doubts[2] * of_g[:, 2]]),
+        terms_variance=np.abs([level_variance, sd**2 * inverse[:, 1, 1]]),
     )
 
 
-def _plain_squares(sums: Array) -> Array:
-    """The residual sum of squares with hours and temperature alone, and no prior."""
-    for pivot in (HOURS, TEMPERATURE):
-        column = sums[..., pivot]
-        sums = sums - column[..., None] * column[..., None, :] / (
-            column[..., pivot, None, None] + FLAT
+def _rough_noise(y: Array, regressors: Array, weights: Array) -> Array:
+    """The noise that a flexible curve leaves, by ratio. It sets the scale of the priors."""
+    regressors = regressors[: max(len(y) - 2, 2)]
+    weighted = weights[:, None] * regressors
+    normal, right = weighted @ regressors.T, weighted @ y
+    normal += (1e-10 * normal + 1e-30) * np.eye(len(regressors))
+    explained = (np.linalg.solve(normal, right[..., None])[..., 0] * right).sum(axis=1)
+    return np.asarray(np.abs(weights @ y**2 - explained) / max(len(y) - len(regressors), 1))
+
+
+def normalised(logs: Array) -> Array:
+    weights = np.exp(logs - logs.max())
+    return np.asarray(weights / weights.sum())
+
+
+class Estimate:
+    """The fits that count, each with its weight. Levels are at the mean temperature."""
+
+    def __init__(self, fits: Fits, prior: Array = PRIOR) -> None:
+        with np.errstate(divide="ignore"):
+            chances = normalised(np.log(prior) + fits.log_likelihood).T.ravel()
+        # Evenly spaced draws need no random numbers, so the same readings give the same answer.
+        drawn = np.searchsorted(chances.cumsum(), (np.arange(DRAWS) + 0.5) / DRAWS)
+        drawn, counts = np.unique(drawn, return_counts=True)
+        self.shapes, ratio = np.divmod(drawn, len(RATIOS))
+        at = ratio, self.shapes
+        self.series, self.freedom, self.weights = fits.series, fits.freedom, counts / DRAWS
+        noise = fits.squares[at] / fits.freedom
+        self.size, self.size_variance = fits.size[at], noise * fits.size_variance[at]
+        per_size = fits.terms_per_size[:, ratio, self.shapes]
+        self.levels, slopes, curvatures = fits.terms[:, ratio] - self.size * per_size
+        self.level_per_size = -per_size[0]
+        self.level_variance, slope_variance = noise * fits.terms_variance[:, ratio]
+        self.wander = noise * RATIOS[ratio]  # its variance over one span
+
+        self.level = float(self.weights @ self.levels)
+        self.response = Response(
+            *self._mean_and_sd(slopes, slope_variance + per_size[1] ** 2 * self.size_variance)
         )
-    return sums[..., VALUE, VALUE]
+        curvature = float(self.weights @ curvatures)
+        self.start_level = self.series.start_level(self.response.per_c, curvature)
+        moment = 1e-4
+        pace = (shapes_at(np.array([1 + moment]), self.shapes)[:, 0] - 1) / moment
+        pace /= self.series.span_hours
+        # Medians, since a slight chance of a very recent knee would rule a mean.
+        self.drift_per_hour = self._median(self.size * pace)
+        variances = self.size_variance * pace**2 + (self.size * pace - self.drift_per_hour) ** 2
+        self.drift_sd_per_hour = float(self._median(variances) ** 0.5)
+        self.chance_rising = float(
+            self.weights @ stdtr(self.freedom, self.size / np.sqrt(self.size_variance))
+        )
 
+    def trend(self, significance: float) -> Trend:
+        clear = min(self.chance_rising, 1 - self.chance_rising) < significance / 2
+        return Trend.TREND if clear and self.drift_per_hour else Trend.NO_TREND
 
-def _swing_slope(swings: Array, size: Array) -> tuple[Array, Array, Array]:
-    """The slope against temperature within blocks, its variance, and whether there is one."""
-    swung = swings[:, -1] >= 8
-    squares_c, products, squares, freedom = np.where(swung, swings.T, [[1], [0], [1], [1]])
-    slope = products / squares_c
-    noise = np.maximum(squares - slope * products, (RESOLUTION * size) ** 2 + 1e-60) / freedom
-    return slope, SWING_CORRELATION * noise / squares_c + (SWING_MISMATCH * slope) ** 2, swung
+    def _median(self, values: Array) -> float:
+        order = values.argsort()
+        return float(values[order[np.searchsorted(self.weights[order].cumsum(), 0.5)]])
 
-
-def _pool(fit: _Fit, informative: Array) -> _Fit:
-    """Lends each channel the others' evidence on noise, so far as their noise is alike."""
-    if informative.sum() < 2:
-        return fit
-    own = fit.freedom * informative
-    others = own.sum() - own
-    squares = fit.squares * informative[:, None]
-    log_determinant = fit.log_determinant * informative[:, None]
-    likeliest = np.argmin(own.sum() * np.log(squares.sum(axis=0)) + log_determinant.sum(axis=0))
-    worth, typical = _shared_noise(squares[informative, likeliest], own[informative])
-    lent = np.minimum(worth, others)
-    # A few noisy units would swamp a plain mean, so it is scaled to the typical unit's noise.
-    mean_noise = squares.sum(axis=0) / own.sum()
-    return fit._replace(
-        squares=fit.squares + np.outer(lent, mean_noise * typical / mean_noise[likeliest]),
-        log_determinant=fit.log_determinant
-        + np.outer(lent, log_determinant.sum(axis=0) / own.sum()),
-        freedom=np.where(fit.freedom < 0, fit.freedom, fit.freedom + lent),
-    )
-
-
-def _shared_noise(squares: Array, freedom: Array) -> tuple[float, float]:
-    """Degrees of freedom and scale of the units' variances, from the moments of their logarithms.
-
-    Smyth, "Linear Models and Empirical Bayes Methods for Assessing Differential Expression in
-    Microarray Experiments" (2004).
-    """
-    logs = np.log(squares / 2) - digamma(freedom / 2)
-    excess = logs.var(ddof=1) - polygamma(1, freedom / 2).mean()
-    worth = float(np.interp(excess, polygamma(1, POOLED_FREEDOM / 2), POOLED_FREEDOM))
-    geometric = np.exp(logs.mean() + digamma(worth / 2)) / (worth / 2)
-    return worth, float(geometric)
-
-
-def _average(memory: Memory, fit: _Fit, mean_c: Array, block_hours: float) -> dict[str, Array]:
-    """The numbers of `Estimate` by name, and the chance that the drift is upward."""
-    freedom = np.maximum(fit.freedom, 1)[:, None]
-    log_weights = LOG_PRIOR - (freedom * np.log(fit.squares) + fit.log_determinant) / 2
-    weights = np.exp(log_weights - log_weights.max(axis=1, keepdims=True))
-    weights /= weights.sum(axis=1, keepdims=True)
-
-    def mean(by_ratio: Array) -> Array:
-        return total(weights, by_ratio)[:, 0]
-
-    hours, first, filtered = memory["previous"][:, 0], memory["first"], memory["filtered"]
-    ahead = np.column_stack([hours, mean_c, mean_c**2])[:, None] - filtered[..., :VALUE]
-    levels = filtered[..., VALUE] + (fit.coefficients * ahead).sum(axis=-1)
-    drifts, slopes, curvatures = np.moveaxis(fit.coefficients, -1, 0)
-    level, drift, slope, curvature = mean(levels), mean(drifts), mean(slopes), mean(curvatures)
-    level_gaps, drift_gaps = levels - level[:, None], drifts - drift[:, None]
-
-    noise, ratios = fit.squares / freedom, RATIOS / block_hours
-    drift_variances = noise * np.abs(fit.inverse[..., HOURS, HOURS])
-    shared = (fit.inverse @ ahead[..., None])[..., 0]
-    wander = memory["variance"] + ratios * (hours - memory["centre_hours"])[:, None]
-    warmer = slope * (mean_c - first[:, TEMPERATURE]) + curvature * (mean_c**2 - first[:, SQUARE])
-    return {
-        "hours": hours,
-        "span_hours": hours - np.maximum(first[:, HOURS], memory["pace_hours"]),
-        "mean_temperature_c": memory["reference_c"] + mean_c,
-        "start_level": first[:, VALUE] + warmer,
-        "level": level,
-        "level_variance": mean(noise * (wander + (shared * ahead).sum(axis=-1)) + level_gaps**2),
-        "drift_per_hour": drift,
-        "drift_variance": mean(drift_variances + drift_gaps**2),
-        "covariance": mean(noise * shared[..., HOURS] + level_gaps * drift_gaps),
-        "diffusion": mean(noise * ratios),
-        "coefficient_per_c": slope + 2 * curvature * mean_c,
-        "chance_rising": mean(stdtr(freedom, drifts / np.sqrt(drift_variances))),
-    }
+    def _mean_and_sd(self, means: Array, variances: Array) -> tuple[float, float]:
+        mean = float(self.weights @ means)
+        return mean, float(self.weights @ (variances + (means - mean) ** 2)) ** 0.5

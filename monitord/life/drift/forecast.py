@@ -1,156 +1,209 @@
-"""From a drift estimate to remaining life, a chart's band, and an alarm."""
+"""From a drift state to each channel's forecast, a chart's fan, and an alarm."""
 
 import math
 from collections.abc import Sequence
-from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 from msgspec import Struct
-from numpy.typing import ArrayLike
-from scipy.special import erfcx, ndtr, ndtri
+from msgspec.structs import astuple, replace
 
 from monitord.base.units import HOURS_PER_YEAR
+from monitord.life.drift.bins import HOURS
 from monitord.life.drift.channel import DriftState, Jump
-from monitord.life.drift.estimate import Estimate, Trend
+from monitord.life.drift.estimate import Estimate, Series, Trend, fit_shapes
+from monitord.life.drift.passage import Remaining, chance_within, passage, quantiles
 from monitord.life.drift.steps import Array
 
-QUANTILES = np.array([0.05, 0.5, 0.95])
-SHORTEST_HOURS, NEVER_HOURS = 1e-6, 1e9
+FEWEST_HOURS, FEWEST_BINS = 166.5, 7  # a week of hourly means
+SIGNIFICANCE = 0.1  # loose, since a trend raises no alarm until it is also large
+LEVEL_SIGNIFICANCE = 1e-4  # strict for a slight one, since every lane is tested again and again
 ALARM_HORIZON_HOURS = HOURS_PER_YEAR
-ALARM_REACH = 3  # times the hours watched; a new laser's settling must not be carried further
+ALARM_REACH = 3  # times the hours watched
+
+# These are shares of the margin, which is the way from the baseline to the limit.
+LEVEL_SHARE = 0.05  # a path that stays within this is fitted only if it has a steady slope
+DOUBTED_SHARE, BELIEVED_SHARE = 0.15, 0.3  # an unseen season can look like this much ageing
+SETTLING_SHARES = 0.15, 0.5  # and settling, or a sudden shift, like so much more,
+SETTLING_HOURS = 1000  # for about this long
+REFIT_GROWTH = 0.1  # a doubted trend is fitted again when its record has grown by this share
+USUAL_MARGIN = 0.2  # of the baseline, where there is no limit
 
 
 class Limits(NamedTuple):
-    """A channel fails below `low` or above `high`. None or NaN is no limit."""
+    """A channel fails below `low` or above `high`, or at these multiples of its baseline."""
 
     low: float | None = None
     high: float | None = None
+    low_ratio: float | None = None
+    high_ratio: float | None = None
+
+    def side(self, rising: bool, baseline: float) -> float | None:
+        """The nearest limit above or below."""
+        fixed, ratio = (self.high, self.high_ratio) if rising else (self.low, self.low_ratio)
+        if fixed is not None and not math.isfinite(fixed):
+            fixed = None
+        if ratio is None or not baseline > 0:
+            return fixed
+        if fixed is None:
+            return ratio * baseline
+        return min(fixed, ratio * baseline) if rising else max(fixed, ratio * baseline)
 
 
-class Remaining(Struct, frozen=True):
-    """Quantiles of the hours left. None is never."""
-
-    p05: float | None = None
-    p50: float | None = None
-    p95: float | None = None
-
-
-class ChannelForecast(Struct, frozen=True, kw_only=True):
-    """Levels are at the mean temperature. Hours are transmitting hours."""
+class ChannelForecast(Struct, frozen=True, kw_only=True, omit_defaults=True):
+    """Levels are at the mean temperature. Hours are transmitting hours. This is a stored format."""
 
     verdict: Trend
-    watched_hours: float = 0.0  # at the present pace: a change of pace starts this again
+    hours: float = 0.0  # of its latest reading, from which the hours left count
+    watched_hours: float = 0.0
+    mean_temperature_c: float = 0.0
     start_level: float | None = None
     level: float | None = None
-    drift_per_hour: float | None = None
+    stepped: float = 0.0  # how much of the change between the two came in steps
+    drift_per_hour: float | None = None  # its pace now
     drift_sd_per_hour: float | None = None
     coefficient_per_c: float | None = None
+    coefficient_sd_per_c: float = 0.0
+    baseline_temperature_c: float = 0.0
     steps: tuple[Jump, ...] = ()
     limit: float | None = None  # the one that a trend is heading for
     remaining_hours: Remaining = Remaining()
+    passage: bytes = b""
+
+    def chance_within(self, hours: Array) -> Array:
+        scores = np.frombuffer(self.passage, "<f4").reshape(2, -1)
+        return chance_within(scores, hours / self.watched_hours)
+
+    def hours_since(self, now_hours: float) -> float:
+        """A lane that has gone dark ages no further, so this is no more than a refit can lag."""
+        return min(max(now_hours - self.hours, 0.0), REFIT_GROWTH * self.watched_hours + 48)
+
+    @property
+    def margin_used(self) -> float:
+        """The share of the way to its limit that it has drifted, steps aside."""
+        if self.limit is None or self.level is None or self.start_level is None:
+            return 0.0
+        margin = self.limit - self.start_level
+        if margin * (self.drift_per_hour or 0) <= 0:  # it began beyond its limit
+            return 0.0
+        left = max(1 - self.stepped / margin, 0.5)
+        return (self.level - self.stepped - self.start_level) / margin / left
+
+    def belief(self, margin_used: float | None = None) -> float:
+        """How far to trust that its trend is ageing, from 0 to 1."""
+        used = self.margin_used if margin_used is None else margin_used
+        change = abs((self.level or 0) - self.stepped - (self.start_level or 0))
+        building_hours = change / abs(self.drift_per_hour) if self.drift_per_hour else math.inf
+        new, sudden = (math.exp(-h / SETTLING_HOURS) for h in (self.watched_hours, building_hours))
+        doubted = DOUBTED_SHARE + new * SETTLING_SHARES[0]
+        believed = BELIEVED_SHARE + max(new, sudden) * SETTLING_SHARES[1]
+        return min(max((used - doubted) / (believed - doubted), 0.0), 1.0)
 
 
 def drift_forecast(
-    state: DriftState, limits: Sequence[tuple[float | None, float | None]]
+    state: DriftState, limits: Sequence[Limits], earlier: Sequence[ChannelForecast] = ()
 ) -> list[ChannelForecast]:
-    """Each channel's forecast from its latest mean on. `limits` holds (low, high) for each."""
-    forecasts = []
-    for found, steps, (low, high) in zip(state.estimates, state.steps, limits, strict=True):
-        limit, remaining = None, Remaining()
-        if found and found.verdict is Trend.TREND:
-            rising = found.drift_per_hour > 0
-            ahead = high if rising else low
-            if ahead is not None and math.isfinite(ahead):
-                limit = ahead
-                # A lane that has gone dark ages no further, so only the unfinished day counts.
-                waited_hours = min(state.hours - found.hours, 24.0)
-                remaining = _less(remaining_hours(found, limit, rising), waited_hours)
-        forecasts.append(describe(found, steps, limit, remaining))
-    return forecasts
+    """Each channel's forecast. `earlier` ones, to the same limits, may spare a fit."""
+    before = earlier if len(earlier) == len(limits) else [None] * len(limits)
+    return [
+        replace(_forecast(series, own, then), steps=steps)
+        for series, own, then, steps in zip(
+            state.series(), limits, before, state.steps, strict=True
+        )
+    ]
 
 
-def describe(
-    found: Estimate | None, steps: tuple[Jump, ...], limit: float | None, remaining: Remaining
+def _forecast(
+    series: Series | None, limits: Limits, then: ChannelForecast | None
 ) -> ChannelForecast:
-    if found is None:
+    if series is None:
         return ChannelForecast(verdict=Trend.TOO_EARLY)
-    known = found.verdict is not Trend.TOO_EARLY
-    return ChannelForecast(
-        verdict=found.verdict,
-        watched_hours=found.span_hours,
-        start_level=found.start_level,
-        level=found.level,
-        drift_per_hour=found.drift_per_hour if known else None,
-        drift_sd_per_hour=math.sqrt(found.drift_variance) if known else None,
-        coefficient_per_c=found.coefficient_per_c if known else None,
-        steps=steps,
+    if series.span_hours < FEWEST_HOURS or series.bins.shape[1] < FEWEST_BINS:
+        return unfitted(series, Trend.TOO_EARLY)
+    if not series.moves:
+        return unfitted(series, Trend.NO_TREND if series.stepped else Trend.NEVER_MOVES)
+    start = series.start_level(series.response.per_c)
+    ends = (limits.side(rising, start) for rising in (False, True))
+    margin = min(
+        (abs(end - start) for end in ends if end is not None), default=USUAL_MARGIN * abs(start)
+    )
+    moved = np.ptp(series.corrected)
+    level = moved < LEVEL_SHARE * margin
+    if level and not _is_steady_slope(series):
+        return unfitted(series, Trend.NO_TREND)
+    if (
+        then
+        and then.drift_per_hour is not None
+        and moved < DOUBTED_SHARE * margin
+        and then.stepped == series.stepped
+        and series.span_hours < (1 + REFIT_GROWTH) * then.watched_hours
+    ):
+        return then
+    found = Estimate(fit_shapes(series))
+    forecast, rising = (
+        fitted(found, found.trend(LEVEL_SIGNIFICANCE if level else SIGNIFICANCE)),
+        found.chance_rising > 0.5,
+    )
+    limit = limits.side(rising, found.start_level)
+    if forecast.verdict is not Trend.TREND or limit is None:
+        return forecast
+    reached = passage(found, limit, rising)
+    return replace(
+        forecast,
         limit=limit,
-        remaining_hours=remaining,
+        remaining_hours=quantiles(reached, series.span_hours),
+        passage=reached.astype("<f4").tobytes(),
     )
 
 
-def worst_channel(forecasts: Sequence[ChannelForecast]) -> int | None:
-    """The index of the channel that reaches its limit first, if any does."""
-    medians = [(f.remaining_hours.p50, index) for index, f in enumerate(forecasts)]
-    return min(((p50, i) for p50, i in medians if p50 is not None), default=(0, None))[1]
+def _is_steady_slope(series: Series) -> bool:
+    hours, values = (each - each.mean() for each in (series.bins[HOURS], series.corrected))
+    return bool((hours @ values) ** 2 > 0.8 * (hours @ hours) * (values @ values))
+
+
+def unfitted(series: Series, verdict: Trend) -> ChannelForecast:
+    return ChannelForecast(
+        verdict=verdict,
+        hours=series.last_hours,
+        watched_hours=series.span_hours,
+        mean_temperature_c=series.mean_temperature_c,
+        start_level=series.start_level(series.response.per_c),
+        level=float(series.corrected[-1]) + series.stepped,
+        stepped=series.stepped,
+        coefficient_per_c=series.response.per_c,
+        coefficient_sd_per_c=series.response.sd_per_c,
+        baseline_temperature_c=series.first[0],
+    )
+
+
+def fitted(found: Estimate, verdict: Trend) -> ChannelForecast:
+    return replace(
+        unfitted(found.series, verdict),
+        start_level=found.start_level,
+        level=found.level,
+        drift_per_hour=found.drift_per_hour,
+        drift_sd_per_hour=found.drift_sd_per_hour,
+        coefficient_per_c=found.response.per_c,
+        coefficient_sd_per_c=found.response.sd_per_c,
+    )
 
 
 def drift_alarm(forecast: ChannelForecast, horizon_hours: float = ALARM_HORIZON_HOURS) -> bool:
-    """Whether a trend will more likely than not reach its limit within the horizon."""
+    """Whether a believable trend will more likely than not reach its limit within the horizon."""
     p50 = forecast.remaining_hours.p50
-    return p50 is not None and p50 <= min(horizon_hours, ALARM_REACH * forecast.watched_hours)
+    soon = p50 is not None and p50 <= min(horizon_hours, ALARM_REACH * forecast.watched_hours)
+    return soon and forecast.belief() >= 0.5
 
 
-def forecast_band(state: DriftState, channel: int, ahead_hours: ArrayLike) -> Array | None:
-    """Rows p05, p50 and p95 of the level at the mean temperature, from the latest mean on."""
-    found = state.estimates[channel]
-    if found is None or found.verdict in (Trend.TOO_EARLY, Trend.NEVER_MOVES):
-        return None
-    level, variance = found.level_after(np.asarray(ahead_hours, float) + state.hours - found.hours)
-    band: Array = level + np.multiply.outer(ndtri(QUANTILES), np.sqrt(variance))
-    return band
-
-
-def failure_probability(t: Array, d: float, m: float, v: float, s2: float) -> Array:
-    """P(a Wiener process with drift N(m, v) and diffusion s² covers the distance d within t).
-
-    Φ((mt − d)/w) + exp(2md/s² + 2vd²/s⁴)·Φ(−u), w = √(vt² + s²t), u = (2vdt + s²(mt + d))/(s²w)
-    """
-    w = np.sqrt(v * t**2 + s2 * t)
-    z = (m * t - d) / w
-    u = (2 * v * d * t / s2 + m * t + d) / w
-    # The exponent equals (u² − z²)/2. It overflows for u > 0, where the tail is taken scaled.
-    tail = np.exp(-(z**2) / 2) * erfcx(np.abs(u) / math.sqrt(2)) / 2
-    whole = math.exp(min(2 * d * (m + v * d / s2) / s2, 0))
-    probability: Array = ndtr(z) + np.where(u >= 0, tail, whole - tail)
-    return probability
-
-
-@lru_cache(maxsize=4096)  # an estimate changes once a day, but is asked about at every refresh
-def remaining_hours(found: Estimate, limit: float, rising: bool) -> Remaining:
-    """Quantiles of the time until the level first rises, or falls, to `limit`."""
-    sign = 1 if rising else -1
-    distance, drift = sign * (limit - found.level), sign * found.drift_per_hour
-    if distance <= 0:
-        return Remaining(0.0, 0.0, 0.0)
-    # The formula takes the level as known. Its error enters as the diffusion that would add as
-    # much variance by the time that the drift has covered the distance.
-    level_error = 2 * found.covariance + found.level_variance * abs(drift) / distance
-    diffusion = found.diffusion + max(level_error, 0)
-
-    fractions = np.linspace(0, 1, 33)
-    low = np.full(len(QUANTILES), math.log(SHORTEST_HOURS))
-    width = math.log(NEVER_HOURS / SHORTEST_HOURS)
-    for _ in range(5):  # each round narrows every bracket 32-fold
-        t = np.exp(low[:, None] + width * fractions[1:])
-        failed = failure_probability(t, distance, drift, found.drift_variance, diffusion)
-        width *= fractions[1]
-        low += width * (failed < QUANTILES[:, None]).sum(axis=1)
-    hours = np.exp(low + width / 2).tolist()
-    return Remaining(*(value if value < NEVER_HOURS else None for value in hours))
-
-
-def _less(remaining: Remaining, hours: float) -> Remaining:
-    quantiles = (remaining.p05, remaining.p50, remaining.p95)
-    return Remaining(*(None if left is None else max(left - hours, 0.0) for left in quantiles))
+def forecast_fan(series: Series, ahead_hours: Array) -> Array:
+    """Rows p05, p50 and p95 of a trend's level. They meet a limit at its hours left."""
+    found = Estimate(fit_shapes(series))
+    rising = found.chance_rising > 0.5
+    reach = max(abs(found.level), abs(found.level - found.start_level))
+    levels = found.level + (1 if rising else -1) * reach * np.geomspace(1e-3, 1, 40)
+    times = [
+        astuple(quantiles(passage(found, level, rising), series.span_hours)) for level in levels
+    ]
+    hours = np.maximum.accumulate(np.nan_to_num(np.array(times, float), nan=1e12))
+    fan = [np.interp(ahead_hours, [0, *column], [found.level, *levels]) for column in hours.T]
+    return np.sort(fan, axis=0)

@@ -1,6 +1,7 @@
-"""Finds the jumps in a series of readings that neither time nor temperature explains."""
+"""Takes out of a series the steps and spikes that neither time nor temperature explains."""
 
-from typing import Any
+from collections.abc import Iterator
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,14 +12,31 @@ WINDOW_ROWS = 24  # each change is judged against its neighbours, so a steep ram
 FEWEST_CHANGES = 8
 SMALLEST_STEP_SHARE = 0.03  # of the reading: a coarse converter's last bit must stay drift
 TRIMMED_SDS = 12  # about 8 true standard deviations, since trimming shrinks the estimate
+SAME_STEP_ROWS = 3  # a step in the middle of an hour shows in two means
 
 
-def in_windows(rows: Array, length: int, fill: float) -> Array:
-    """Splits the last axis into windows, padding the last one."""
-    *leading, count = rows.shape
-    if count % length:
-        rows = np.concatenate([rows, np.full((*leading, -count % length), fill)], axis=-1)
-    return rows.reshape(*leading, -1, length)
+class Disturbance(NamedTuple):
+    """Jumps that lie close together, into the rows from `first` to `last`."""
+
+    channel: int
+    first: int
+    last: int
+    size: float  # of the step that remains; 0 for a spike
+
+
+class Windows(NamedTuple):
+    """Runs of rows of equal length. The last reaches back, so it does not own all of its rows."""
+
+    rows: Array
+    owned: NDArray[np.bool_]
+
+
+def windows(first: int, count: int) -> Windows:
+    """Windows that own the rows from `first` up to `count`."""
+    length = min(WINDOW_ROWS, count)
+    starts = np.arange(first, count, length)[:, None]
+    rows = np.minimum(starts, count - length) + np.arange(length)
+    return Windows(rows, rows >= starts)
 
 
 def total(a: Array, b: Array) -> Array:
@@ -40,20 +58,44 @@ def changes(readings: Array, previous: Array) -> tuple[Array, Array]:
     return readings - held[..., :-1], held[..., -1]
 
 
-def find_jumps(values: Array, change: Array, smallest: float = 0.0) -> Array:
-    """The size of the jump into each row, or 0. `change` comes from `changes`."""
+def disturbances(
+    values: Array, change: Array, within: Windows, smallest: float = 0.0
+) -> Iterator[Disturbance]:
+    """Each channel's steps and spikes, in time order. `change` comes from `changes`."""
     floor = np.maximum(SMALLEST_STEP_SHARE * np.abs(values - change[-1]), smallest)
-    floor = in_windows(floor, WINDOW_ROWS, np.nan)
-    change = in_windows(change, WINDOW_ROWS, np.nan)
-    jumps = np.zeros_like(floor)
-    suspect = (np.abs(change[-1]) > floor).any(axis=-1)
-    if suspect.any():
-        jumps[suspect] = _outliers(change[:, suspect], floor[suspect])
-    return jumps.reshape(len(values), -1)[:, : values.shape[-1]]
+    suspect = (np.abs(change[-1]) > floor / 2)[:, within.rows].any(axis=-1)
+    if not suspect.any():
+        return
+    found = np.zeros((2, len(values), *within.rows.shape))
+    found[:, suspect] = _outliers(change[..., within.rows][:, suspect])
+    residual, far_out = np.zeros((2, *values.shape))
+    residual[:, within.rows[within.owned]] = found[0][:, within.owned]
+    far_out[:, within.rows[within.owned]] = found[1][:, within.owned]
+    jumps = (far_out > 0) & (np.abs(residual) > floor)
+    for channel in np.flatnonzero(jumps.any(axis=1)).tolist():
+        present = np.flatnonzero(~np.isnan(values[channel]))
+        sizes, done = residual[channel, present], 0
+        at = np.flatnonzero(jumps[channel, present])
+        for run in np.split(at, np.flatnonzero(np.diff(at) > SAME_STEP_ROWS) + 1):
+            # One side of a small spike may fall just short of being a jump.
+            least = np.abs(sizes[run]).min() / 2
+            start = max(run[0] - SAME_STEP_ROWS, done)
+            large = np.abs(sizes[start : run[-1] + SAME_STEP_ROWS + 1]) > least
+            if large.any():
+                first, last = start + np.flatnonzero(large)[[0, -1]]
+                size, done = float(sizes[first : last + 1].sum()), last + 1
+                remains = size if abs(size) > least else 0.0
+                yield Disturbance(channel, int(present[first]), int(present[last]), remains)
 
 
-def _outliers(change: Array, floor: Array) -> Array:
-    """Fits each window without its worst sixth, and returns the residuals that are far out."""
+def remove(values: Array, found: Disturbance) -> None:
+    """Drop the readings on the way, and join the level after a step to the one before."""
+    values[found.channel, found.first : found.last] = np.nan
+    values[found.channel, found.last :] -= found.size
+
+
+def _outliers(change: Array) -> tuple[Array, Array]:
+    """Fits each window without its worst sixth. Gives the residuals, and which are far out."""
     present = ~np.isnan(change[-1])
     count = present.sum(axis=-1, keepdims=True)
     change = np.where(present, change, 0.0)
@@ -64,7 +106,7 @@ def _outliers(change: Array, floor: Array) -> Array:
     residual, leverage = _regress(change, trusted)
     variance = total(residual * trusted, residual) / np.maximum(count - count // 6 - 2, 1)
     far_out = residual**2 > TRIMMED_SDS**2 * variance * (1 + leverage)
-    return np.where(far_out & (np.abs(residual) > floor) & (count >= FEWEST_CHANGES), residual, 0.0)
+    return residual, far_out & (count >= FEWEST_CHANGES)
 
 
 def _regress(change: Array, used: NDArray[np.bool_]) -> tuple[Array, Array]:

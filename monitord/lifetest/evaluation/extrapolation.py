@@ -67,7 +67,7 @@ def extrapolate(
             for unit, (trace, drift) in units.items()
             for record in _paths(trace, drift, quantity, criteria)
         ]
-        forecasts = table_forecast([path.record for path in paths], 1.0) if paths else []
+        forecasts = table_forecast([path.record for path in paths], 1.0, straight=True)
         for (unit, record), forecast in zip(paths, forecasts, strict=True):
             left, last_hours = forecast.remaining_hours, float(record.hours[-1])
             clear = (forecast.drift_per_hour or 0) > TREND_SDS * (forecast.drift_sd_per_hour or 0)

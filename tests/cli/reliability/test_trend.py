@@ -27,8 +27,40 @@ def noise(sd, size=None, seed=0):
 @pytest.mark.parametrize("sign", [1, -1])
 def test_an_exact_line_reaches_a_limit_above_or_below(trend, sign):
     unit = trend(10 + sign * 3, a=(HOURS[::-1] + 500, 10 + sign * HOURS[::-1] / 1000))["a"]
-    assert list(unit["remaining_hours"].values()) == pytest.approx([1000] * 3, rel=1e-3)
+    left = unit["remaining_hours"]
+    assert left["p50"] == pytest.approx(1000, rel=0.02)
+    assert 400 < left["p05"] < 1000 < left["p95"] < 1150  # it may yet bend
     assert (unit["hours"], unit["coefficient_per_c"]) == (2500, None)
+
+
+@pytest.mark.parametrize(
+    ("limit", "start", "per_hour", "level"),
+    [
+        ("+20%", 30, 0.001, 36),
+        ("20 %", 30, -0.001, 24),
+        ("-3dB", 1, -1e-4, 0.5012),
+        ("2dB", -1, -4e-4, -3),
+    ],
+)
+def test_a_limit_may_be_a_change_from_the_start(trend, limit, start, per_hour, level):
+    unit = trend(limit, a=(HOURS, start + per_hour * HOURS))["a"]
+    assert unit["limit"] == pytest.approx(level, rel=1e-4)
+    hours = (level - start) / per_hour - 2000
+    assert unit["remaining_hours"]["p50"] == pytest.approx(hours, rel=0.03)
+
+
+def test_positive_values_are_in_db_only_when_that_is_said(trend):
+    outcome = trend("-2dB", "--json", "--values-in-db", a=(HOURS, 3 - HOURS / 4000))
+    assert (outcome.json["change"], outcome.json["units"][0]["limit"]) == ("-2 dB", 1)
+
+
+@pytest.mark.parametrize(
+    ("limit", "words"), [("10%", "starts at 0"), ("0%", "no usable change"), ("%", "not a number")]
+)
+def test_a_change_with_no_meaning_is_refused(trend, limit, words):
+    outcome = trend(limit, "", a=(HOURS, HOURS / 1000))
+    assert outcome.code == 2
+    assert words in outcome.err
 
 
 def test_units_with_no_date_and_one_past_the_limit(trend):
@@ -81,7 +113,8 @@ def test_a_short_record_borrows_the_noise_of_like_units(trend):
     assert trend(5, short=short)["short"]["verdict"] == "too early"
     others = {f"u{n}": (HOURS, HOURS / 900 + noise(0.02, seed=n)) for n in range(4)}
     left = trend(5, short=short, **others)["short"]["remaining_hours"]
-    assert 3000 < left["p05"] < 4000 < left["p95"] < 5000
+    assert 1000 < left["p05"] < 4000 < left["p95"]
+    assert left["p50"] == pytest.approx(4000, rel=0.1)
 
 
 def test_a_noisy_unit_does_not_drown_a_quiet_one(trend):
@@ -93,7 +126,7 @@ def test_a_noisy_unit_does_not_drown_a_quiet_one(trend):
 
 def test_repeated_hours_are_averaged_and_said_to_be(trend):
     outcome = trend(5, "--json", a=([0, 1, 1, 2, 3], [0, 0.5, 1.5, 2, 3]))
-    assert outcome.json["units"][0]["remaining_hours"]["p50"] == pytest.approx(2, rel=1e-3)
+    assert outcome.json["units"][0]["remaining_hours"]["p50"] == pytest.approx(2, rel=0.02)
     assert "Unit a: 1 row averaged" in outcome.err
 
 

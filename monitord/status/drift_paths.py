@@ -1,0 +1,93 @@
+"""What a chart of one lane's drift shows: its path, its limit and the fan of its forecast."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from monitord.base.units import MS_PER_HOUR
+from monitord.life.drift.estimate import Trend
+from monitord.life.drift.forecast import ChannelForecast, forecast_fan
+from monitord.readings.samples import Array
+from monitord.status.assessment import Assessment
+from monitord.status.drifting import channel_values
+from monitord.status.evidence import transmitters
+from monitord.stress import hourly
+from monitord.verdict.evidence import LimitSource
+
+MOST_POINTS, FAN_POINTS = 400, 60
+FARTHEST_SPANS = 4  # a longer fan would squeeze the history out of sight
+
+
+@dataclass(frozen=True)
+class DriftPath:
+    """Levels are in the quantity's stored unit, at the forecast's mean temperature."""
+
+    lane: int
+    quantity: str
+    forecast: ChannelForecast
+    time_ms: Array
+    levels: Array
+    limit: float | None
+    limit_source: LimitSource | None
+    fan_time_ms: Array  # empty unless it has a trend that is believed to be ageing
+    fan: Array  # rows p05, p50 and p95
+
+
+def drift_paths(assessment: Assessment, lane: int) -> list[DriftPath]:
+    """The lane's bias and transmit power, so far as each has a day of readings."""
+    paths, history = assessment.watch.paths, assessment.history
+    if paths.state is None or history is None:
+        return []
+    hours, series, duty = assessment.record.hours(), paths.state.series(), history.recent.duty
+    signals = {each.quantity: each for each in transmitters(assessment) if each.lane == lane}
+    values, found = channel_values(hours), []
+    for channel in paths.channels():
+        forecast, own, signal = (
+            channel.forecast,
+            series[channel.index],
+            signals.get(channel.quantity),
+        )
+        if channel.lane != lane or not own or not signal or channel.index >= values.shape[1]:
+            continue
+        cooler_c = forecast.mean_temperature_c - hours[:, hourly.ON_TEMPERATURE_C]
+        levels = values[:, channel.index] * np.exp(signal.response[0] * cooler_c)
+        if np.isnan(levels).all():
+            continue
+        limit = (
+            forecast.limit
+            if forecast.belief()
+            else signal.limits.side(signal.worse > 0, signal.baseline)
+        )
+        ahead, fan = np.empty(0), np.empty((3, 0))
+        if (
+            forecast.verdict is Trend.TREND
+            and forecast.belief()
+            and duty
+            and not assessment.failure
+        ):
+            left, span = forecast.remaining_hours, forecast.watched_hours
+            wanted = max(1.15 * (left.p95 or 1.5 * (left.p50 or 0)), span / 4)
+            ahead = np.linspace(0, min(wanted, FARTHEST_SPANS * span), FAN_POINTS)
+            fan = forecast_fan(own, ahead)
+        from_ms = paths.through_ms - (paths.state.hours - forecast.hours) * MS_PER_HOUR
+        found.append(
+            DriftPath(
+                lane,
+                channel.quantity,
+                forecast,
+                *_medians(hours[:, hourly.START_MS], levels),
+                limit=limit,
+                limit_source=None if limit is None else signal.limit_source(limit),
+                fan_time_ms=from_ms + ahead / (duty or 1) * MS_PER_HOUR,
+                fan=fan,
+            )
+        )
+    return found
+
+
+def _medians(time_ms: Array, levels: Array) -> tuple[Array, Array]:
+    """Medians, since one odd reading would stretch the chart's axis."""
+    known = np.array([time_ms, levels])[:, ~np.isnan(levels)]
+    runs = np.array_split(known, min(known.shape[1], MOST_POINTS), axis=1)
+    times, medians = np.array([np.median(run, axis=1) for run in runs]).T
+    return times, medians
