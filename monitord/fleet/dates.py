@@ -1,12 +1,11 @@
 """When the fleet's modules entered service, left it and failed."""
 
-from collections import Counter
 from collections.abc import Iterable, Iterator
 
 from monitord.base.units import parse_time_ms
 from monitord.fleet.roster import Roster
 from monitord.fleet.sightings import HostView
-from monitord.life.service import ServiceChange, on_its_day
+from monitord.life.service import ServiceChange, noon_of, on_its_day
 from monitord.status.service import stay
 from monitord.timeseries.engine import Engine
 from monitord.timeseries.lines import Tags
@@ -20,19 +19,18 @@ def dated_changes(engine: Engine, roster: Roster, label: str | None) -> list[Dat
     group, changes = (*PART_TAGS, *([LABEL_PREFIX + label] if label else ())), []
     for scope in roster.scopes:
         by = group if roster.is_recent(scope) else (*group, "origin")
-        still_in: Counter[tuple[tuple[str, str], ...]] = Counter()
-        for row in engine.sums("service", ["modules"], (*by, "day", "change"), scope):
-            if not (modules := round(row.values["modules"])):
+        rows = engine.sums("service", ["modules"], (*by, "day", "change"), scope)
+        noon_s = {day: noon_of(parse_time_ms(day) / 1000) for day in {r.tags["day"] for r in rows}}
+        for tags, values in rows:
+            modules, time_s = values["modules"], noon_s[tags["day"]]
+            if not modules:  # it was set to nothing
                 continue
-            tags, time_s = row.tags, parse_time_ms(row.tags.pop("day")) / 1000
-            if tags.pop("change") == "failed":
-                changes.append((tags, on_its_day(time_s, 0, modules)))
-            else:
-                changes.append((tags, on_its_day(time_s, modules)))
-                still_in[tuple(sorted(tags.items()))] += modules
-        for pairs, modules in still_in.items():
-            if origin := (tags := dict(pairs)).get("origin"):
-                changes.append((tags, on_its_day(roster.reported_s[origin], -modules)))
+            if tags["change"] == "failed":
+                changes.append((tags, ServiceChange(time_s, 0, modules)))
+                continue
+            changes.append((tags, ServiceChange(time_s, modules, 0)))
+            if "origin" in tags:  # over all its days, this takes out those that are still in
+                changes.append((tags, on_its_day(roster.reported_s[tags["origin"]], -modules)))
     return changes
 
 

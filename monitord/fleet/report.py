@@ -1,25 +1,22 @@
 """The fleet's answer, for people."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 
 from monitord.base.text import (
-    FARTHEST_YEARS,
     UNKNOWN,
     at_least,
     at_most,
     count,
     figure,
-    life_left,
     moment,
     percent,
 )
-from monitord.fleet.model import Fleet, FleetGroup, FleetModule, FleetPopulation, ListedModule
+from monitord.fleet.model import Fleet, FleetPopulation
 from monitord.fleet.orders import part_name
+from monitord.fleet.report_lists import group_tables, hosts_table, others_table, urgent_table
 from monitord.fleet.spares import Spares
 from monitord.fleet.spares_report import (
-    ahead_cells,
     failure_plots,
-    horizon_text,
     order_blocks,
     order_figure,
     order_sentence,
@@ -30,8 +27,7 @@ from monitord.reports.form import Block, KeyFigure, Note, Report, ReportTable, S
 from monitord.reports.plots import interval_plot
 from monitord.status.populations import CONSTANT_RATE
 
-MOST_PLOTTED, MOST_HOSTS = 24, 40
-PLACEHOLDER_YEARS = 10
+MOST_PLOTTED = 24
 
 
 def fleet_report(fleet: Fleet) -> Report:
@@ -73,14 +69,14 @@ def fleet_report(fleet: Fleet) -> Report:
         ],
         notes=list(_notes(fleet)),
         sections=[
-            Section("What to pull", _urgent(urgent, sum(actions.values())) if urgent else []),
+            Section("What to pull", urgent_table(urgent, sum(actions.values())) if urgent else []),
             Section("What to order", [*order_blocks(spares), *failure_plots(spares)]),
-            Section(f"By {fleet.by}", _groups(fleet) if fleet.groups else []),
+            Section(f"By {fleet.by}", group_tables(fleet) if fleet.groups else []),
             Section("Reliability of each part", _reliability(fleet) if parts else []),
             Section("Predicted and observed", _outlook(fleet) if parts else []),
             Section("Failing more than their peers", _outliers(fleet) if fleet.outliers else []),
-            Section("Other modules, by risk", _others(others) if others else []),
-            Section("Hosts", _hosts(fleet)),
+            Section("Other modules, by risk", others_table(others) if others else []),
+            Section("Hosts", hosts_table(fleet)),
         ],
     )
 
@@ -208,118 +204,3 @@ def _outliers(fleet: Fleet) -> list[Block]:
     return [
         ReportTable(["Part", "Date code", "Failures", "At the peers' rate", "p"], rows, caption, 2)
     ]
-
-
-def _where(module: ListedModule) -> list[str]:
-    name = part_name(module.vendor, module.part_number)
-    return [module.serial or UNKNOWN, name, module.host, module.port or UNKNOWN]
-
-
-def _urgent(modules: Sequence[FleetModule], all_urgent: int) -> list[Block]:
-    rows = [
-        [
-            each.verdict.action.capitalize(),
-            *_where(each),
-            each.verdict.reason + " It has moved between hosts." * (len(each.hosts) > 1),
-        ]
-        for each in modules
-    ]
-    caption = "These are the hosts' own verdicts. 'monitord status SERIAL' on the host says more."
-    if any(len(each.hosts) > 1 for each in modules):
-        caption += " A module that has moved is judged again here, with its whole past."
-    if all_urgent > len(modules):
-        caption += (
-            f" These are the first {len(modules):,} of {all_urgent:,}: --modules lists more, and "
-            "--csv writes all to replace or inspect."
-        )
-    return [ReportTable(["Action", "Serial", "Part", "Host", "Port", "Why"], rows, caption, left=6)]
-
-
-def _others(modules: Sequence[FleetModule]) -> list[Block]:
-    headers = ["Verdict", "Serial", "Part", "Host", "Port", "Life used", "Life left", "5 to 95 %"]
-    rows = []
-    for each in modules:
-        verdict, left = each.verdict, each.verdict.life_left_hours
-        assumed = verdict.placeholder or (each.basis == "assumed" and verdict.risk is None)
-        years = PLACEHOLDER_YEARS if assumed else FARTHEST_YEARS
-        rows.append(
-            [
-                ("OK" if verdict.action == "ok" else "Unknown") + ", moved" * (len(each.hosts) > 1),
-                *_where(each),
-                percent(each.consumed_life),
-                *life_left(left.p05, left.p50, left.p95, years),
-            ]
-        )
-    return [
-        ReportTable(headers, rows, "None of these calls for action. Life left is the median.", 5)
-    ]
-
-
-def _groups(fleet: Fleet) -> list[Block]:
-    def value(group: FleetGroup) -> str:
-        return group.value or "(no label)"
-
-    label = str(fleet.by)
-    totals = [
-        [
-            value(group),
-            f"{sum(part.in_service for part in group.populations):,}",
-            *(f"{modules:,}" for modules in group.actions.values()),
-            f"{sum(part.failures for part in group.populations):,}",
-        ]
-        for group in fleet.groups
-    ]
-    parts = [
-        [
-            value(group),
-            _label(part),
-            order.trend if part.failures else UNKNOWN,
-            f"{part.in_service:,}",
-            figure(part.device_hours),
-            f"{part.failures:,}",
-            at_least(part.mttf_lower_hours),
-            *ahead_cells(order),
-            f"{order.spares:,}",
-        ]
-        for group in fleet.groups
-        for part, order in zip(group.populations, group.orders, strict=True)
-    ]
-    headers = [
-        label,
-        "Part",
-        "Rate",
-        "In\nservice",
-        "Device\nhours",
-        "Failures",
-        "MTTF at\nleast, h",
-    ]
-    caption = (
-        f"These spares are for the next {horizon_text(fleet.horizon_hours)}, if each {label} keeps "
-        "its own. One shared stock needs fewer than their sum."
-    )
-    return [
-        ReportTable([label, "In service", "Replace", "Inspect", "Watch", "Failures"], totals),
-        ReportTable([*headers, "Failures\nahead", "5 to\n95 %", "Spares"], parts, caption, left=3),
-    ]
-
-
-def _hosts(fleet: Fleet) -> list[Block]:
-    """Those that have just fallen silent come first, and the retired last."""
-    hosts = sorted(fleet.hosts, key=lambda each: (each.retired, not each.silent, each.host))
-    rows = [
-        [
-            host.host,
-            ("retired" if host.retired else "silent" if host.silent else "reporting")
-            + ", earlier release" * (not host.sends_verdicts),
-            moment(host.last_report),
-            f"{host.modules:,}",
-        ]
-        for host in hosts[:MOST_HOSTS]
-    ]
-    caption = (
-        "A silent host's hours and failures still count. "
-        "A retired host's modules are out of service."
-    ) * any(host.silent for host in hosts)
-    if len(hosts) > MOST_HOSTS:
-        caption += f" These are {MOST_HOSTS} of {len(hosts):,} hosts; --json lists all."
-    return [ReportTable(["Host", "State", "Last report", "Modules"], rows, caption.strip(), left=3)]

@@ -4,12 +4,13 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence, Set
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
+from functools import cache
 
 from monitord.fleet.roster import VALUES_PER_QUERY, Roster, batches
 from monitord.readings.names import population_key
 from monitord.timeseries.engine import Engine, Row, Scope
 from monitord.timeseries.lines import Tags, original_text
-from monitord.timeseries.schema import NOT_RANKED, PART_TAGS, SERVICE_FIELDS, unpack_state
+from monitord.timeseries.schema import NOT_RANKED, SERVICE_FIELDS, unpack_state
 
 QUERIES_AT_ONCE = 3
 
@@ -24,7 +25,12 @@ Place = tuple[Name, str]  # and a host's origin
 
 
 def part_of(tags: Tags) -> tuple[str, str]:
-    return population_key(*(original_text(tags.get(name, "")) for name in PART_TAGS))
+    return _part_key(tags.get("vendor", ""), tags.get("part_number", ""))
+
+
+@cache
+def _part_key(vendor: str, part_number: str) -> tuple[str, str]:
+    return population_key(original_text(vendor), original_text(part_number))
 
 
 def name_of(tags: Tags) -> Name:
