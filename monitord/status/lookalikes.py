@@ -41,7 +41,7 @@ def _pairs(
     modules: Sequence[ModuleStatus], subjects: Mapping[int, Subject]
 ) -> Iterator[tuple[ModuleStatus, ModuleStatus]]:
     groups: dict[tuple[str, bool], list[ModuleStatus]] = defaultdict(list)
-    for module in modules:
+    for module in sorted(modules, key=lambda each: each.id):
         if not subjects[module.id].key.apart and (serial := _loosely(module.serial)):
             groups[serial, module.simulated].append(module)
     for (serial, _), group in groups.items():

@@ -1,5 +1,6 @@
 """Pools modules into populations: χ² bounds, and the prediction against what happened."""
 
+from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
@@ -12,6 +13,7 @@ from monitord.life.calibration import calibrate
 from monitord.life.estimate import Quantiles
 from monitord.life.mttf import mttf_bounds
 from monitord.life.part import Part
+from monitord.readings.names import Spellings
 from monitord.readings.samples import Array
 from monitord.status.assessment import Assessment, Share
 from monitord.status.life_tests import PROGRESS, TestProgress
@@ -58,7 +60,9 @@ class Pools:
 
     def populations(self) -> list[Population]:
         """Each population. This also gives each module its bounds."""
-        ordered = sorted(self._pools.items(), key=lambda item: (item[0].test or "", *item[0][1:3]))
+        ordered = sorted(
+            self._however_spelled().items(), key=lambda item: (item[0].test or "", *item[0][1:3])
+        )
         populations = []
         for key, pool in ordered:
             confidence = pool.test.confidence if pool.test else self._confidence
@@ -67,6 +71,20 @@ class Pools:
                 if module.test == key.test:
                     give_bounds(module, population)
         return populations
+
+    def _however_spelled(self) -> dict[_Key, _Pool]:
+        pools: dict[_Key, _Pool] = {}
+        for simulated in (False, True):
+            ours = {key: pool for key, pool in self._pools.items() if key.simulated == simulated}
+            modules: Counter[tuple[str, str]] = Counter()
+            for key, pool in ours.items():
+                modules[key.vendor, key.part_number] += len(pool.members)
+            spellings = Spellings(modules)
+            for key, pool in ours.items():
+                vendor, part_number = spellings.name(spellings.key(key.vendor, key.part_number))
+                named = key._replace(vendor=vendor, part_number=part_number)
+                pools.setdefault(named, _Pool(pool.part, pool.test)).members += pool.members
+        return pools
 
 
 def _as_tested(module: ModuleStatus, share: Share, test: TestProgress | None) -> Share:
@@ -109,7 +127,7 @@ def _population(key: _Key, pool: _Pool, confidence: float) -> Population:
     expected = sum((share.expected_failures for share in shares), np.zeros(1))
     assumed = pool.part.basis == "assumed"
     calibration = calibrate(float(expected[0]), failures, confidence, assumed=assumed)
-    rates = [m.failure_rate_fit or 0.0 for m in modules if not m.removed and m.remaining_hours.p50]
+    rates = [m.failure_rate_fit or 0.0 for m in modules if m.in_service and m.remaining_hours.p50]
     rate_fit = sum(rates) / len(rates) if rates else None
     population = Population(
         vendor=key.vendor,
@@ -118,6 +136,7 @@ def _population(key: _Key, pool: _Pool, confidence: float) -> Population:
         test=key.test,
         simulated=key.simulated,
         modules=len(modules),
+        modules_without_vendor=sum(not each.vendor for each in modules) if key.vendor else 0,
         failures=failures,
         device_hours=round(sum(share.device_hours for share in shares), 9),
         equivalent_hours=equivalent_hours,

@@ -13,6 +13,7 @@ from monitord.status.assessment import Assessment
 from monitord.status.evidence import gather
 from monitord.status.findings import new_findings
 from monitord.status.labels import with_inherited
+from monitord.status.lookalikes import suggest_merges
 from monitord.status.model import ModuleStatus, Status, Totals
 from monitord.status.modules import LONGEST_UNSTORED_MS, is_stale, module_status
 from monitord.status.populations import Pools
@@ -99,6 +100,7 @@ def survey(
             scanned_through=newest_chunk, standing=None if standing == before else standing
         )
         result.saved = last.save(database)
+    status.warnings += suggest_merges(status.modules, result.subjects)
     status.populations = pools.populations()
     if (damage := database.folder.damage_warning()) and damage not in status.warnings:
         status.warnings.append(damage)
