@@ -99,20 +99,24 @@ class _Engineer:
             test = start_test(database, self._setup, self._plan, now_ms)
             logbook.log(database, test, "mating", now_ms, times=50, text="before loading")
             self._tell(
-                hours, f"test start: {len(test.units)} modules, {test.plan.profile.in_words}"
+                hours, f"the test starts: {len(test.units)} modules, {test.plan.profile.in_words}"
             )
         progress = update(database, name, now_ms)
         for unit in (unit for unit in progress.units if unit.status == "suspected"):
             statements = Statements(database, self._setup, unit.name, now_ms)
             if unit.name == FIXTURE_FAULT:
                 statements.exclude("its cage lost power; the module works on the bench")
-                self._tell(hours, f"{unit.name} is suspected; exclude: it works on the bench")
+                self._tell(
+                    hours, f"{unit.name} is suspected, but works on the bench; it is excluded"
+                )
             else:
                 statements.fail(None, f"{unit.cause}; dead on the bench too")
-                self._tell(hours, f"{unit.name} is suspected; fail: it is dead on the bench too")
+                self._tell(
+                    hours, f"{unit.name} is suspected, and is dead on the bench too; it has failed"
+                )
         left_hours = progress.planned_hours - progress.hours_on_test
         self._next_hours = hours + min(LOOK_HOURS, left_hours)
         if left_hours <= 0:
             stop_test(database, name, now_ms, reason="the planned hours are done")
-            self._tell(hours, f"test stop: {progress.planned_hours:,.0f} h have been observed")
+            self._tell(hours, f"the test stops, with {progress.planned_hours:,.0f} h observed")
         return left_hours > 0

@@ -145,4 +145,6 @@ def _print_needs(sizing: Sizing) -> None:
         columns["Hours,\nsafe"] = "safe_duration_hours"
     rows = ([cell(getattr(need, key)) for key in columns.values()] for need in sizing.needs)
     print_table(list(columns), rows, left=0)
-    print_paragraph("A unit that fails stops adding hours. 'Safe' holds even if it fails at once.")
+    print_paragraph(
+        "A unit that fails stops adding hours. The safe figures hold even if it fails at once."
+    )
