@@ -1,6 +1,7 @@
 """When two spellings of a vendor, a part number or a serial mean the same."""
 
 import re
+import unicodedata
 from collections import defaultdict
 from collections.abc import Mapping
 from functools import lru_cache
@@ -31,13 +32,13 @@ def tidy_names(vendor: str, part_number: str, serial: str) -> Names:
 
 def folded(text: str) -> str:
     """The form in which part numbers and serials are compared."""
-    return _tidy(text).upper()
+    return unicodedata.normalize("NFKC", _tidy(text)).upper()  # full-width letters too
 
 
 @lru_cache(maxsize=4096)
 def folded_vendor(vendor: str) -> str:
     """The form in which vendors are compared: "Finisar Corp." and "FINISAR" are "finisar"."""
-    vendor = _tidy(vendor)
+    vendor = folded(vendor)
     words = re.findall(r"[^\W_]+", re.sub(r"\b(\w)\.", r"\1", vendor.casefold()))
     cut_short = len(vendor) == VENDOR_FIELD_CHARACTERS and len(words) > 1
     if cut_short and any(suffix.startswith(words[-1]) for suffix in _COMPANY_SUFFIXES):

@@ -12,7 +12,7 @@ from tests.lifecycle.desk import Desk, at
     [
         ("FINISAR CORP.", "Finisar Corp", "finisar", "Finisar Corporation", "FINISAR CORPORAT"),
         ("Molex Inc.", "MOLEX, INC", "Molex\0\0\0"),
-        ("AVAGO", "Avago Technologies"),
+        ("AVAGO", "Avago Technologies", "\uff21vago"),
         ("SumitomoElectric", "Sumitomo Electric Industries, Ltd."),
         ("Prolabs B.V.", "PROLABS"),
     ],
