@@ -42,3 +42,4 @@ def test_the_example_runs_from_the_spreadsheet_to_a_field_verdict(cli, tmp_path,
         assert fit[f"{name}_interval"]["lower"] < truth < fit[f"{name}_interval"]["upper"]
     hot, cool = cli(*commands[-1], "--json").json["modules"]
     assert (hot["serial"], hot["basis"], cool["verdict"]["action"]) == ("F2041", "fitted", "ok")
+    assert hot["verdict"]["action"] == "watch"
