@@ -14,8 +14,9 @@ Array = NDArray[np.float64]
 START_WORDS = ("start", "start_time", "left", "lower", "lower_bound", "begin", "time1", "l")
 END_WORDS = ("end", "end_time", "stop", "right", "upper", "upper_bound", "to", "time2", "r")
 _COUNT_WORDS = re.compile(
-    r"(freq(uency|uencies)?|(case_)?weights?|wt|n|cases)(_n|_count|_units)?|number_in_group"
+    r"(freq(uency|uencies)?|(case_)?weights?|wt|n|cases|multiplicity)(_n|_count|_units)?|number_in_group"
 )
+_MAY_COUNT = re.compile(r"(number|num|no|n|size|amount|anzahl)(_|$)|.*_(count|qty|size|units)$")
 _STATUSES = {word: word for word in ("failed", "censored", "interval", "excluded")}
 # No 0 and 1: some programs mark a failure with 1, and others a survivor.
 _SYNONYMS = {
@@ -112,9 +113,15 @@ def with_counts(table: Table, notes: list[str]) -> Table:
     """A bare Frequency or Weight of whole numbers counts units. `Frequency (Hz)` is a stress."""
     names = [n for n in table.columns if _COUNT_WORDS.fullmatch(n) and n not in table.mapped]
     names = [name for name in names if table[name].dtype == np.float64]
-    if len(table) > 2 and "n" in names and (np.diff(table["n"]) == 1).all():  # it numbers the rows
+    if len(table) > 2 and "n" in names and (np.diff(np.sort(table["n"])) == 1).all():  # it numbers the rows
         names.remove("n")
-    if "count" in table or not names:
+    if "count" in table:
+        return table
+    if not names:
+        for name in filter(_MAY_COUNT.match, table.columns.keys() - table.mapped):
+            if table[name].dtype == np.float64:
+                header = quote(table.headers[name])
+                notes.append(f"each row is one unit; if {header} counts them, say --column count={header}")
         return table
     whole = [name for name in names if not ((table[name] % 1 > 0) | (table[name] < 0)).any()]
     if len(whole) > 1:

@@ -14,6 +14,7 @@ from monitord.base.errors import InputError
 
 MAX_UNPACKED_BYTES = 256 << 20
 MAX_CELLS = 10_000_000
+_ODS_WEIGHT = 3  # a cell of an ods sheet takes about this much more memory
 _CHUNK_BYTES = 1 << 20
 _PLACE = re.compile(rb"""\sr\s*=\s*["']([A-Za-z]*)(\d+)""")
 _CELL = re.compile(rb"<(?:\w+:)?c[\s>/]")
@@ -54,7 +55,7 @@ class _Tally:
         self._cells += cells
         self._bytes += text_bytes
         if self._cells > MAX_CELLS:
-            cause = f"a sheet reaches {extent}, beyond the limit of {MAX_CELLS:,} cells"
+            cause = f"a sheet reaches {extent}, beyond the limit of what can be held in memory"
         elif self._bytes > MAX_UNPACKED_BYTES:
             cause = f"the workbook is beyond the limit of {MAX_UNPACKED_BYTES >> 20} MiB unpacked"
         else:
@@ -124,7 +125,7 @@ class _OpenDocument:
             self._column += self._cell_repeats
             if any(name.startswith("office:") or name == "table:formula" for name in attributes):
                 self._width = max(self._width, self._column)
-                cells, extent = self._rows * self._width, f"row {self._rows:,}"
+                cells, extent = self._rows * self._width * _ODS_WEIGHT, f"row {self._rows:,}"
                 self._tally.add(cells - self._counted, 0, extent)
                 self._counted = cells
                 self._add_text(sum(map(len, attributes.values())) // 2)

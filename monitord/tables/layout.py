@@ -189,6 +189,9 @@ class LayoutFinder:
         units = split_name(match.column.name)[1]
         if mapped and units and not forced:  # temperature_c='Probe (°F)'
             known = self._vocabulary.match(header[index])
+            if known and known.unit and split_name(known.column.name)[1][:1] != units[:1] and known.column.logged:
+                cause = f"{quote(header[index])} holds {known.name}, and cannot be {match.name}"
+                raise InputError(f"{self._path}: {cause}")
             named = known.unit if known and split_name(known.column.name)[1] == units else None
             unit = (
                 named or stated_unit(header[index], units) or (unit if unit != units[0] else None)

@@ -19,6 +19,7 @@ from monitord.tables.cells import MAX_COLUMNS, CellBlock, Cells, as_text
 from monitord.tables.fields import Field, Layout, Series
 from monitord.tables.headers import Match, Vocabulary
 from monitord.tables.measures import squeeze, words
+from monitord.tables.split_times import time_parts
 from monitord.tables.table import CellError, quote
 
 VALUE_HEADER = re.compile(
@@ -26,7 +27,7 @@ VALUE_HEADER = re.compile(
 )
 _NAME_HEADER = re.compile(
     r"(?:field|series|metric|variable|quantity|measurement|measure|parameter|item|sensor|entity|key"
-    r"|tag|channel|signal|name|probe|point|oid)(?:name|id|type|class|descr|key)?"
+    r"|tag|channel|signal|name|probe|point|oid|kind)(?:name|id|type|class|descr|key)?"
 )
 _FIGURE = re.compile(r"(?i)[\s(<'+−–-]*(?:[.,]?\d|inf|∞)")
 
@@ -61,6 +62,9 @@ def find_series(
     header = layout.header
     used = {value, *(i for i, match in matches if match.name != "lane" or match.rank < 0)}
     is_vague = bool(VALUE_HEADER.fullmatch(squeeze(header[value])))
+    clocks = [index for index, match in matches if match.name == "time"]
+    clocks += time_parts(header).values()
+    serial = next((index for index, match in matches if match.column.names_unit), None)
     pairs: dict[int, set[tuple[Any, Any]]] = {
         index: set()
         for index, cell in enumerate(header)
@@ -69,11 +73,11 @@ def find_series(
         and (
             _NAME_HEADER.fullmatch(squeeze(cell))
             or any(map(vocabulary.match_series, {row[index] for row in below}))
+            or (is_vague and _tells_repeats_apart(below, index, (*clocks, serial)))
         )
     }
     if not pairs:
         return None
-    serial = next((index for index, match in matches if match.column.names_unit), None)
     spellings: dict[tuple[str, ...], str] = {(): ""}
 
     @cache
@@ -105,6 +109,14 @@ def find_series(
         raise InputError(f"{path}: {cause}")
     is_mixed = len(pairs[best]) > len({owner for owner, _ in pairs[best]})
     return Series(best, value, names[best]), is_mixed
+
+
+def _tells_repeats_apart(rows: list[list[str]], index: int, key: Sequence[int | None]) -> bool:
+    """Rows share their module and their time, and a few words in this column set them apart."""
+    polls = [tuple(row[n] for n in key if n is not None) for row in rows]
+    names = [row[index] for row in rows]
+    is_named = 2 * len(set(names)) <= len(rows) and all(names)
+    return is_named and len(set(zip(polls, names, strict=True))) >= 1.5 * len(set(polls))
 
 
 def widened(block: CellBlock, layout: Layout) -> CellBlock:

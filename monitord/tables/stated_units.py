@@ -65,6 +65,7 @@ class UnitFinder:
             if series:
                 owners = [field for field in fields if field.units and field.index >= len(header)]
             else:
+                self._check_agreement(cells, [f for f in fields if abs(f.index - index) == 1], name)
                 open_ = [f for f in fields if f.units and f.unit is None and f.unit_index is None]
                 owners = [field for field in open_ if _are_its_units(cells, field, is_plain)]
                 named = [field for field in owners if set(words(field.header)) & set(parts)]
@@ -78,6 +79,16 @@ class UnitFinder:
                     if field.index != index
                 ]
         return fields
+
+    def _check_agreement(self, cells: list[str], neighbours: list[Field], header: str) -> None:
+        for field in neighbours:
+            units = {find_unit(cell, field.units) for cell in cells}
+            if field.unit and not field.forced and len(units) == 1:
+                unit = units.pop()
+                if unit and unit != field.unit and unit.spellings and field.unit.spellings:
+                    cause = f"{quote(field.header)} and {quote(header)} give different units"
+                    choices = f"{field.option_for(unit)} or {field.option_for(field.unit)}"
+                    raise InputError(f"{self._path}: {cause}; say {choices}")
 
     def _from_twin(self, field: Field, rows: Rows) -> Field:
         """PRTG gives each column twice: rounded with its unit, and `(RAW)` without."""

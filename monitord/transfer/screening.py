@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from monitord.base.text import count
 from monitord.base.units import iso_time
-from monitord.polling.spikes import find_spikes
+from monitord.polling.spikes import SLOW_WILD_LEAP_C, find_spikes
 from monitord.readings import samples
 from monitord.readings.joining import join_parts
 from monitord.readings.layout import Block, join_blocks
@@ -26,6 +26,7 @@ WINDOW_ROWS = 50_000
 MARGIN_POLLS = 8  # a row is judged with this many polls on either side
 DARK_MW = 1.001e-4  # -40 dBm, the least that a module reports
 RESTING_MA = 0.5
+DROPOUT_SHARE = 0.25  # more zeros than this are a test's cold phase
 NOTABLE_LEAP_C = 30
 
 Flags = NDArray[np.bool_]
@@ -65,8 +66,16 @@ class Findings:
                 yield f"Joined {rows} of one lane or series to the nearest temperature."
             elif kind == "leap":
                 yield f"Kept {rows} that leapt away and came back, since that may be real. {first}"
-            else:
+            elif kind == "idle":
                 yield f"Counted {rows} with the laser off as idle. {first}"
+
+    def conflicts(self) -> Iterator[str]:
+        """For a dry run. An import finds these as it stores, along with those against the store."""
+        if number := self.rows["conflict"]:
+            yield (
+                f"Only the first values would be kept for {count(number, 'row')} with a repeated "
+                "time but another temperature. If those are other modules, add a serial column."
+            )
 
 
 class Screen:
@@ -142,6 +151,8 @@ def _screen(block: Block) -> tuple[dict[str, Flags], Flags]:
     rows[:, ENABLED_LANES] = enabled * float(2 ** max(block.layout.lanes, 1) - 1)
     for column in block.layout.positions(block.layout.of("vcc_v")):
         rows[(rows[:, column] == 0) & ~is_off, column] = np.nan  # it answered, so it has power
+    lone = polls[~stated[polls] & np.isnan(block.values[polls, 1:]).all(axis=1)]
+    zeros |= np.isin(rows[:, TIME_MS], rows[lone[_are_dropouts(rows[lone, TEMPERATURE_C])], TIME_MS])
     polls = polls[~zeros[polls]]
     # A row that repeats a poll's time goes on, to be counted as known. It shares the poll's fate.
     kept = has_temperature & ~joined & ~zeros
@@ -155,6 +166,8 @@ def _screen(block: Block) -> tuple[dict[str, Flags], Flags]:
     is_lone = (rise_c[:-1] * rise_c[1:] < 0) & (
         np.minimum(abs(rise_c[:-1]), abs(rise_c[1:])) >= NOTABLE_LEAP_C
     )
+    poll_c = np.interp(rows[:, TIME_MS], rows[polls, TIME_MS], rows[polls, TEMPERATURE_C]) if len(polls) else np.nan
+    fates["conflict"] = kept & ~spikes & (np.abs(rows[:, TEMPERATURE_C] - poll_c) > 1e-6)
     fates["leap"] = np.isin(np.arange(len(rows)), polls[1:-1][is_lone])
     return fates | {"joined": joined, "idle": idle & kept & ~spikes}, kept & ~spikes
 
@@ -179,6 +192,17 @@ def _are_zeros(block: Block) -> Flags:
     power_mw[(power_mw == 1) | (power_mw <= DARK_MW)] = 0
     rest = np.hstack([power_mw, *(_lanes(block, n) for n in ("vcc_v", "bias_ma", "humidity_pct"))])
     return np.asarray(is_zero & ((vcc_v == 0) | _all_known(rest, rest == 0)))
+
+
+def _are_dropouts(temperature_c: Array) -> Flags:
+    """With nothing else to go by: a few runs of exactly 0, each between two leaps."""
+    is_zero: Flags = temperature_c == 0
+    if not is_zero.any() or is_zero.mean() > DROPOUT_SHARE:
+        return np.zeros(len(is_zero), np.bool_)
+    starts = samples.run_starts(is_zero)
+    ends = np.append(starts[1:], len(is_zero))
+    is_far = np.abs(np.concatenate([[np.inf], temperature_c, [np.inf]])) >= SLOW_WILD_LEAP_C
+    return np.repeat(is_zero[starts] & is_far[starts] & is_far[ends + 1], ends - starts)
 
 
 def _are_dark(block: Block) -> Flags:

@@ -55,6 +55,11 @@ def test_a_column_that_numbers_the_rows_is_no_count(lives):
     assert [row[3] for row in lives("n,hours,status / 1,5,F / 2,6,F / 3,7,C")] == [1, 1, 1]
 
 
+def test_a_column_that_may_be_a_count_is_pointed_out(save):
+    (note,) = read_life(save("hours,status,Number\n5,F,2\n9,C,90"), TableOptions()).notes
+    assert "--column count='Number'" in note
+
+
 def test_a_start_of_zero_leaves_a_failure_exact(lives):
     assert lives("hours_from,hours,status / 0,9,F") == [(-1, 9, "failed", 1)]
 

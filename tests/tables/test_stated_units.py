@@ -106,6 +106,8 @@ def test_the_raw_twin_has_the_unit_of_the_rounded_one(history):
         ("time,Unit,Value\n2026-03-14,C,40\n2026-03-14,%RH,55", r"row 3.*'%RH', is not one of"),
         ("time,Unit,Value\n2026-03-14,F,104\n2026-03-15,,104", "unit is missing"),
         ("time,Value\n2026-03-14,104\n\nValue: air (degrees Fahrenheit)", "temperature_f='Value'"),
+        ("time,Unit,Temp(°C)\n2026-03-14,F,104", "give different units"),
+        ("time,Bias(mA)\n2026-03-14,6", "holds bias_ma, and cannot be temperature_c"),
         ("time,Value x10\n2026-03-14,150", "not clear which way"),
     ],
 )
@@ -130,6 +132,7 @@ def test_a_unit_in_the_option_overrules_the_file(history):
         ("Weeks on test", 336),
         ("Days to failure", 48),
         ("kHrs", 2000),
+        ("Hours (k)", 2000),
         ("Run time (1000 h)", 2000),
         ("Thousands of hours", 2000),
         ("Stress time, min", 2 / 60),

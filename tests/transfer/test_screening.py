@@ -53,7 +53,7 @@ def test_a_spike_is_dropped_wherever_it_stands(stored, place, spike, step_s):
 
 @pytest.mark.parametrize(("spike", "step_s"), [(0, 300), (0, 3600), (48, 60), (85, 600)])
 def test_smaller_spikes(stored, spike, step_s):
-    assert column(stored(log("temp", [40, 40, spike, 40, 40], step_s))) == [40] * 4
+    assert column(stored(log("temp,vcc", [f"{c},3.3" for c in (40, 40, spike, 40, 40)], step_s))) == [40] * 4
     assert "Skipped 1 row that leapt away" in stored.said
 
 
@@ -119,6 +119,12 @@ def test_the_result_is_the_same_however_the_log_comes(stored, monkeypatch):
 def test_rows_of_zeros_are_no_readings(stored, header, good, zeros):
     assert column(stored(log(header, [good, zeros, zeros, zeros, good]))) == [40, 40]
     assert "Skipped 3 rows of zeros" in stored.said
+
+
+def test_zeros_in_a_log_of_temperatures_alone(stored):
+    assert column(stored(log("temp", [40] * 5 + [0, 0, 0] + [41] * 5))) == [40] * 5 + [41] * 5
+    for name, values in {"frost": [4, 3, 2, 0, 0, 1, 2, 3, 4], "cycle": [60, 60, 0, 0] * 3}.items():
+        assert column(stored(log("temp", values), state=name)) == values
 
 
 def test_a_module_may_really_be_at_zero(stored):
@@ -220,13 +226,14 @@ def test_flux_repeats_its_annotations_for_each_table(stored):
         assert (column(rows), column(rows, "bias_ma")) == ([41, 41, 50, 50], [7, 7, None, None])
 
 
-def test_series_with_unknown_names_are_never_mixed(stored):
-    text = "time,Sensor,Value\n" + "\n".join(polls("{0},left,41 / {0},right,6.5"))
+@pytest.mark.parametrize("header", ["Sensor", "Which"])
+def test_series_with_unknown_names_are_never_mixed(stored, header):
+    text = f"time,{header},Value\n" + "\n".join(polls("{0},left,41 / {0},right,6.5"))
     for options in ([], ["--column", "temperature_c=Value"]):
         assert stored(text, options=["--serial", "M1", *options]) is None
         assert "'left', 'right'" in stored.said and "temperature_c=SERIES" in stored.said
     assert column(stored(text, options=["--serial", "M1", "--column", "temp=left"])) == [41] * 3
-    both = stored(text, options=["--column", "serial=Sensor", "--column", "temp=Value"], state="b")
+    both = stored(text, options=["--column", f"serial={header}", "--column", "temp=Value"], state="b")
     assert sorted(column(both)) == [6.5] * 3 + [41] * 3
 
 
@@ -268,6 +275,12 @@ def test_the_future_is_refused_unless_the_history_is_simulated(stored, cli, tmp_
     (tmp_path / "far.csv").write_text(text)
     (config := tmp_path / "demo.toml").write_text('state = "demo"\nsimulated = true\n')
     assert cli("import", tmp_path / "far.csv", "--serial", "M1", "-c", config).code == 0
+
+
+def test_a_dry_run_points_out_rows_that_contradict_each_other(cli, tmp_path):
+    (path := tmp_path / "log.csv").write_text("\n".join(["time,temp", *polls("{0},41 / {0},25")]))
+    (warning,) = cli("import", path, "--serial", "M1", "--dry-run", "--json").json["warnings"]
+    assert "3 rows with a repeated time but another temperature" in warning
 
 
 def test_a_dry_run_shows_the_reading_and_stores_nothing(cli, tmp_path):
