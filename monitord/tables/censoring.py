@@ -113,7 +113,9 @@ def with_counts(table: Table, notes: list[str]) -> Table:
     """A bare Frequency or Weight of whole numbers counts units. `Frequency (Hz)` is a stress."""
     names = [n for n in table.columns if _COUNT_WORDS.fullmatch(n) and n not in table.mapped]
     names = [name for name in names if table[name].dtype == np.float64]
-    if len(table) > 2 and "n" in names and (np.diff(np.sort(table["n"])) == 1).all():  # it numbers the rows
+    if (
+        len(table) > 2 and "n" in names and (np.diff(np.sort(table["n"])) == 1).all()
+    ):  # it numbers the rows
         names.remove("n")
     if "count" in table:
         return table
@@ -121,7 +123,9 @@ def with_counts(table: Table, notes: list[str]) -> Table:
         for name in filter(_MAY_COUNT.match, table.columns.keys() - table.mapped):
             if table[name].dtype == np.float64:
                 header = quote(table.headers[name])
-                notes.append(f"each row is one unit; if {header} counts them, say --column count={header}")
+                notes.append(
+                    f"each row is one unit; if {header} counts them, say --column count={header}"
+                )
         return table
     whole = [name for name in names if not ((table[name] % 1 > 0) | (table[name] < 0)).any()]
     if len(whole) > 1:

@@ -13,9 +13,9 @@ from monitord.base.units import ZERO_CELSIUS_K
 from monitord.readings.quantities import MAX_LANES, in_scope
 from monitord.readings.sighting import State
 from monitord.tables.censoring import END_WORDS, START_WORDS, outcomes, with_counts
-from monitord.tables.layout import is_serial
 from monitord.tables.options import TableOptions
 from monitord.tables.reader import iter_blocks, read_table
+from monitord.tables.shape.layout import is_serial
 from monitord.tables.table import Column, Table, keywords, quote, quote_all
 
 MAX_HOURS = 1e12

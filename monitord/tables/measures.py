@@ -74,8 +74,14 @@ _MEASURES = {
         Unit("minutes", "minutes min mins minute", lambda minutes: minutes / 60),
         Unit("seconds", "seconds s sec secs second", lambda seconds: seconds / 3600),
         Unit("weeks", "weeks wk wks week wochen semaines", lambda weeks: weeks * 168),
-        Unit("months", "months month mo mos mth mths monate mois meses", lambda n: n * HOURS_PER_YEAR / 12),
-        Unit("years", "years y yr yrs year jahre années años", lambda years: years * HOURS_PER_YEAR),
+        Unit(
+            "months",
+            "months month mo mos mth mths monate mois meses",
+            lambda n: n * HOURS_PER_YEAR / 12,
+        ),
+        Unit(
+            "years", "years y yr yrs year jahre années años", lambda years: years * HOURS_PER_YEAR
+        ),
         Unit(
             "thousands of hours",
             "kh k khours khr khrs kilohours kilohour",

@@ -15,7 +15,7 @@ from monitord.tables.cells import CellBlock, Cells, as_text
 from monitord.tables.fields import Field
 from monitord.tables.gaps import MARKER_WORD, Gaps, impossible, marked, why_impossible
 from monitord.tables.measures import DARKEST_DBM, find_unit
-from monitord.tables.stated_units import unit_in_cell
+from monitord.tables.shape.stated_units import unit_in_cell
 from monitord.tables.table import CellError, quote
 
 _BLANK_WORDS = ("", "-", "--", "---", "na", "n/a", "n.a.", "#n/a", "nan", "null", "none", "<na>")

@@ -16,17 +16,17 @@ from monitord.base.decoding import find_encoding
 from monitord.base.errors import InputError
 from monitord.tables.cells import CellBlock, Cells, Grid, as_lines, as_text, parse_text
 from monitord.tables.delimited import DELIMITERS, Delimited
-from monitord.tables.dialects import as_table
 from monitord.tables.fields import Field, Layout
-from monitord.tables.layout import LayoutFinder
-from monitord.tables.long_form import LaneRows
+from monitord.tables.files.dialects import as_table
+from monitord.tables.files.sources import MAX_TABLE_BYTES, rereadable, too_large, unpacked
 from monitord.tables.measures import find_unit, words
 from monitord.tables.numbers import NumberParser
 from monitord.tables.options import TableOptions
-from monitord.tables.rows import data_blocks
-from monitord.tables.sources import MAX_TABLE_BYTES, rereadable, too_large, unpacked
-from monitord.tables.split_times import time_cells
-from monitord.tables.stated_units import unit_in_cell
+from monitord.tables.shape.layout import LayoutFinder
+from monitord.tables.shape.long_form import LaneRows
+from monitord.tables.shape.rows import data_blocks
+from monitord.tables.shape.split_times import time_cells
+from monitord.tables.shape.stated_units import unit_in_cell
 from monitord.tables.table import (
     NO_TIME,
     CellError,
@@ -109,7 +109,7 @@ def _open(
             source, encoding = stack.enter_context(as_table(path, source, encoding))
             grids = [Delimited(path, source, encoding, mark, notes) for mark in DELIMITERS]
         else:
-            from monitord.tables.workbook import open_sheets
+            from monitord.tables.files.workbook import open_sheets
 
             grids = list(open_sheets(path, source, options.sheet))
         refusals = []

@@ -52,7 +52,7 @@ class Import:
 
     def preview(self, staging: Staging) -> ImportPreview:
         findings = self.screen.release(staging)
-        warnings = [*findings.warnings(), *naming_warnings(staging)]
+        warnings = [*findings.warnings(), *findings.conflicts(), *naming_warnings(staging)]
         return ImportPreview(
             self._columns,
             *survey_staging(staging),

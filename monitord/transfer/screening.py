@@ -152,7 +152,9 @@ def _screen(block: Block) -> tuple[dict[str, Flags], Flags]:
     for column in block.layout.positions(block.layout.of("vcc_v")):
         rows[(rows[:, column] == 0) & ~is_off, column] = np.nan  # it answered, so it has power
     lone = polls[~stated[polls] & np.isnan(block.values[polls, 1:]).all(axis=1)]
-    zeros |= np.isin(rows[:, TIME_MS], rows[lone[_are_dropouts(rows[lone, TEMPERATURE_C])], TIME_MS])
+    zeros |= np.isin(
+        rows[:, TIME_MS], rows[lone[_are_dropouts(rows[lone, TEMPERATURE_C])], TIME_MS]
+    )
     polls = polls[~zeros[polls]]
     # A row that repeats a poll's time goes on, to be counted as known. It shares the poll's fate.
     kept = has_temperature & ~joined & ~zeros
@@ -166,7 +168,11 @@ def _screen(block: Block) -> tuple[dict[str, Flags], Flags]:
     is_lone = (rise_c[:-1] * rise_c[1:] < 0) & (
         np.minimum(abs(rise_c[:-1]), abs(rise_c[1:])) >= NOTABLE_LEAP_C
     )
-    poll_c = np.interp(rows[:, TIME_MS], rows[polls, TIME_MS], rows[polls, TEMPERATURE_C]) if len(polls) else np.nan
+    poll_c = (
+        np.interp(rows[:, TIME_MS], rows[polls, TIME_MS], rows[polls, TEMPERATURE_C])
+        if len(polls)
+        else np.nan
+    )
     fates["conflict"] = kept & ~spikes & (np.abs(rows[:, TEMPERATURE_C] - poll_c) > 1e-6)
     fates["leap"] = np.isin(np.arange(len(rows)), polls[1:-1][is_lone])
     return fates | {"joined": joined, "idle": idle & kept & ~spikes}, kept & ~spikes

@@ -52,6 +52,8 @@ def ods(path, *rows):
 def xlsx(path, rows, string="x"):
     link = f"{_XLSX}/officeDocument/2006/relationships"
     members = {
+        "_rels/.rels": f'<Relationships><Relationship Id="b" Type="{link}/officeDocument"'
+        ' Target="xl/workbook.xml"/></Relationships>',
         "xl/workbook.xml": f'<workbook xmlns:r="{link}"><sheets>'
         '<sheet name="A" sheetId="1" r:id="a"/></sheets></workbook>',
         "xl/_rels/workbook.xml.rels": f'<Relationships><Relationship Id="a" Type="{link}/worksheet"'
@@ -94,6 +96,12 @@ def test_a_small_file_that_unfolds_is_refused(tmp_path, kind):
 def test_empty_rows_to_the_edge_of_an_ods_sheet_are_ordinary(tmp_path):
     path = ods(tmp_path / "a.ods", HEADER, (2, ("5", 1), ("F", 1)), (1_048_000, ("", 1024)))
     assert read_life(path, TableOptions()).hours.tolist() == [5, 5]
+
+
+def test_an_xlsx_sheet_need_not_place_its_cells(tmp_path):
+    text = '<c t="inlineStr"><is><t>{}</t></is></c>'.format
+    rows = f"<row>{text('hours')}{text('status')}</row><row><c><v>5</v></c>{text('F')}</row>"
+    assert read_life(xlsx(tmp_path / "a.xlsx", rows), TableOptions()).hours.tolist() == [5]
 
 
 def test_a_gzipped_log_has_the_same_limit(tmp_path, cli):

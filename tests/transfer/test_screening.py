@@ -53,7 +53,10 @@ def test_a_spike_is_dropped_wherever_it_stands(stored, place, spike, step_s):
 
 @pytest.mark.parametrize(("spike", "step_s"), [(0, 300), (0, 3600), (48, 60), (85, 600)])
 def test_smaller_spikes(stored, spike, step_s):
-    assert column(stored(log("temp,vcc", [f"{c},3.3" for c in (40, 40, spike, 40, 40)], step_s))) == [40] * 4
+    assert (
+        column(stored(log("temp,vcc", [f"{c},3.3" for c in (40, 40, spike, 40, 40)], step_s)))
+        == [40] * 4
+    )
     assert "Skipped 1 row that leapt away" in stored.said
 
 
@@ -233,7 +236,9 @@ def test_series_with_unknown_names_are_never_mixed(stored, header):
         assert stored(text, options=["--serial", "M1", *options]) is None
         assert "'left', 'right'" in stored.said and "temperature_c=SERIES" in stored.said
     assert column(stored(text, options=["--serial", "M1", "--column", "temp=left"])) == [41] * 3
-    both = stored(text, options=["--column", f"serial={header}", "--column", "temp=Value"], state="b")
+    both = stored(
+        text, options=["--column", f"serial={header}", "--column", "temp=Value"], state="b"
+    )
     assert sorted(column(both)) == [6.5] * 3 + [41] * 3
 
 

@@ -8,8 +8,8 @@ import numpy as np
 
 from monitord.tables.cells import TOTAL, CellBlock, as_lines, as_text
 from monitord.tables.fields import Layout
-from monitord.tables.long_form import widened
-from monitord.tables.stated_units import unit_in_legend
+from monitord.tables.shape.long_form import widened
+from monitord.tables.shape.stated_units import unit_in_legend
 from monitord.tables.table import Notes, quote
 
 _STATISTIC = re.compile(

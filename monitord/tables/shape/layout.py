@@ -10,11 +10,11 @@ from monitord.readings.quantities import lane_column
 from monitord.tables.cells import HEAD_ROWS, MAX_COLUMNS, Grid
 from monitord.tables.fields import Field, Layout, Series
 from monitord.tables.headers import Match, Vocabulary
-from monitord.tables.long_form import find_series, value_column
 from monitord.tables.measures import split_name, squeeze, stated_unit, words
 from monitord.tables.options import TableOptions
-from monitord.tables.split_times import time_parts, with_parts
-from monitord.tables.stated_units import UnitFinder
+from monitord.tables.shape.long_form import find_series, value_column
+from monitord.tables.shape.split_times import time_parts, with_parts
+from monitord.tables.shape.stated_units import UnitFinder
 from monitord.tables.table import Column, MissingColumnError, Notes, quote, quote_all
 
 Matches = list[tuple[int, Match]]
@@ -189,7 +189,12 @@ class LayoutFinder:
         units = split_name(match.column.name)[1]
         if mapped and units and not forced:  # temperature_c='Probe (°F)'
             known = self._vocabulary.match(header[index])
-            if known and known.unit and split_name(known.column.name)[1][:1] != units[:1] and known.column.logged:
+            if (
+                known
+                and known.unit
+                and split_name(known.column.name)[1][:1] != units[:1]
+                and known.column.logged
+            ):
                 cause = f"{quote(header[index])} holds {known.name}, and cannot be {match.name}"
                 raise InputError(f"{self._path}: {cause}")
             named = known.unit if known and split_name(known.column.name)[1] == units else None

@@ -21,7 +21,7 @@ from python_calamine import (
 
 from monitord.base.errors import InputError, suggestion
 from monitord.tables.cells import HEAD_ROWS, CellBlock, Cells, as_text
-from monitord.tables.extents import check_extent
+from monitord.tables.files.extents import check_extent
 
 _BLOCK_CELLS = 1 << 17
 _DAMAGE = (

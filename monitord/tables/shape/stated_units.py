@@ -6,8 +6,8 @@ from pathlib import Path
 
 from monitord.base.errors import InputError
 from monitord.tables.fields import Field, Layout
-from monitord.tables.long_form import VALUE_HEADER
 from monitord.tables.measures import UNCLEAR_SCALE, Unit, find_unit, squeeze, stated_unit, words
+from monitord.tables.shape.long_form import VALUE_HEADER
 from monitord.tables.table import Notes, quote
 
 _MOST_HEADER_ROWS = 4  # below the first

@@ -19,7 +19,7 @@ from monitord.tables.cells import MAX_COLUMNS, CellBlock, Cells, as_text
 from monitord.tables.fields import Field, Layout, Series
 from monitord.tables.headers import Match, Vocabulary
 from monitord.tables.measures import squeeze, words
-from monitord.tables.split_times import time_parts
+from monitord.tables.shape.split_times import time_parts
 from monitord.tables.table import CellError, quote
 
 VALUE_HEADER = re.compile(

@@ -12,7 +12,7 @@ from monitord.base.decoding import Encoding
 from monitord.base.errors import InputError
 from monitord.tables.cells import HEAD_ROWS
 from monitord.tables.delimited import MAX_LINE_CHARACTERS
-from monitord.tables.sources import copied
+from monitord.tables.files.sources import copied
 
 _RRD_ROW = re.compile(r"(?i)\s*\d{9,10}:(\s+(-?nan|-?inf|-?\d[.,]\d+e[+-]\d+))+\s*")
 _EPW_PERIODS = re.compile(r'(?i)"?data periods"?\s*([,;\t|])\W*\d+\W+(\d+)')
