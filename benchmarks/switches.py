@@ -24,14 +24,16 @@ from monitord.base.clock import ManualClock, SystemClock
 from monitord.cli.shared.output import print_table
 from monitord.runtime.monitor import Monitor
 from monitord.settings.configuration import load_settings
-from monitord.simulators.switches.agent import SnmpAgent
+from monitord.simulators.switches.agent import RESPONSE, SnmpAgent
+from monitord.simulators.switches.ber import SEQUENCE, encode, oid, split, wrap
 from monitord.simulators.switches.serve import SwitchServer
 from monitord.simulators.switches.switch import SimulatedSwitch
 from tests.servers import free_port
 
 MODULES, INTERVAL_S = 50, 300
 PAST_POLLS, MEASURED_POLLS = 288, 60
-MEASURED_S = 2 * INTERVAL_S
+MEASURED_S = 1.5 * INTERVAL_S
+UPTIME = encode(oid("1.3.6.1.2.1.1.3.0"))
 # The columns that a poll reads: each sensor's value and status, and each port's serial, name,
 # states and errors.
 COLUMNS = {
@@ -77,6 +79,12 @@ Daemon(lambda: load_settings(pathlib.Path(sys.argv[1])), SystemClock()).run(tick
 """
 
 
+def _parts(datagram: bytes) -> tuple[bytes, bytes, bytes]:
+    """The version with the community, the request's id, and the rest."""
+    *start, (_, pdu) = split(split(datagram)[0][1])
+    return b"".join(wrap(*each) for each in start), pdu[: 2 + pdu[1]], pdu[2 + pdu[1] :]
+
+
 def _serve(switches: int, pipe: Connection) -> None:
     """All show one Arista's tables, but with their own serials. That keeps this process small."""
     clock = SystemClock()
@@ -86,8 +94,17 @@ def _serve(switches: int, pipe: Connection) -> None:
         model.plug(number, module)
     agent, tables = SnmpAgent(model), []
 
+    kept: dict[bytes, tuple[float, bytes]] = {}
+
     def own(datagram: bytes, number: int) -> bytes:
-        return (agent.answer(datagram) or b"").replace(b"####-", b"%04d-" % number)
+        """Answers are kept for a while, or this one process could not stand in for hundreds."""
+        start, request_id, question = _parts(datagram)
+        until_s, answer = kept.get(question, (0, b""))
+        if time.monotonic() > until_s or switches == 1 or UPTIME in question:
+            answer = _parts(agent.answer(datagram))[2]
+            kept[question] = time.monotonic() + 30, answer
+        answer = answer.replace(b"####-", b"%04d-" % number)
+        return wrap(SEQUENCE, start + wrap(RESPONSE, request_id + answer))
 
     with SwitchServer() as server:
         for number in range(switches):
@@ -122,8 +139,8 @@ def exporter(folder: Path) -> Iterator[tuple[int, int]]:
         sys.exit("Install Debian's prometheus-snmp-exporter.")
     index = [{"labelname": "index", "type": "gauge"}]
     metrics = [
-        {"name": f"column_{number}", "oid": oid, "type": kind, "help": "-", "indexes": index}
-        for number, (oid, kind) in enumerate(COLUMNS.items())
+        {"name": f"column_{number}", "oid": column, "type": kind, "help": "-", "indexes": index}
+        for number, (column, kind) in enumerate(COLUMNS.items())
     ]
     module = {"version": 2, "max_repetitions": 40, "walk": list(COLUMNS), "metrics": metrics}
     (folder / "snmp.yml").write_text(json.dumps({"optics": module}))

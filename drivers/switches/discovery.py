@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
+from math import isnan
 from pathlib import Path
 from typing import cast
 
@@ -13,7 +14,6 @@ from monitord.drivers.switch_settings import SwitchSettings, name_from
 from monitord.drivers.switches.optics import MONITORS
 from monitord.drivers.switches.snmp import SnmpSwitch
 from monitord.readings.links import SwitchLinks
-from monitord.readings.showing import known
 from monitord.readings.sighting import Sighting
 
 _AT_ONCE = 16
@@ -79,6 +79,10 @@ def _module(sighting: Sighting) -> dict[str, object]:
     return {
         **{key: getattr(identity, key) or None for key in ("vendor", "part_number", "serial")},
         "ddm": reading is not None,
-        **{name: known(reading.values[name]) if reading else None for name in MONITORS[:2]},
-        "lanes": [dict(zip(MONITORS[2:], map(known, lane), strict=True)) for lane in lanes],
+        **{name: _measured(reading.values[name]) if reading else None for name in MONITORS[:2]},
+        "lanes": [dict(zip(MONITORS[2:], map(_measured, lane), strict=True)) for lane in lanes],
     }
+
+
+def _measured(value: float) -> float | None:
+    return None if isnan(value) else value

@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 from monitord.polling.devices import Bus
 
 AT_ONCE = 16
-PATIENCE_S = 0.25  # silent switches that hold every place delay the next by only so much
+PATIENCE_S = 2.0  # slow switches that hold every place delay the next by only so much
 SWITCH_POLL_S = 120.0  # a large chassis is slow to list its modules
 
 
