@@ -210,7 +210,7 @@ def site(folder: Path, switches: int) -> None:
         started_s = time.monotonic()
         command = sys.executable, "-c", DAEMON, str(config), str(MEASURED_S)
         environment = {"OPENBLAS_NUM_THREADS": "1"}  # as the `monitord` program sets it
-        output = subprocess.check_output(command, env=environment)
+        output = subprocess.run(command, env=environment, stdout=subprocess.PIPE).stdout
     first, last = map(json.loads, output.splitlines())
     wall_s, whole_s = last["wall_s"] - first["wall_s"], last["cpu_s"] - first["cpu_s"]
     estimating_s = sum(seconds for seconds, _ in last["surveys"][len(first["surveys"]) :])

@@ -80,7 +80,7 @@ class PortSettings(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True
             remedy = suggestion(self.driver, _PORT_KINDS)
             raise ValueError(f"unknown driver {self.driver!r}; {remedy}")
         keys = SOURCES[self.driver].keys
-        if keys[0] == "address":
+        if SOURCES[self.driver].many_ports:
             raise ValueError(f"driver {self.driver!r} reads a switch, so its heading is [[switch]]")
         for key in _OWN_KEYS:
             value = getattr(self, key)

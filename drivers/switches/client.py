@@ -96,8 +96,8 @@ class SnmpClient:
                 values |= self._ask(partial(self._get_many, [oid]))
         if SYS_OBJECT_ID not in values:
             raise DeviceError(
-                "it answers, but gives no sysObjectID: the credentials have no right to read it, "
-                "or lack the authentication or privacy that the switch demands"
+                "wrong credentials: it answers, but gives no sysObjectID. They have no right to "
+                "read it, or lack the authentication or privacy that the switch demands"
             )
         return values
 
@@ -136,7 +136,7 @@ class SnmpClient:
             values |= rows
             if whole or (quick and rows):
                 return values
-            if not values and first_try and not self._ask(partial(self._bulk, column, 1, 1))[0]:
+            if not values and first_try and not self._ask(partial(self._bulk, column, 1, True))[0]:
                 return values  # not even one row comes, so the column is empty
             if size == 1 or short_walks > 2:
                 self.cut_short = True
@@ -177,7 +177,7 @@ class SnmpClient:
         except (snmp.SnmpDecodeError, snmp.SnmpEncodeError):
             return {}  # larger than the library's buffer
 
-    def _bulk(self, column: str, size: int, most_rows: int = _MOST_ROWS) -> tuple[Values, bool]:
+    def _bulk(self, column: str, size: int, first_only: bool = False) -> tuple[Values, bool]:
         """The rows, and whether a reply went on past the column, which shows that it is whole."""
         assert self._session is not None
         rows: Values = {}
@@ -185,11 +185,13 @@ class SnmpClient:
         asked = pacer.requests
         try:
             for oid, value in self._session.getbulk(column, min(size, self.most_values)):
-                if oid in rows or len(rows) >= most_rows:
+                if oid in rows or (rows and first_only):
                     return rows, False
                 rows[oid] = value
-                if asked != pacer.requests and time.monotonic() > until_s:
-                    raise DeviceError(f"a walk took over {_LONGEST_WALK_S:.0f} s")
+                if asked != pacer.requests and (
+                    len(rows) > _MOST_ROWS or time.monotonic() > until_s
+                ):
+                    raise DeviceError(f"a walk of {column} does not end")
                 asked = pacer.requests
         except snmp.SnmpDecodeError:
             return rows, False

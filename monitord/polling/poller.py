@@ -75,14 +75,13 @@ class Poller:
         return [port for each in self.sources.values() for port in each.ports.values()]
 
     def expect_ports(self, held: Mapping[str, Identity]) -> None:
-        """Take on the ports that a source of many had before, so that their modules stay put."""
+        """Take on the ports that a switch had before, so that their modules stay put."""
         for name, identity in held.items():
             switch, _, port = name.partition(":")
             polled = self.sources.get(switch)
             if polled and _kind(polled.entry).many_ports and name not in polled.ports:
                 self._add_port(polled, name)
-                if isinstance(polled.entry, SwitchSettings):
-                    cast(Switch, polled.source).expect(port, identity)
+                cast(Switch, polled.source).expect(port, identity)
 
     def poll(self, bus: Bus) -> None:
         started_s = time.monotonic()

@@ -10,7 +10,7 @@ from monitord.simulators.switches.switch import SimulatedSwitch
 
 GET, GET_NEXT, RESPONSE, GET_BULK = 0xA0, 0xA1, 0xA2, 0xA5
 _TOO_BIG, _GENERAL_ERROR, _NOT_WRITABLE = 1, 5, 17
-_NO_SUCH_INSTANCE, _END_OF_VIEW = b"\x81\x00", b"\x82\x00"
+_NULL, _NO_SUCH_INSTANCE, _END_OF_VIEW = b"\x05\x00", b"\x81\x00", b"\x82\x00"
 
 
 class SnmpAgent:
@@ -64,9 +64,9 @@ class SnmpAgent:
             try:
                 found = [each for name in names for each in self._after(name, steps)]
             except LookupError:
-                return _GENERAL_ERROR, []
+                return _GENERAL_ERROR, [(name, _NULL) for name in names]
         else:
-            return _NOT_WRITABLE, []
+            return _NOT_WRITABLE, [(name, _NULL) for name in names]
         return (_TOO_BIG, []) if len(found) > (self.most_values or len(found)) else (0, found)
 
     def _value(self, name: Oid) -> bytes:

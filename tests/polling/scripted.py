@@ -1,10 +1,11 @@
-"""A source of many ports, added to the catalog as any driver is, that finds what a test says."""
+"""A kind of switch, added to the catalog as any driver is, that finds what a test says."""
 
 from functools import cache
 from types import SimpleNamespace
 
 from monitord.drivers import catalog, passive
 from monitord.readings.sighting import Identity, Reading, Sighting
+from monitord.readings.source import SwitchReport
 from monitord.settings.configuration import load_settings
 
 
@@ -21,9 +22,12 @@ def sighting(serial, temperature_c=40.0, age_s=0.0, **values):
 def scripted_setup(folder, monkeypatch, found):
     """`found()` gives a poll's findings by port, or raises."""
     source = SimpleNamespace(bus="leaf", poll=lambda: found().items(), close=lambda: None)
+    source.report, source.expect = SwitchReport(), lambda port, identity: None
     monkeypatch.setattr(passive, "Scripted", lambda entry, wiring: source, raising=False)
-    kind = catalog.SourceKind("passive:Scripted", ("serial",), many_ports=True)
+    kind = catalog.SourceKind("passive:Scripted", ("address",), many_ports=True)
     monkeypatch.setitem(catalog.SOURCES, "scripted", kind)
     config = folder / "monitord.toml"
-    config.write_text('state = "."\n[[port]]\nname = "leaf"\ndriver = "scripted"\nserial = "-"\n')
+    config.write_text(
+        'state = "."\n[[switch]]\naddress = "leaf"\ndriver = "scripted"\ninterval_s = 10\n'
+    )
     return load_settings(config)

@@ -12,9 +12,9 @@ from monitord.base.errors import InputError, suggestion
 from monitord.cli.shared.options import DURATION_S
 from monitord.cli.shared.output import note
 from monitord.drivers.sensors.catalog import DRIVERS
+from monitord.simulators.switches.site import MODULES_PER_SWITCH, PLATFORMS, open_site
 
-_SWITCHES = ("snmp", "arista", "cisco", "juniper", "sonic")
-_SERVED = [*(name for name, driver in DRIVERS.items() if driver.link != "i2c"), *_SWITCHES]
+_SERVED = [*(name for name, driver in DRIVERS.items() if driver.link != "i2c"), *PLATFORMS]
 _REFRESH_S = 0.5
 
 
@@ -41,15 +41,14 @@ def command(drivers: tuple[str, ...], profile: str, duration_s: float | None) ->
     """
     from monitord.base.clock import SystemClock
     from monitord.simulators.sensors.bench import open_bench
-    from monitord.simulators.switches.site import MODULES_PER_SWITCH, open_site
 
     names = list(dict.fromkeys(drivers or ["watlow-f4"]))
     for name in names:
         _check_served(name)
     with (
         _stop_signals() as caught,
-        open_bench([name for name in names if name not in _SWITCHES], profile) as bench,
-        open_site([name for name in names if name in _SWITCHES], SystemClock()) as switches,
+        open_bench([name for name in names if name not in PLATFORMS], profile) as bench,
+        open_site([name for name in names if name in PLATFORMS], SystemClock()) as switches,
     ):
         click.echo(bench.configuration(switches), nl=False)
         modules = len(bench.modules) + MODULES_PER_SWITCH * len(switches)

@@ -186,3 +186,18 @@ def test_a_slow_poll_stamps_its_readings_with_their_own_time(watch):
     stamp_s = watch.monitor.poller.cages[0].place.stay.stream.last.time_ms / 1000
     # The readings come after the inventory, and before the neighbours.
     assert started_s + 100 < stamp_s < watch.clock.time() - 30
+
+
+@pytest.mark.slow
+def test_simulate_serves_switches_to_another_process(cli, tmp_path):
+    command = sys.executable, "-m", "monitord", "simulate", "snmp", "sonic", "--for", "60s"
+    with (tmp_path / "m.toml").open("w") as file:
+        process = subprocess.Popen(command, stdout=file, stderr=subprocess.PIPE, text=True)
+    with process:
+        try:
+            assert "8 modules" in process.stderr.readline()
+            checked = cli("check", "-c", tmp_path / "m.toml")
+        finally:
+            process.terminate()
+    assert checked.code == 0
+    assert "snmp: Arista, 4 modules" in checked.out and "sonic: SONiC, 4 modules" in checked.out
