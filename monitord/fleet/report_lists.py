@@ -2,12 +2,12 @@
 
 from collections.abc import Sequence
 
+from msgspec import structs
+
 from monitord.base.text import (
-    FARTHEST_YEARS,
     UNKNOWN,
     at_least,
     figure,
-    life_left,
     moment,
     percent,
 )
@@ -18,7 +18,7 @@ from monitord.fleet.spares_report import (
     horizon_text,
 )
 from monitord.reports.form import Block, ReportTable
-from monitord.status.wording import PLACEHOLDER_YEARS
+from monitord.status.wording import ACTION_TITLES, life_left_parts
 
 MOST_HOSTS = 40
 
@@ -31,7 +31,7 @@ def _where(module: ListedModule) -> list[str]:
 def urgent_table(modules: Sequence[FleetModule], all_urgent: int) -> list[Block]:
     rows = [
         [
-            each.verdict.action.capitalize(),
+            ACTION_TITLES[each.verdict.action],
             *_where(each),
             each.verdict.reason + " It has moved between hosts." * (len(each.hosts) > 1),
         ]
@@ -52,15 +52,15 @@ def others_table(modules: Sequence[FleetModule]) -> list[Block]:
     headers = ["Verdict", "Serial", "Part", "Host", "Port", "Life used", "Life left", "5 to 95 %"]
     rows = []
     for each in modules:
-        verdict, left = each.verdict, each.verdict.life_left_hours
-        assumed = verdict.placeholder or (each.basis == "assumed" and verdict.risk is None)
-        years = PLACEHOLDER_YEARS if assumed else FARTHEST_YEARS
+        verdict = each.verdict
+        if each.basis == "assumed" and verdict.risk is None:  # as from the first release
+            verdict = structs.replace(verdict, placeholder=True)
         rows.append(
             [
-                ("OK" if verdict.action == "ok" else "Unknown") + ", moved" * (len(each.hosts) > 1),
+                ACTION_TITLES[verdict.action] + ", moved" * (len(each.hosts) > 1),
                 *_where(each),
                 percent(each.consumed_life),
-                *life_left(left.p05, left.p50, left.p95, years),
+                *life_left_parts(verdict),
             ]
         )
     return [

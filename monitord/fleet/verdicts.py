@@ -21,11 +21,12 @@ from monitord.timeseries.schema import (
     NOT_RANKED,
     FailureCode,
     risk_of_rank,
+    unpack_life,
 )
+from monitord.verdict.judge import RISKS
 from monitord.verdict.model import HORIZON_HOURS, Action, Verdict, urgency
 
-REPLACE_RISK, WATCH_RISK = 0.5, 0.1
-_FIELDS = ("rank", *LIFE_LEFT_FIELDS)
+_FIELDS = ("rank", "life_left", *LIFE_LEFT_FIELDS)
 
 
 class Judged(NamedTuple):
@@ -146,13 +147,16 @@ def _holds(row: Row) -> bool:
 def _verdict(row: Row) -> Verdict:
     tags, hours = row.tags, (row.values.get(name, NOT_RANKED) for name in LIFE_LEFT_FIELDS)
     reason = original_text(tags.get("reason", ""))
+    left = Quantiles(*(None if each == NOT_RANKED else each for each in hours))
+    if "life_left" in row.values:
+        left = unpack_life(round(row.values["life_left"]))
     return Verdict(
         action=cast(Action, tags["action"]),
         reason=reason,
         evidence=(reason, *filter(None, original_text(tags.get("evidence", "")).split("\n"))),
         risk=risk_of_rank(row.values["rank"]),
         horizon_hours=float(tags.get("horizon_hours", HORIZON_HOURS)),
-        life_left_hours=Quantiles(*(None if each == NOT_RANKED else each for each in hours)),
+        life_left_hours=left,
         cause=tags.get("cause", ""),
         lane=int(tags["lane"]) if "lane" in tags else None,
         quantity=tags.get("quantity"),
@@ -205,7 +209,7 @@ def _whole_past(said: Verdict, journey: Journey, placeholder: bool) -> Verdict:
     risk = float(-np.expm1(-journey.life.hazard_ahead(np.array([said.horizon_hours]))[0]))
     if risk <= (said.risk or 0):
         return said
-    action: Action = "replace" if risk >= REPLACE_RISK else "watch" if risk >= WATCH_RISK else "ok"
+    action: Action = next((action for action, least, _ in RISKS if risk >= least), "ok")
     if action == "ok":
         return structs.replace(said, risk=risk)
     said = structs.replace(said, risk=risk, life_left_hours=journey.remaining_hours or Quantiles())

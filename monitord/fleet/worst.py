@@ -96,8 +96,6 @@ def describe(
         acceleration_factor=estimate.get("acceleration_factor"),
     )
     module.port = next(ports, module.port)
-    if "life_left" in judged.tags and module.verdict.life_left_hours.p50 is None:
-        module.verdict = structs.replace(module.verdict, life_left_hours=module.remaining_hours)
     if population:
         own = (m.basis for m in population.disagreeing_models if module.host in m.hosts)
         module.basis = next(own, population.basis)

@@ -9,6 +9,7 @@ from monitord.timeseries.schema import (
     LIFE_LEFT_FIELDS,
     NOT_RANKED,
     label_tags,
+    pack_life,
     pack_rank,
 )
 from monitord.verdict.model import HORIZON_HOURS
@@ -32,11 +33,9 @@ def verdict_line(module_tags: Tags, module: ModuleStatus) -> str:
     if verdict.action in CALLS_FOR_ACTION:
         tags["evidence"] = "\n".join(verdict.evidence[1:])[:LONGEST_TEXT]
         tags |= {"lane": str(verdict.lane or ""), "quantity": verdict.quantity or ""}
-    if verdict.action not in CALLS_FOR_ACTION and verdict.life_left_hours == module.remaining_hours:
-        tags["life_left"] = "estimate"
-    else:
-        for name, hours in zip(
-            LIFE_LEFT_FIELDS, structs.astuple(verdict.life_left_hours), strict=True
-        ):
+        quantiles = structs.astuple(verdict.life_left_hours)
+        for name, hours in zip(LIFE_LEFT_FIELDS, quantiles, strict=True):
             fields[name] = NOT_RANKED if hours is None else hours
+    else:
+        fields["life_left"] = pack_life(verdict.life_left_hours)
     return body(series("verdict", tags), fields)

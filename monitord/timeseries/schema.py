@@ -4,6 +4,7 @@ import math
 from collections.abc import Mapping
 from enum import IntEnum
 
+from monitord.life.estimate import Quantiles
 from monitord.verdict.model import ACTIONS, Action
 
 PREFIX = "monitord_"
@@ -32,6 +33,7 @@ LABEL_PREFIX = "label_"
 CALLS_FOR_ACTION = ("replace", "inspect", "watch")
 LIFE_LEFT_FIELDS = ("life_left_p05_hours", "life_left_p50_hours", "life_left_p95_hours")
 RANKS_PER_ACTION = 1000
+_CODES_A_DECADE = 1200
 
 
 def label_tags(labels: Mapping[str, str]) -> dict[str, str]:
@@ -48,6 +50,20 @@ def pack_rank(action: Action, risk: float | None) -> float:
 def risk_of_rank(rank: float) -> float | None:
     within = rank % RANKS_PER_ACTION
     return None if within == RANKS_PER_ACTION - 1 else float(f"{10**-within:.8g}")
+
+
+def pack_life(left: Quantiles) -> int:
+    """Four digits for each quantile, so that one series holds them all to within 0.1 %."""
+    codes = (
+        0 if hours is None else min(1 + round(_CODES_A_DECADE * math.log10(max(hours, 1))), 9999)
+        for hours in (left.p05, left.p50, left.p95)
+    )
+    return int("".join(f"{code:04}" for code in codes))
+
+
+def unpack_life(packed: int) -> Quantiles:
+    codes = (packed // 10**shift % 10_000 for shift in (8, 4, 0))
+    return Quantiles(*(round(10 ** ((n - 1) / _CODES_A_DECADE), 1) if n else None for n in codes))
 
 
 class FailureCode(IntEnum):

@@ -45,8 +45,8 @@ def assert_equals_direct_calculation(answer, hosts, cli):
             assert each[name] == pytest.approx(own[name], rel=1e-9), name
         said, repeated = own["verdict"], each["verdict"]
         assert (repeated["action"], repeated["reason"]) == (said["action"], said["reason"])
-        for name in ("risk", "life_left_hours"):
-            assert repeated[name] == pytest.approx(said[name], rel=1e-6), name
+        assert repeated["risk"] == pytest.approx(said["risk"], rel=1e-6)
+        assert repeated["life_left_hours"] == pytest.approx(said["life_left_hours"], rel=0.002)
     for status in statuses:
         order = [each["serial"] for each in answer["modules"] if each["host"] == status["host"]]
         assert order == [each["serial"] for each in status["modules"] if each["in_service"]]
