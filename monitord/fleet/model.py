@@ -71,7 +71,7 @@ class FleetModule(ListedModule, kw_only=True):
     mechanisms: tuple[MechanismDamage, ...]
     failure_rate_fit: float | None
     remaining_hours: Quantiles
-    life_left_hours: float | None  # the earlier median: by stress, or by drift
+    life_left_hours: float | None  # the verdict's median, or less if its whole past says so
     mttf_hours: float | None = None
     mttf_lower_hours: float | None = None
     mttf_upper_hours: float | None = None

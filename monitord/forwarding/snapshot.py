@@ -139,8 +139,9 @@ def retraction(line_body: str) -> str | None:
 
 
 def model_tags(part: Part) -> Tags:
-    """The fingerprint is the same for two files with the same numbers, whatever their names."""
-    numbers = msgspec.structs.replace(part, name="", source="", match=(), basis="assumed")
+    """The fingerprint is the same for the same numbers, whatever the name or the release."""
+    numbers = msgspec.to_builtins(part) | {"name": "", "match": (), "basis": "assumed"}
+    numbers.pop("source", None)
     return {
         "model": part.name,
         "basis": part.basis,
@@ -183,7 +184,7 @@ def _module_fields(member: Member) -> dict[str, float]:
     status, totals = member.status, member.totals
     in_service = is_at_risk(status)
     ranked = in_service or (status.in_service and not status.test and status.port is not None)
-    left_hours = status.soonest.p50
+    left_hours = status.verdict.life_left_hours.p50
     return {
         "modules": not status.test or totals.device_hours >= 1 or totals.failures > 0,
         "device_hours": totals.device_hours,

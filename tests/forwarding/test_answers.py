@@ -8,7 +8,8 @@ import pytest
 
 from monitord.base.clock import SystemClock
 from monitord.base.errors import InputError
-from monitord.settings.configuration import load_settings
+from monitord.forwarding.snapshot import model_tags
+from monitord.settings.configuration import Settings, Setup, load_settings
 from monitord.settings.timeseries import InfluxSettings
 from monitord.timeseries.connection import Connection
 from monitord.timeseries.writer import Writer, WriteTally
@@ -258,3 +259,9 @@ def test_a_store_that_never_answers_holds_up_neither_polls_nor_the_exit(standin,
         daemon.kill()
         released.set()
     assert host.backlog().entries
+
+
+def test_a_part_s_fingerprint_is_that_of_the_first_release(tmp_path):
+    """Else old and new hosts with the same part file would seem to disagree."""
+    generic = Setup(Settings(), tmp_path).parts()[-1]
+    assert model_tags(generic)["fingerprint"] == "7cc2e991"
