@@ -5,7 +5,9 @@ import subprocess
 import sys
 from pathlib import Path
 
-TOPICS = sorted({path.stem for path in Path(__file__).parent.glob("[a-z]*.py")} - {"host"})
+TOPICS = sorted(
+    {path.stem for path in Path(__file__).parent.glob("[a-z]*.py")} - {"host", "mixed_fleet"}
+)
 
 if unknown := set(sys.argv[1:]) - set(TOPICS):
     sys.exit(f"There is no benchmark {min(unknown)!r}. Choose from: {', '.join(TOPICS)}.")

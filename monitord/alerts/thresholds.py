@@ -6,15 +6,13 @@ from math import isnan
 
 from monitord.alerts.judgement import WHILE_ACTIVE, Judgement, about_module, alert_id
 from monitord.base.text import amount
-from monitord.life.criteria import DARK_MW
 from monitord.polling.devices import PolledPort
 from monitord.readings.quantities import QUANTITIES
 from monitord.readings.sighting import Reading, State, Thresholds
 from monitord.status.alerts import Alert, Severity
 from monitord.status.model import ModuleStatus
 from monitord.store.subjects import Key
-
-DARK_SHARE = 0.1  # a receiver with no light shows its noise, far below its low alarm
+from monitord.verdict.alarms import SIDES, crossings, dark_mw
 
 
 def judge_thresholds(
@@ -77,31 +75,23 @@ def _crossings(
     measured = {lane: value for lane, value in lanes.items() if not isnan(value)}
     # Received light is the doing of the fibre and the far end, not of this module.
     at_alarm: Severity = "warning" if field == "rx_power_mw" else "critical"
-    for side, sign, warning, alarm in (
-        ("high", 1, limits.high_warning, limits.high_alarm),
-        ("low", -1, limits.low_warning, limits.low_alarm),
-    ):
+    for side in SIDES:
         identifier = alert_id("threshold", module.id, field, side)
         if len(measured) < len(lanes):
             judgement.undecided.add(identifier)
         if not measured:
             continue
-        lane, value = (max if sign > 0 else min)(measured.items(), key=lambda item: item[1])
-        margin = quantity.margin + quantity.margin_share * abs(warning)
-        if sign * (value - warning) > -min(margin, (limits.high_warning - limits.low_warning) / 4):
+        lane, value = (max if side == "high" else min)(measured.items(), key=lambda item: item[1])
+        if crossings(field, value, limits, side, holding=True):
             judgement.undecided.add(identifier)
         what = f"lane {lane} {quantity.title}" if lane else quantity.title
-        levels: list[tuple[Severity, str, float]] = [
-            (at_alarm, "alarm", alarm),
-            ("warning", "warning", warning),
-        ]
-        for severity, level, limit in levels:
-            if sign * (value - limit) > 0:
-                message = (
-                    f"{what} is {amount(value, quantity.unit, 4)}, "
-                    f"past its {side} {level} of {amount(limit, quantity.unit, 4)}"
-                )
-                yield about_module("threshold", severity, module, message, field, side)
+        for _, level, limit in crossings(field, value, limits, side):
+            message = (
+                f"{what} is {amount(value, quantity.unit, 4)}, "
+                f"past its {side} {level} of {amount(limit, quantity.unit, 4)}"
+            )
+            severity = at_alarm if level == "alarm" else "warning"
+            yield about_module("threshold", severity, module, message, field, side)
 
 
 def _judged_lanes(reading: Reading, field: str, limits: Thresholds) -> dict[int, float]:
@@ -112,8 +102,7 @@ def _judged_lanes(reading: Reading, field: str, limits: Thresholds) -> dict[int,
     if not isinstance(values, tuple):
         return {0: values}
     if field == "rx_power_mw":
-        dark_mw = max(DARK_MW, DARK_SHARE * limits.low_alarm)
-        judged = [not value <= dark_mw for value in values]
+        judged = [not value <= dark_mw(limits) for value in values]
     elif QUANTITIES[field].hourly != "mean while lit":
         judged = [True] * len(values)
     else:

@@ -120,7 +120,9 @@ class Parts:
         """Of one group, or of the whole fleet. The most failures first."""
         populations, records = [], []
         for key, tally in self._parts(value):
-            population = _population(self._spellings.name(key), tally.sums, question.confidence)
+            assumed = any(row.tags["basis"] == "assumed" for row in self._models[key])
+            name = self._spellings.name(key)
+            population = _population(name, tally.sums, question.confidence, assumed)
             population.simulated = simulated
             self._add_model(population, self._models[key])
             populations.append(population)
@@ -201,7 +203,7 @@ def _record(part: FleetPopulation, tally: _Tally, now_s: int) -> PartRecord:
 
 
 def _population(
-    name: tuple[str, str], sums: dict[str, float], confidence: float
+    name: tuple[str, str], sums: dict[str, float], confidence: float, assumed: bool
 ) -> FleetPopulation:
     failures, in_service = round(sums["failures"]), round(sums["in_service"])
     suspected, removals = round(sums["suspected_failures"]), round(sums["unexplained_removals"])
@@ -209,7 +211,7 @@ def _population(
     ahead = max(sums["next_year_failures"], 0.0) if in_service else 0.0
     bounds = mttf_bounds(hours, failures, confidence)
     if_counted = mttf_bounds(hours, failures + suspected + removals, confidence)
-    calibration = calibrate(expected, failures, confidence)
+    calibration = calibrate(expected, failures, confidence, assumed=assumed)
     rate_fit = sums["failure_rate_fit"] / in_service if in_service else None
     calibrated, years = ahead * calibration.factor, sums["device_hours"] / HOURS_PER_YEAR
     observed = in_service * min(failures / years, 1) if years > 0 else 0.0

@@ -55,7 +55,7 @@ def test_a_released_database_gives_the_same_results(cli, released, tmp_path):
     shutil.copy(folder / FILE_NAME, tmp_path)
     found = summary(cli, tmp_path)
     for name, values in expected.items():  # drift is fitted anew, by today's model
-        if "drift_per_year" in values:
+        if values.get("drift_per_year"):
             assert found[name].pop("drift_per_year") == approx(values.pop("drift_per_year"), 0.02)
     assert found == {name: approx(values) for name, values in expected.items()}
 
