@@ -5,7 +5,7 @@ from fnmatch import fnmatchcase
 from typing import Annotated, Literal
 
 import numpy as np
-from msgspec import Meta, Struct, structs
+from msgspec import Meta, Struct, field, structs
 
 from monitord.base.errors import suggestion
 from monitord.base.values import Celsius, ElectronVolts, Percent, Positive
@@ -14,7 +14,8 @@ from monitord.life.random_rate import RandomModel
 from monitord.life.transforms import parse_term
 
 MEASURED_STRESSES = ("temperature_c", "humidity_pct")
-_NO_CRITERIA, _EVERY_PART = Criteria(), tuple("*")
+# These defaults are told from the same values in a file by their identity.
+_NO_CRITERIA, _EVERY_PART, _NO_NAME = Criteria(), tuple("*"), "failure criteria"
 
 
 class _PartTable(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True, omit_defaults=True):
@@ -135,8 +136,9 @@ class Use(_PartTable, frozen=True, kw_only=True):
 class Part(_PartTable, frozen=True, kw_only=True):
     """One with no life model gives only failure criteria, and needs no name and no match."""
 
-    name: str = ""
-    basis: Literal["assumed", "datasheet", "fitted"] = "assumed"
+    name: str = _NO_NAME
+    # By a factory, or encoding would leave it out, and a part's fingerprint would change.
+    basis: Literal["assumed", "datasheet", "fitted"] = field(default_factory=lambda: "assumed")
     source: str = ""
     match: tuple[str, ...] = _EVERY_PART
     use: Use | None = None
@@ -150,8 +152,8 @@ class Part(_PartTable, frozen=True, kw_only=True):
         if len(set(names)) < len(names):
             raise ValueError(f"two mechanisms are named {max(names, key=names.count)!r}")
         if self.has_life_model:
-            if not self.name or self.match is _EVERY_PART:
-                raise ValueError(f"{'match' if self.name else 'name'} is missing")
+            if self.name is _NO_NAME or self.match is _EVERY_PART:
+                raise ValueError(f"{'name' if self.name is _NO_NAME else 'match'} is missing")
         elif self.failure is _NO_CRITERIA:
             raise ValueError(
                 "a part needs a [[wearout]], a [[cycling]], a [random] or a [failure] table"

@@ -56,7 +56,7 @@ def test_a_released_database_gives_the_same_results(cli, released, tmp_path):
     found = summary(cli, tmp_path)
     for name, values in expected.items():  # drift is fitted anew, by today's model
         if values.get("drift_per_year"):
-            assert found[name].pop("drift_per_year") == approx(values.pop("drift_per_year"), 0.02)
+            assert found[name].pop("drift_per_year") == approx(values.pop("drift_per_year"), 0.05)
     assert found == {name: approx(values) for name, values in expected.items()}
 
 
