@@ -6,8 +6,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from pytest import approx
 
-from monitord.lifetest.bench.judging import Bench
-from monitord.lifetest.bench.record import Measured
+from monitord.lifetest.bench.judging import BenchResults
+from monitord.lifetest.bench.record import BenchReading
 from monitord.lifetest.planning.parameters import Parameter
 from monitord.lifetest.planning.plan import Plan, Profile
 
@@ -185,9 +185,11 @@ def test_leaving_readings_out_never_earns_a_unit_hours_or_hides_a_failure(bad, l
         profile=Profile(kind="steady", temperature_c=85),
         parameter=tuple(Parameter(name=key, max=1) for key in "pq"),
     )
-    readings = [Measured(*cell, 2.0 if cell in bad else 0.0) for cell in CELLS]
-    whole = Bench(plan, readings, "ABC").units
-    thinned = Bench(plan, [each for each in readings if each.place not in left_out], "ABC").units
+    readings = [BenchReading(*cell, 2.0 if cell in bad else 0.0) for cell in CELLS]
+    whole = BenchResults(plan, readings, "ABC").units
+    thinned = BenchResults(
+        plan, [each for each in readings if each.place not in left_out], "ABC"
+    ).units
     assert sum(u.hours for u in thinned.values()) <= sum(u.hours for u in whole.values()) + 1e-6
     for serial, each in thinned.items():
         clean = each.status == "good" and not each.missing and each.hours == 2000

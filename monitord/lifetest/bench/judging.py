@@ -11,7 +11,7 @@ from dataclasses import dataclass, field
 from typing import Literal, NamedTuple
 
 from monitord.life.mttf import inspection_times
-from monitord.lifetest.bench.record import STATUS, Measured
+from monitord.lifetest.bench.record import STATUS, BenchReading
 from monitord.lifetest.planning.parameters import Parameter
 from monitord.lifetest.planning.plan import Plan
 
@@ -28,7 +28,7 @@ class Breach(NamedTuple):
 class BenchUnit:
     serial: str
     series: dict[str, dict[float, float]] = field(default_factory=dict)  # by parameter and hours
-    said: list[Measured] = field(default_factory=list)
+    said: list[BenchReading] = field(default_factory=list)
     breaches: list[Breach] = field(default_factory=list)  # the first of each parameter, in order
     missing: list[tuple[float, str]] = field(default_factory=list)  # read-points and parameters
     status: Literal["good", "failed", "suspected", "excluded"] = "good"
@@ -36,7 +36,7 @@ class BenchUnit:
     between: tuple[float, float] | None = None  # its last good read-point, and the one that failed
     cause: str | None = None
 
-    def stated(self, status: str) -> list[Measured]:
+    def stated(self, status: str) -> list[BenchReading]:
         return [each for each in self.said if each.value == status]
 
     @property
@@ -61,10 +61,12 @@ class BenchUnit:
         return {hours: parameter.change_between(start, value) for hours, value in series.items()}
 
 
-class Bench:
+class BenchResults:
     """`serials` are units that must be there, whether or not they have a reading."""
 
-    def __init__(self, plan: Plan, readings: Iterable[Measured], serials: Sequence[str]) -> None:
+    def __init__(
+        self, plan: Plan, readings: Iterable[BenchReading], serials: Sequence[str]
+    ) -> None:
         self.plan = plan
         self.units = {serial: BenchUnit(serial) for serial in serials}
         keys = {parameter.key for parameter in plan.parameter}

@@ -8,7 +8,13 @@ from pathlib import Path
 
 from monitord.base.errors import InputError, suggestion
 from monitord.base.text import count
-from monitord.lifetest.bench.record import STATUS, Delivery, Measured, add_delivery, bench_record
+from monitord.lifetest.bench.record import (
+    STATUS,
+    BenchReading,
+    Delivery,
+    add_delivery,
+    bench_record,
+)
 from monitord.lifetest.bench.table import BenchRow, BenchTable
 from monitord.lifetest.register import MEASURE, LifeTest, add_entry, all_tests, unit_names
 from monitord.store.database import Database
@@ -43,7 +49,7 @@ class _Leg:
         self.test, self.record = test, bench_record(database, test.name)
         known = unit_names(database, test) or self.record.serials
         self.serials = {serial.casefold(): serial for serial in known}
-        self.readings: dict[tuple[str, float, str], Measured] = {}
+        self.readings: dict[tuple[str, float, str], BenchReading] = {}
 
     def holds(self, serial: str) -> bool:
         globs = () if self.test.plan.polled else self.test.plan.units
@@ -61,7 +67,7 @@ class _Leg:
         if new.parameter not in (STATUS, *(each.key for each in plan.parameter)):
             return  # it is another leg's parameter
         serial = self.serials.setdefault(new.serial.casefold(), new.serial)
-        new = Measured(serial, new.hours, new.parameter, new.value, new.cause)
+        new = BenchReading(serial, new.hours, new.parameter, new.value, new.cause)
         said = f"{serial} at {new.hours:g} h has {new.parameter} {_shown(new)}"
         if (twin := self.readings.setdefault(new.place, new)) != new:
             cause = f"{said} here, and {_shown(twin)} in an earlier row; keep one of them"
@@ -163,6 +169,6 @@ def _is_called(test: LifeTest, name: str) -> bool:
     return squeeze(name) in (squeeze(test.name), squeeze(test.plan.leg))
 
 
-def _shown(reading: Measured) -> str:
+def _shown(reading: BenchReading) -> str:
     value = reading.value if isinstance(reading.value, str) else f"{reading.value:.12g}"
     return f"{value} ({reading.cause})" if reading.cause else value

@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator, Mapping, Sequence
 
 from monitord.base.text import count
-from monitord.lifetest.bench.judging import Bench, BenchUnit
+from monitord.lifetest.bench.judging import BenchResults, BenchUnit
 from monitord.lifetest.bench.record import STATUS, BenchRecord, Correction
 from monitord.lifetest.planning.parameters import Parameter
 from monitord.lifetest.planning.plan import Plan
@@ -16,7 +16,7 @@ from monitord.status.life_tests import LegResult, ParameterProgress, UnitProgres
 COUNTED = ("failed", "suspected")
 
 
-def bench_units(bench: Bench, running: bool) -> tuple[UnitProgress, ...]:
+def bench_units(bench: BenchResults, running: bool) -> tuple[UnitProgress, ...]:
     """The units of a test that is not polled. They are taken to have had the planned stress."""
     plan, units = bench.plan, []
     temperature_c, humidity_pct = planned_condition(plan)
@@ -58,14 +58,14 @@ def planned_condition(plan: Plan) -> tuple[float, float | None]:
 
 
 def parameter_progress(
-    bench: Bench, units: Sequence[UnitProgress]
+    bench: BenchResults, units: Sequence[UnitProgress]
 ) -> tuple[ParameterProgress, ...]:
     statuses = {unit.name: unit.status for unit in units}
     return tuple(_parameter(bench, each, statuses) for each in bench.plan.parameter)
 
 
 def _parameter(
-    bench: Bench, parameter: Parameter, statuses: Mapping[str, str]
+    bench: BenchResults, parameter: Parameter, statuses: Mapping[str, str]
 ) -> ParameterProgress:
     key, plan = parameter.key, bench.plan
     units = [unit for unit in bench.units.values() if statuses[unit.serial] != "excluded"]
@@ -97,7 +97,7 @@ def _parameter(
     )
 
 
-def bench_reservations(bench: Bench, units: Sequence[UnitProgress]) -> Iterator[str]:
+def bench_reservations(bench: BenchResults, units: Sequence[UnitProgress]) -> Iterator[str]:
     plan = bench.plan
     if not bench.read_points:
         return
@@ -111,14 +111,14 @@ def bench_reservations(bench: Bench, units: Sequence[UnitProgress]) -> Iterator[
         )
 
 
-def _lack(bench: Bench, unit: BenchUnit) -> str:
+def _lack(bench: BenchResults, unit: BenchUnit) -> str:
     point = unit.missing[0][0]
     titles = [each.title for each in bench.plan.parameter if (point, each.key) in unit.missing]
     which = "" if len(titles) == len(bench.plan.parameter) else f" ({', '.join(titles)})"
     return f"{unit.serial} at {point:,g} h{which}"
 
 
-def bench_remarks(bench: Bench, record: BenchRecord) -> Iterator[str]:
+def bench_remarks(bench: BenchResults, record: BenchRecord) -> Iterator[str]:
     if not bench.read_points:
         yield "No read-point has been recorded yet. 'monitord test measure' adds them."
     if record.corrections:
@@ -135,7 +135,7 @@ def bench_remarks(bench: Bench, record: BenchRecord) -> Iterator[str]:
         yield f"The plan no longer judges {listed(dropped)}, of which readings are on record."
 
 
-def was_failing(bench: Bench, correction: Correction) -> bool:
+def was_failing(bench: BenchResults, correction: Correction) -> bool:
     """Whether the value that was replaced breaks a limit, or as a baseline makes another do so."""
     was = correction.was
     parameter = next((each for each in bench.plan.parameter if each.key == was.parameter), None)

@@ -13,7 +13,7 @@ READ_POINTS = "test-read-points"
 STATUS = "status"  # in place of a parameter: what a person says of the unit at that read-point
 
 
-class Measured(Struct, frozen=True, array_like=True):
+class BenchReading(Struct, frozen=True, array_like=True):
     """This is a stored format: add fields with defaults, and change none."""
 
     serial: str
@@ -34,15 +34,15 @@ class Delivery(Struct, frozen=True, kw_only=True):
     file: str = ""
     sha256: str = ""
     reason: str = ""
-    readings: tuple[Measured, ...] = ()
+    readings: tuple[BenchReading, ...] = ()
     undoes: bool = False  # it takes back the latest delivery that still stands
 
 
 @dataclass(frozen=True)
 class Correction:
     delivery: Delivery
-    was: Measured
-    now: Measured | None  # None: it was withdrawn
+    was: BenchReading
+    now: BenchReading | None  # None: it was withdrawn
 
 
 class BenchRecord:
@@ -52,7 +52,7 @@ class BenchRecord:
         self.deliveries = deliveries
         self.corrections: list[Correction] = []
         self.in_force: list[Delivery] = []
-        self.standing: dict[tuple[str, float, str], Measured] = {}
+        self.standing: dict[tuple[str, float, str], BenchReading] = {}
         for delivery in deliveries:
             self.in_force = self.in_force[:-1] if delivery.undoes else [*self.in_force, delivery]
             before = self.standing

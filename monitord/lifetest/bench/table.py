@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from monitord.base.errors import InputError, suggestion
-from monitord.lifetest.bench.record import STATUS, Measured
+from monitord.lifetest.bench.record import STATUS, BenchReading
 from monitord.lifetest.planning.parameters import Parameter
 from monitord.lifetest.planning.plan import LONGEST_HOURS
 from monitord.tables.measures import find_unit, split_name, squeeze
@@ -36,7 +36,7 @@ _BRACKETED = re.compile(r"[(\[]([^(\[]*)[)\]]\s*$")
 class BenchRow(NamedTuple):
     row: int  # its index in the table
     leg: str
-    reading: Measured
+    reading: BenchReading
 
 
 class BenchTable:
@@ -150,7 +150,7 @@ class BenchTable:
         value = value if isinstance(value, str) else float(f"{value:.12g}")
         serial, hours = str(table[self.serial_column][index]), round(float(hours), 6)
         leg = str(table["leg"][index]) if "leg" in table else ""
-        return BenchRow(index, leg, Measured(serial, hours, parameter, value, cause))
+        return BenchRow(index, leg, BenchReading(serial, hours, parameter, value, cause))
 
     def _check_header(self, parameter: Parameter) -> None:
         """The reader converts the units that it knows, and takes any other for a remark."""

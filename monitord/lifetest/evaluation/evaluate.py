@@ -9,7 +9,7 @@ from msgspec import structs
 
 from monitord.base.units import FIT_HOURS, MS_PER_HOUR
 from monitord.life.mttf import constant_rate_test, mttf_bounds
-from monitord.lifetest.bench.judging import Bench
+from monitord.lifetest.bench.judging import BenchResults
 from monitord.lifetest.bench.progress import (
     COUNTED,
     bench_units,
@@ -59,8 +59,8 @@ class Evaluation:
         self._serials = unit_names(database, test) if self.plan.parameter else []
 
     @cached_property
-    def bench(self) -> Bench:
-        return Bench(self.plan, self.bench_record.standing.values(), self._serials)
+    def bench(self) -> BenchResults:
+        return BenchResults(self.plan, self.bench_record.standing.values(), self._serials)
 
     @cached_property
     def outcomes(self) -> Outcomes:

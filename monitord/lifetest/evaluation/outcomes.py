@@ -12,7 +12,7 @@ from monitord.lifetest.evaluation.chamber import ChamberLog
 from monitord.lifetest.evaluation.following import Following
 from monitord.lifetest.evaluation.spans import Span, Spans
 from monitord.lifetest.evaluation.traces import Trace
-from monitord.lifetest.evaluation.vanishing import TOGETHER_MS, Presence, went_together
+from monitord.lifetest.evaluation.vanishing import TOGETHER_MS, LastSeen, went_together
 from monitord.readings.samples import LONGEST_HOLD_INTERVALS
 from monitord.status.failure import (
     EXCLUDE,
@@ -150,23 +150,23 @@ class Outcomes:
     def _last_seen_ms(self, unit: UnitOutcome) -> int:
         return unit.seen[-1][1] if unit.seen else self._test.started_ms
 
-    def _presence(self, unit: UnitOutcome) -> Presence:
+    def _presence(self, unit: UnitOutcome) -> LastSeen:
         stopped = unit.until_ms if unit.verdict and unit.verdict.status != "suspected" else None
         if dark := unit.trace.limits.runs.get("dark"):  # even if it has not yet lasted
             lit = [end for _, end in spans.clip(unit.seen, 0, dark.start_ms - 1)]
-            return Presence(lit[-1] if lit else dark.start_ms, dark.start_ms, stopped)
+            return LastSeen(lit[-1] if lit else dark.start_ms, dark.start_ms, stopped)
         last_ms = self._last_seen_ms(unit)
         # The units of one round are stored a poll or so apart, so that much is no absence.
         later = spans.clip(self._witnessed, last_ms, self._following.end_ms)
         absent_ms = spans.time_after(later, 2 * self._interval_ms(unit) + 1)
         noticed = [ms for ms in (absent_ms, self._removed_ms(unit, last_ms)) if ms is not None]
-        return Presence(last_ms, min(noticed, default=None), stopped)
+        return LastSeen(last_ms, min(noticed, default=None), stopped)
 
     def _removed_ms(self, unit: UnitOutcome, since_ms: int) -> int | None:
         removals = (each.time_ms for each in unit.events if each.kind == "removed")
         return next((ms for ms in removals if since_ms <= ms <= self._following.end_ms), None)
 
-    def _is_silent(self, unit: UnitOutcome, presence: Presence) -> bool:
+    def _is_silent(self, unit: UnitOutcome, presence: LastSeen) -> bool:
         """The daemon must have seen it absent, or its own downtime would look like silence."""
         absent_ms = self._following.end_ms - presence.worked_ms
         return presence.missed_ms is not None and absent_ms > self._lasting_ms(unit)

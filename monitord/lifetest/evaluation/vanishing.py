@@ -10,7 +10,7 @@ from typing import NamedTuple
 TOGETHER_MS = 15 * 60_000  # about as long as it takes to unload a chamber
 
 
-class Presence(NamedTuple):
+class LastSeen(NamedTuple):
     """How a unit was last seen."""
 
     worked_ms: int  # when it last worked
@@ -18,7 +18,7 @@ class Presence(NamedTuple):
     ended_ms: int | None  # when it failed by the criteria, or was said to have
 
 
-def went_together(unit: Presence, others: Sequence[Presence], together_ms: int) -> bool:
+def went_together(unit: LastSeen, others: Sequence[LastSeen], together_ms: int) -> bool:
     """Whether every other unit that was still working was seen to go at about the same time."""
     if unit.missed_ms is None:
         return False

@@ -10,7 +10,7 @@ from msgspec import Struct
 from monitord.base.text import count
 from monitord.base.units import iso_time
 from monitord.lifetest.bench.progress import was_failing
-from monitord.lifetest.bench.record import Measured
+from monitord.lifetest.bench.record import BenchReading
 from monitord.lifetest.evaluation.evaluate import Evaluation
 from monitord.lifetest.register import MECHANICAL
 from monitord.lifetest.report.tables import minute
@@ -82,7 +82,7 @@ def _lines(evaluation: Evaluation) -> Iterator[RecordLine]:
 
 
 def corrections_of(legs: Sequence[Evaluation]) -> list[CorrectedReading]:
-    def value(reading: Measured) -> float | str:
+    def value(reading: BenchReading) -> float | str:
         return f"{reading.value} ({reading.cause})" if reading.cause else reading.value
 
     return [
