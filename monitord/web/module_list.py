@@ -48,7 +48,7 @@ class ModuleList:
     def population(self) -> Population | None:
         wanted = self._asked.get("population")
         known = self._status.populations if wanted else []
-        return next((each for each in known if population_key(each) == wanted), None)
+        return next((each for each in known if population_link(each) == wanted), None)
 
     @cached_property
     def counts(self) -> dict[str, int]:
@@ -118,7 +118,7 @@ def facets(modules: Sequence[ModuleStatus]) -> tuple[list[str], dict[str, list[s
     }
 
 
-def population_key(each: Population) -> str:
+def population_link(each: Population) -> str:
     """For links: it stays the same from one survey to the next, whatever the names hold."""
     name = each.vendor, each.part_number, each.serial, each.test, each.simulated
     return hashlib.sha256(ascii(name).encode()).hexdigest()[:12]

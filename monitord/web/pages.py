@@ -23,7 +23,7 @@ from monitord.store.subjects import sensor_key, subject_by_key
 from monitord.web import module_page
 from monitord.web.charts import Rule
 from monitord.web.listing import matching, one_page
-from monitord.web.module_list import ModuleList, facets, population_key
+from monitord.web.module_list import ModuleList, facets, population_link
 from monitord.web.reading_charts import Readings, reading_charts
 from monitord.web.rendering import (
     CARDS_A_PAGE,
@@ -110,7 +110,7 @@ def switches() -> str:
 def populations() -> str:
     selected = matching(the_status().populations, request.args.get("q", ""), _population_words)
     if wanted := request.args.get("population"):
-        selected = [each for each in selected if population_key(each) == wanted]
+        selected = [each for each in selected if population_link(each) == wanted]
     by_failures = sorted(selected, key=lambda each: -each.failures - each.suspected_failures)
     listed = one_page(by_failures, page_number(), CARDS_A_PAGE)
     decades = _decades(listed.rows)

@@ -9,7 +9,7 @@ from monitord.base.units import parse_duration_s, parse_time_ms
 from monitord.status.life_tests import TestProgress
 from monitord.status.model import Status
 from monitord.store.records import Record
-from monitord.web.module_list import population_key
+from monitord.web.module_list import population_link
 from monitord.web.present import Present
 from monitord.web.thinning import Window
 
@@ -43,7 +43,7 @@ def page(template: str, **values: object) -> str:
         root="../" * (request.path.count("/") - 1) or "./",
         link=_link,
         ranges=RANGES,
-        population_key=population_key,
+        population_link=population_link,
         **values,
     )
 
