@@ -2,19 +2,21 @@
 
 import numpy as np
 
-from monitord.base.text import FARTHEST_YEARS, amount, figure
+from monitord.base.text import FARTHEST_YEARS, amount, count, lifetime
 from monitord.base.units import HOURS_PER_YEAR
 from monitord.life.criteria import DARK_MW
 from monitord.life.damage import damages
 from monitord.life.drift.estimate import Trend
-from monitord.life.estimate import estimate, with_humidity
+from monitord.life.estimate import with_humidity
 from monitord.life.part import Cycling, Wearout
 from monitord.readings.samples import Array
 from monitord.status.assessment import Assessment
 from monitord.status.drift_paths import DriftPath, drift_paths
 from monitord.status.drifting import QUANTITY_WORDS
-from monitord.status.explain import COOLER_C
+from monitord.status.evidence import gather
 from monitord.status.model import ModuleStatus
+from monitord.status.wording import PLACEHOLDER_YEARS
+from monitord.verdict.outlook import outlook
 from monitord.web.charts import Chart, ChartSeries, Colour, Rule, padded, points
 
 MOST_BARS = 24
@@ -80,8 +82,9 @@ def stress_charts(assessment: Assessment) -> list[Chart]:
     ):
         if not weight.sum():
             continue
-        total = figure(float(weight.sum()))
-        note = f"{total} h observed." if kind is Wearout else f"{total} cycles, by rainflow."
+        total = float(weight.sum())
+        counted = f"{count(total, 'cycle')}, by rainflow."
+        note = f"{lifetime(total)} observed." if kind is Wearout else counted
         series = [_bars(name, stress, weight, "faint")]
         worst = next((a.mechanism for a in by_damage if isinstance(a.mechanism, kind)), None)
         if worst and (damage := damages(worst, cells, cycles)).any():
@@ -113,31 +116,31 @@ def _bars(name: str, stress: Array, weight: Array, colour: Colour) -> ChartSerie
 
 
 def survival_chart(module: ModuleStatus, assessment: Assessment) -> Chart | None:
-    life, history, left = assessment.life, assessment.service, module.remaining_hours
-    if life is None or history is None or not left.p50:
+    """The life distribution behind the verdict."""
+    verdict = module.verdict
+    left = verdict.life_left_hours
+    if verdict.risk is None or left.p50 == 0:
         return None
-    horizon_hours = min(left.p95 or 4 * left.p50, FARTHEST_YEARS * HOURS_PER_YEAR)
-    unit, unit_hours = ("Years", HOURS_PER_YEAR)
-    if horizon_hours < 2 * HOURS_PER_YEAR:
-        unit, unit_hours = ("Hours", 1.0)
-    ahead = np.linspace(0, horizon_hours, 121)
-    x = points(ahead / unit_hours)
-    cooler = estimate(assessment.part, history, assessment.circumstances, COOLER_C)
-    now_pct, cooler_pct = (points(100 * np.exp(-e.hazard_ahead(ahead)), 2) for e in (life, cooler))
-    rules = [Rule("x", left.p50 / unit_hours, "median", "faint")]
-    if module.soonest is not left and module.soonest.p50 is not None:
-        rules = [Rule("x", module.soonest.p50 / unit_hours, "drift limit", "bad")]
+    if (ahead := outlook(gather(assessment, module, silent=False))) is None:
+        return None
+    farthest_years = PLACEHOLDER_YEARS if verdict.placeholder else FARTHEST_YEARS
+    end_hours = min(1.2 * (left.p95 or 4 * (left.p50 or np.inf)), farthest_years * HOURS_PER_YEAR)
+    unit, unit_hours = ("Years", HOURS_PER_YEAR) if end_hours > 2 * HOURS_PER_YEAR else ("Days", 24)
+    hours = np.linspace(0, end_hours, 121)
+    logs = np.log(np.maximum(ahead.hazard, 1e-300))
+    hazard = np.exp(np.interp(np.log(np.maximum(hours, 1e-9)), np.log(ahead.hours), logs))
+    x, y = points(hours / unit_hours), points(100 * np.exp(-hazard), 2)
+    basis = "an assumed part model" if verdict.placeholder else "its part model"
     return Chart(
         name="survival",
-        title="Chance of still working",
-        note="By its part model and its stress so far. Drift is not in the curve.",
+        title="Chance of still working within its limits",
+        note=f"By its drift and its stress so far, and {basis}.",
         x_title=f"{unit} from now",
         unit="%",
         decimals=0,
-        series=[
-            ChartSeries(name="As it runs now", x=x, y=now_pct, style="line", colour=0),
-            ChartSeries(name=f"{COOLER_C} °C cooler", x=x, y=cooler_pct, style="dashed", colour=2),
-        ],
-        rules=[rule for rule in rules if rule.at <= x[-1]],
+        series=[ChartSeries(name="As it runs now", x=x, y=y, style="line", colour=0)],
+        rules=[Rule("x", left.p50 / unit_hours, "median", "faint")]
+        if left.p50 and left.p50 <= end_hours
+        else [],
         y_range=(0, 104),
     )

@@ -7,6 +7,7 @@ import pytest
 
 from monitord.demo.rack import build_past, demo_setup
 from monitord.runtime.monitor import Monitor
+from monitord.simulators.rack import AGEING, DIRTY, HOT, SUDDEN, WORN
 from monitord.store.lock import daemon_lock
 from tests.web.rig import ask
 
@@ -61,7 +62,9 @@ def test_a_failure_moves_the_bounds(run):
 
 def test_the_command_that_it_suggests_works_afterwards(run, cli):
     assert f"monitord status SIM0008 --state {run[2]}" in run[0]
-    assert "reaches its limit" in " ".join(cli("status", "SIM0008", "--state", run[2]).out.split())
+    assert "Replace: lane 3 needs" in " ".join(
+        cli("status", "SIM0008", "--state", run[2]).out.split()
+    )
 
 
 def test_it_leaves_other_history_alone(cli, tmp_path):
@@ -88,3 +91,19 @@ def test_it_has_both_switches_where_snmp_is_not_installed(tmp_path, monkeypatch)
         monitor.step()
         health = monitor.poller.switch_health()
     assert [(each.driver, each.modules) for each in health] == [("sonic", 3)] * 2
+
+
+def test_the_verdicts_tell_its_story_with_believable_rates(run):
+    modules = {each["serial"]: each for each in run[1]["modules"]}
+    verdicts = {serial: each["verdict"] for serial, each in modules.items()}
+    assert {
+        name: (v["action"], v["cause"]) for name, v in verdicts.items() if v["action"] != "ok"
+    } == {
+        SUDDEN: ("replace", "failed"),
+        WORN: ("replace", "drift"),
+        DIRTY: ("inspect", "received power"),
+        AGEING: ("watch", "drift"),
+    }
+    assert verdicts[WORN]["lane"] == 3
+    assert max(modules, key=lambda serial: modules[serial]["temperature_c"]) == HOT
+    assert max(each["failure_rate_fit"] for each in modules.values()) < 1000

@@ -113,7 +113,14 @@ def module_table(modules: Sequence[ModuleStatus], most: int | None = None) -> st
     if not modules:
         return "No module has been seen yet."
     headers = ["Verdict", "Module", "Port", f"Risk in\n{horizon_text(modules[0].verdict)}"]
-    headers += ["Life\nleft", "90 %\ninterval", "°C", "Life\nused", "Rate\nFIT", "MTTF\nat least"]
+    headers += [
+        "Life\nleft",
+        "90 %\ninterval",
+        "°C",
+        "Life used\nby stress",
+        "Rate\nFIT",
+        "MTTF\nat least",
+    ]
     rows = [_module_row(module) for module in modules[:most]]
     return "\n".join([format_table(headers, rows, left=3), *_rest(len(modules) - len(rows))])
 
