@@ -89,8 +89,9 @@ def _judge_life(judgement: Judgement, module: ModuleStatus, settings: AlertSetti
         left_hours = math.inf
     if not left_hours or module.suspected:  # it is too late for this warning
         return
-    if used >= settings.consumed_life or left_hours < settings.remaining_hours:
-        facts = [f"{percent(used)} of its life is used"] if used else []
+    used_up = used >= settings.consumed_life
+    if used_up or left_hours < settings.remaining_hours:
+        facts = [f"{percent(used)} of its life is used"] if used_up else []
         if left_hours < math.inf:
             facts.append(f"life left: {life_left_words(verdict)}")
         judgement.find(about_module("life", "warning", module, "; ".join(facts)))

@@ -162,7 +162,8 @@ def test_a_dark_receiver_fires_nothing(host, word):
 def test_each_monitor_is_held_against_its_own_limits(host, offset, word, severity, message):
     freeze(host, offset, word)
     host.poll(10)
-    assert [(each.severity, each.message) for each in host.active()] == [(severity, message)]
+    crossings = [each for each in host.active() if each.kind == "threshold"]
+    assert [(each.severity, each.message) for each in crossings] == [(severity, message)]
 
 
 def test_a_receiver_that_fades_to_dark_keeps_its_alert_until_the_light_is_back(host):

@@ -7,20 +7,21 @@ from monitord.settings.alerts import AlertSettings
 from monitord.status.model import ModuleStatus
 from monitord.verdict.model import Verdict
 
-# At 37 °C, which is the simulated module's own temperature, each hour uses 1 % of its life.
+# At 37 °C, which is the simulated module's own temperature, each poll uses 1 % of its life.
 SHORT_LIFE = """
 [[wearout]]
 name = "wear"
 distribution = "lognormal"
 sigma = 0.5
-median_hours = 100
+median_hours = 800
 temperature_c = 37
 activation_ev = 0.7
 """
 
 
 def test_life_fires_at_four_fifths_and_resolves_when_the_module_is_replaced(watch):
-    host = watch(interval_s=3600)
+    # Over so short a horizon its risk stays low, and only `consumed_life` can fire.
+    host = watch("remaining_hours = 0", "[verdict]\nhorizon_days = 1", interval_s=8 * 3600)
     host.rack.write_part(SHORT_LIFE)
     host.rack.insert(0, "A1")
     host.poll(79)
@@ -138,7 +139,7 @@ def test_no_alert_resolves_because_its_module_got_worse_or_fell_silent():
     assert alerts.follow(gone, 3) == [("failure", "resolved"), ("drift", "resolved")]
 
 
-def test_an_ageing_laser_fires_once_before_it_reaches_its_limit(watch):
+def test_an_ageing_laser_is_watched_and_then_critical_before_it_reaches_its_limit(watch):
     host = watch('disabled = ["life"]', interval_s=3600, ports=2)
     host.rack.write_part('[random]\nmodel = "constant"\nfit = 1\n[failure]\nbias_max_ma = 9\n')
     # Its bias of 7.2 mA reaches 9 mA after some 1,600 h. The other does not age.
@@ -148,8 +149,10 @@ def test_an_ageing_laser_fires_once_before_it_reaches_its_limit(watch):
         host.poll(168)
         host.estimate()
         host.stop()
-    (line,) = host.said()
-    assert line.startswith("drift alert, warning: module AGEING in port c0: Watch: ")
+    assert [line.split(" needs ")[0] for line in host.said()] == [
+        "drift alert, warning: module AGEING in port c0: Watch: lane 1",
+        "drift alert, critical: module AGEING in port c0: Replace: lane 1",
+    ]
     assert host.rack.module("AGEING").lanes[0]["bias_ma"] < 8.3
 
 
@@ -162,7 +165,8 @@ def test_a_failure_fires_once_and_resolves_when_it_is_excluded(watch, cli):
     host.stop()
     host.poll(12)
     assert host.said() == [
-        "failure alert, critical: module A1 in port c0: Replace: failed: transmitter fault"
+        "failure alert, critical: module A1 in port c0: Replace: "
+        "it failed at 2026-01-01 00:00 UTC: transmitter fault"
     ]
     assert cli("exclude", "A1", "--cause", "dropped", "-c", host.rack.config).code == 0
     host.poll(35)
@@ -179,9 +183,8 @@ def test_a_dark_laser_is_a_warning_until_someone_confirms_it(watch, cli):
     assert "failure alert, warning" in line and "laser dark while enabled" in line
     assert cli("fail", "A1", "--cause", "no light", "-c", host.rack.config).code == 0
     host.poll()
-    assert host.said() == [
-        "failure alert, critical: module A1 in port c0: Replace: failed: no light"
-    ]
+    (line,) = host.said()
+    assert line.startswith("failure alert, critical: ") and line.endswith(" UTC: no light")
 
 
 def test_the_last_estimates_are_judged_at_the_stop(watch):

@@ -95,7 +95,7 @@ def test_drift_is_charted_without_temperature_and_forecast_to_its_limit(logged):
     hours = np.arange(1000)
     swing_c = 5 * np.sin(hours * np.pi / 12)
     noise = np.random.default_rng(1).normal(0, 0.003, len(hours))
-    bias_ma = 6 + 0.001 * hours + 0.04 * swing_c + noise
+    bias_ma = (6 + 0.001 * hours) * np.exp(0.006 * swing_c) + noise
     site, path = logged((1000 - hours) * HOUR_S, temperature_c=50 + swing_c, bias_ma=bias_ma)
     chart = charts(site, path)["drift-bias_ma"]
 
@@ -119,7 +119,9 @@ def test_damage_by_temperature_and_survival_follow_the_part_model(logged):
     curve, life = series(drawn["survival"], "As it runs now"), lognorm(0.5)
     used = 1000 * (1 + cooler) / 10_000
     later = used * (1 + curve["x"] * 8760 / 2000)
-    assert curve["y"] == pytest.approx(100 * life.sf(later) / life.sf(used), abs=0.05)
+    assert curve["y"] == pytest.approx(
+        100 * life.sf(later) / life.sf(used), abs=0.5
+    )  # drawn in whole %
     assert "<i>" not in json.dumps(drawn) + site.get(f"/{path}").text  # Plotly would obey it
 
 
