@@ -17,7 +17,7 @@ SLACK_MS = 60_000  # times that disagree by less do no harm
 # A correction of under a day is no reason to move more than a few days of history.
 SMALL_ERROR_MS, OVERLAP_COST_MS = MS_PER_DAY, 3 * MS_PER_DAY
 # A clock that went wrong and came back is likelier than one that was wrong at either end.
-END_WEIGHT_MS = MS_PER_DAY
+FIRST_WEIGHT_MS, LAST_WEIGHT_MS = MS_PER_DAY, MS_PER_DAY // 2
 
 
 @dataclass
@@ -100,7 +100,8 @@ def _trusted(stretches: list[_Stretch], now_ms: int | None) -> list[int]:
         latest_ms = max(latest_ms or 0, stretch.end_ms)
         if ways:
             weight_ms, chosen = max(ways)
-            weight_ms += stretch.length_ms + END_WEIGHT_MS * (n in (candidates[0], candidates[-1]))
+            weight_ms += stretch.length_ms + FIRST_WEIGHT_MS * (n == candidates[0])
+            weight_ms += LAST_WEIGHT_MS * (n == candidates[-1])
             best[n] = weight_ms, [*chosen, n]
     end_ms = float("inf") if now_ms is None else now_ms
     return max(ways_to(len(stretches), end_ms), default=(0, []))[1]

@@ -51,3 +51,13 @@ def test_polling_goes_on_from_1970_and_through_steps_both_ways(site, faketime):
     assert daemon.log.count("the clock stepped") == 3 and "WARNING" not in daemon.log
     # No burst of polls made up for the skipped years.
     assert len(site.times_s()) <= (time.monotonic() - started_s) / INTERVAL_S + 4
+
+
+def test_a_run_ten_years_ahead_or_twenty_days_back_leaves_no_mark(cli, site, faketime):
+    for offset in ("+0", "+3650d", "-20d"):
+        faked = {"LD_PRELOAD": faketime, "FAKETIME": offset, "FAKETIME_DONT_FAKE_MONOTONIC": "1"}
+        daemon = site.launch("--once", FAKETIME_FORCE_MONOTONIC_FIX="0", NO_FAKE_STAT="1", **faked)
+        assert daemon.wait() == 0, daemon.log
+    (module,) = cli("status", "--json", "-c", site.config).json["modules"]
+    assert (module["samples"], module["unobserved_hours"] < 0.01) == (3, True)
+    assert all(abs(each - time.time()) < HOUR_S for each in site.times_s())

@@ -1,5 +1,6 @@
 """Damage is seen, costs no more than what it hit, and can be repaired."""
 
+import re
 import shutil
 import sqlite3
 from contextlib import closing
@@ -12,6 +13,8 @@ from monitord.forwarding.feed import Feed, Position
 from monitord.settings.configuration import load_settings
 from monitord.store.database import FILE_NAME, Database
 from monitord.store.recovery.repair import REPAIRED_NAME
+from monitord.web.access import read_access
+from monitord.web.app import create_app
 from tests.store.damage import flip_a_bit, live_a_little, root_page, sql, zero_page
 from tests.store.test_migration import assert_same_results
 
@@ -34,7 +37,7 @@ VALUES = [
 
 @pytest.fixture
 def rack(make_rack):
-    rack = make_rack(interval_s=1800)
+    rack = make_rack(interval_s=1800, top="[http]")
     live_a_little(rack)
     return rack
 
@@ -205,3 +208,15 @@ def test_a_lost_page_of_blocks_stops_neither_status_nor_export(cli, tmp_path, ta
     assert cli("backup", tmp_path, "--state", state).code == 1
     assert len(cli("status", "--json", "--state", state).json["modules"]) > 5
     assert cli("export", "--state", state).code == 0
+
+
+@pytest.mark.parametrize("table", ["journal", "chunks", "hours", "pages"])
+def test_the_dashboard_shows_a_module_that_has_a_bad_block(rack, table):
+    flip_a_bit(rack.state, table, "data", "1" if table == "journal" else "subject = 1")
+    rack.status()
+    client = create_app(rack.monitor, read_access(rack.monitor.setup)).test_client()
+    paths = [rule.rule for rule in client.application.url_map.iter_rules()]
+    paths = [re.sub("<.*?>", "1", path) for path in paths if path.startswith("/module")]
+    assert paths and {client.get(path).status_code for path in ["/", "/metrics", *paths]} == {200}
+    rack.poll()
+    assert "is damaged" in str(rack.status().warnings) or table == "chunks"
