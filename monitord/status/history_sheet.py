@@ -74,7 +74,8 @@ def _key_figures(module: ModuleStatus, assessment: Assessment, hours: Block) -> 
     rows, service = hours.rows, assessment.service
     assert service is not None
     whole, limits = service.whole, assessment.subject.identity.thresholds.get("temperature_c")
-    mean_c = np.average(hours.column("temperature_c"), weights=rows[:, hourly.SAMPLES])
+    held_ms = rows[:, hourly.OFF_MS : hourly.ON_MS + 1].sum(axis=1)
+    mean_c = np.average(hours.column("temperature_c"), weights=np.maximum(held_ms, 1))
     own_limit = f"Its own alarm is at {limits.high_alarm:g} °C" if limits else ""
     dates = f"{iso_time(service.first_ms)[:10]} to {iso_time(service.latest.last_ms)[:10]}"
     duty = f"Transmitting {percent(whole.duty)} of the time" if whole.observed_hours else ""
@@ -94,13 +95,14 @@ def _periods(hours: Block, lane: int, assessment: Assessment) -> ReportTable:
         for name, at in columns.items()
         if _mean(hours.column(name, at)) is not None
     ]
+    since_ms = hours.rows[:, hourly.START_MS] - hours.rows[0, hourly.START_MS]
+    period = since_ms * PERIODS // (since_ms[-1] + MS_PER_HOUR)
     rows = [
         [
             moment(part.rows[0, hourly.START_MS]),
             *(amount(_mean(part.column(q.name, columns[q.name])), q.unit) for q in measured),
         ]
-        for at in np.array_split(np.arange(len(hours)), min(PERIODS, len(hours)))
-        for part in [hours[at]]
+        for part in (hours[period == number] for number in np.unique(period))
     ]
     if limits := assessment.subject.identity.thresholds:
         rows.append(["Its own alarms", *(_alarms(limits.get(q.name), q.unit) for q in measured)])

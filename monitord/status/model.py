@@ -93,14 +93,6 @@ class ModuleStatus(Struct, kw_only=True):
     def suspected(self) -> bool:
         return self.failure is not None and self.failure.status == "suspected"
 
-    @property
-    def soonest(self) -> Quantiles:
-        """The remaining life by stress or by drift, whichever has the earlier median."""
-        by_drift = self.drift.remaining_hours if self.drift else Quantiles()
-        return min(
-            self.remaining_hours, by_drift, key=lambda left: (left.p50 is None, left.p50 or 0)
-        )
-
 
 class Population(Struct, kw_only=True):
     vendor: str

@@ -97,6 +97,7 @@ def _news(alerts: Sequence[Alert], status: Status, selection: Selection) -> list
         for alert in alerts
         if not selection
         or (alert.module_id in headlines if alert.module_id else alert.switch in switches)
+        if not (alert.kind == "life" and alert.action == "replace")
         if not alert.message.startswith(printable(headlines.get(alert.module_id or 0, "–")))
     ]
 
