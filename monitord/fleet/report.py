@@ -110,7 +110,7 @@ def _notes(fleet: Fleet) -> Iterator[Note]:
     yield from map(Note, fleet.warnings)
     if assumed := [_label(part) for part in fleet.populations if part.basis == "assumed"]:
         yield Note(
-            f"The model of {some(assumed, 'part')} is assumed, and is no fact about the product. "
+            f"The model for {some(assumed, 'part')} is an assumed placeholder. "
             "Predicted failures and life used rest on it, and the bounds on its activation energy."
         )
     for part in fleet.populations:

@@ -142,6 +142,9 @@ def model_tags(part: Part) -> Tags:
     """The fingerprint is the same for the same numbers, whatever the name or the release."""
     numbers = msgspec.to_builtins(part) | {"name": "", "match": (), "basis": "assumed"}
     numbers.pop("source", None)
+    for newer in ("temperature_c", "activation_ev"):  # keys that the first release did not have
+        if part.random and numbers["random"].get(newer) is None:
+            numbers["random"].pop(newer, None)
     return {
         "model": part.name,
         "basis": part.basis,

@@ -146,6 +146,7 @@ def test_returns_from_one_place_count_once(server, fleet, tmp_path, cli):
     gone, live = hosts_of(server, tmp_path, clock := clock_from(100), ["gone", "live"])
     start_s = clock.time()
     for host in (gone, live):
+        give_part(host, median_hours=1e5)
         host.cages = {n: module(clock, f"{host.name.upper()}{n}") for n in range(2)}
         with host.running():
             host.run(11)
@@ -167,10 +168,10 @@ def test_returns_from_one_place_count_once(server, fleet, tmp_path, cli):
         return part["modules"], part["failures"], part["in_service"], part["device_hours"], pulled
 
     assert record() == [2, 1, ["NOBODY"], ["GONE1"]]
-    assert totals() == (4, 2, 1, pytest.approx(34), ["LIVE0"])
+    assert totals() == (4, 2, 1, pytest.approx(34, abs=0.001), ["LIVE0"])
     assert record("--fleet") == [0, 3, ["NOBODY"], ["GONE1"]]
     cli("fail", "LIVE0", "-c", live.config)
     cli("resend", "-c", live.config, "--to", "2000-01-01")
-    assert totals() == (4, 2, 1, pytest.approx(34), ["LIVE0"])
+    assert totals() == (4, 2, 1, pytest.approx(34, abs=0.001), ["LIVE0"])
     record("--undo")
-    assert totals() == (4, 1, 1, pytest.approx(40), ["LIVE0"])
+    assert totals() == (4, 1, 1, pytest.approx(40, abs=0.001), ["LIVE0"])

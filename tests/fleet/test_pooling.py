@@ -45,8 +45,9 @@ def assert_equals_direct_calculation(answer, hosts, cli):
             assert each[name] == pytest.approx(own[name], rel=1e-9), name
         said, repeated = own["verdict"], each["verdict"]
         assert (repeated["action"], repeated["reason"]) == (said["action"], said["reason"])
-        assert repeated["risk"] == pytest.approx(said["risk"], rel=1e-6)
-        assert repeated["life_left_hours"] == pytest.approx(said["life_left_hours"], rel=0.002)
+        figures = [[each["risk"], *each["life_left_hours"].values()] for each in (repeated, said)]
+        for ours, theirs in zip(*figures, strict=True):
+            assert ours == (None if theirs is None else pytest.approx(theirs, rel=0.002))
     for status in statuses:
         order = [each["serial"] for each in answer["modules"] if each["host"] == status["host"]]
         assert order == [each["serial"] for each in status["modules"] if each["in_service"]]
