@@ -22,7 +22,7 @@ from monitord.readings.layout import (
 from monitord.readings.samples import INTERVAL_MS, TEMPERATURE_C, TIME_MS, Array
 from monitord.store import archive, journal
 from monitord.store.corrections.erasing import names_edition
-from monitord.store.corrections.imports import Trace, imported_subject, in_turns, leave_trace
+from monitord.store.corrections.imports import ImportTrace, imported_subject, in_turns, leave_trace
 from monitord.store.corrections.pages import PackedSamples
 from monitord.store.database import Database
 from monitord.store.pages import Addition, Entry, delete_entry, read_entries, save_entry
@@ -205,7 +205,7 @@ class _Module:
             delete_entry(self._database, self._id, each)
         mark_revised(self._database, self._id)
         added_ms = np.concatenate(new_times_ms)
-        trace = Trace(
+        trace = ImportTrace(
             first_ms=int(added_ms[0]),
             last_ms=int(added_ms[-1]),
             samples=len(added_ms),

@@ -18,7 +18,7 @@ from monitord.status.failure import FAIL
 from monitord.status.watch import Watch, stored_watch
 from monitord.store import archive, journal
 from monitord.store.corrections.erasing import FORGET, set_alias
-from monitord.store.corrections.imports import Trace, imported_subject, leave_trace
+from monitord.store.corrections.imports import ImportTrace, imported_subject, leave_trace
 from monitord.store.corrections.joining import join_records
 from monitord.store.corrections.overlaps import overlap_ms, settle
 from monitord.store.corrections.pages import (
@@ -86,7 +86,7 @@ class _Carrying:
         carried.modules.add(self._id)
         if self._subject().identity == Identity() != module.identity:
             set_identity(database, self._id, module.identity)
-            self._trace(Trace(identified=True))
+            self._trace(ImportTrace(identified=True))
         archive.compact(database, journal.shard_of(self._id), self._now_ms)
         by_origin: dict[str | None, list[PackedPage]] = defaultdict(list)
         for each in module.pages:
@@ -107,7 +107,7 @@ class _Carrying:
         """A merge that was made elsewhere holds here too."""
         other = module_named(self._database, alias)
         if other is None:
-            self._trace(Trace(aliases=[set_alias(self._database, None, alias, self._id)]))
+            self._trace(ImportTrace(aliases=[set_alias(self._database, None, alias, self._id)]))
         elif other.id != self._id:
             try:
                 merger = join_records(self._database, other, self._subject(), self._now_ms)
@@ -115,7 +115,7 @@ class _Carrying:
                 self._carried.warnings.append(f"The file has them as one module, but {error}.")
                 return
             self._id = merger.subject.id
-            self._trace(Trace(merged=True))
+            self._trace(ImportTrace(merged=True))
             self._carried.warnings.append(
                 f"Merged {merger.former.in_full} into {merger.subject.key.in_full}, "
                 "as the file has it."
@@ -168,14 +168,16 @@ class _Carrying:
             save_sealed(self._database, self._id, entry, packed.hour_block())
         self._carried.pages_added += 1
         self._trace(
-            Trace(first_ms=page.first_ms, last_ms=page.last_ms, samples=page.samples, page=entry.id)
+            ImportTrace(
+                first_ms=page.first_ms, last_ms=page.last_ms, samples=page.samples, page=entry.id
+            )
         )
         return entry
 
     def _displace(self, entries: list[Entry]) -> None:
         record = stored_record(self._database, self._subject())
         for entry in entries:
-            self._trace(Trace(displaced={entry.id or 0: packed_page(record, entry)}))
+            self._trace(ImportTrace(displaced={entry.id or 0: packed_page(record, entry)}))
             delete_entry(self._database, self._id, entry)
 
     def _take_events(self) -> None:
@@ -186,7 +188,7 @@ class _Carrying:
             if _essence(event) not in known and (origin or self._restoring):
                 ours = structs.replace(event, subject=self._id, origin=origin)
                 added.append(add_event(self._database, ours))
-        self._trace(Trace(events=added))
+        self._trace(ImportTrace(events=added))
 
     def _adopt_watch(self, theirs: Watch) -> None:
         """Keep what the criteria found there, and the baseline from when the module was newer.
@@ -204,7 +206,7 @@ class _Carrying:
         there_ms = min(each.decoded().first_ms for each in self._module.pages)
         older = theirs if there_ms <= here_ms or ours is None else ours
         scan = structs.replace(older.scan, runs={}, episodes=list(episodes.values()))
-        self._trace(Trace(watch=read_watch(database, self._id) or b""))
+        self._trace(ImportTrace(watch=read_watch(database, self._id) or b""))
         adopted = Watch(criteria=theirs.criteria, revision=-1, scan=scan)
         save_watch(database, self._id, msgspec.msgpack.encode(adopted))
 
@@ -213,7 +215,7 @@ class _Carrying:
         assert subject is not None
         return subject
 
-    def _trace(self, trace: Trace) -> None:
+    def _trace(self, trace: ImportTrace) -> None:
         leave_trace(self._database, self._number, self._id, trace)
 
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from monitord.readings.samples import Array, run_starts
 from monitord.status.labels import label_event, labels_said
-from monitord.store.corrections.imports import Trace, imported_subject, leave_trace
+from monitord.store.corrections.imports import ImportTrace, imported_subject, leave_trace
 from monitord.store.database import Database
 from monitord.store.events import add_event, events_of
 from monitord.store.staging import NOWHERE, Placing, Staging
@@ -79,7 +79,9 @@ def _stays(times: dict[Placing, Array]) -> Iterator[PortStay]:
             yield PortStay(name, int(time_ms[start]), int(time_ms[end - 1]))
 
 
-def _label(database: Database, subject_id: int, times: dict[Placing, Array], now_ms: int) -> Trace:
+def _label(
+    database: Database, subject_id: int, times: dict[Placing, Array], now_ms: int
+) -> ImportTrace:
     """A module takes the labels of its latest rows."""
     labels: dict[str, str] = {}
     for placing in sorted(times, key=lambda each: times[each].max()):
@@ -87,6 +89,6 @@ def _label(database: Database, subject_id: int, times: dict[Placing, Array], now
     time_ms = int(max(each.max() for each in times.values()))
     earlier = [each for each in events_of(database, subject_id) if each.time_ms <= time_ms]
     if labels.items() <= labels_said(earlier, logged=True).items():
-        return Trace()
+        return ImportTrace()
     event = label_event(subject_id, labels, now_ms, logged_ms=time_ms)
-    return Trace(events=[add_event(database, event)])
+    return ImportTrace(events=[add_event(database, event)])

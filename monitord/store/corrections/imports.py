@@ -22,7 +22,7 @@ class PastImport(NamedTuple):
     sources: list[str]
 
 
-class Trace(Struct, frozen=True, kw_only=True, omit_defaults=True):
+class ImportTrace(Struct, frozen=True, kw_only=True, omit_defaults=True):
     """One thing that an import did to one module. This is a stored format."""
 
     # Samples that it added within one month.
@@ -41,7 +41,7 @@ class Trace(Struct, frozen=True, kw_only=True, omit_defaults=True):
     watch: bytes | None = None  # as it was before; empty if there was none
 
 
-_decoder = msgspec.msgpack.Decoder(Trace)
+_decoder = msgspec.msgpack.Decoder(ImportTrace)
 
 
 def begin_import(database: Database, sources: Sequence[str], now_ms: int) -> int:
@@ -72,13 +72,13 @@ def imported_subject(database: Database, number: int, key: Key, simulated: bool)
     known = module_named(database, key)
     subject_id = add_subject(database, key, simulated=simulated)
     if known is None:
-        leave_trace(database, number, subject_id, Trace())
+        leave_trace(database, number, subject_id, ImportTrace())
     elif not (known.key.vendor and known.key.part_number):
-        leave_trace(database, number, subject_id, Trace(named=known.key))
+        leave_trace(database, number, subject_id, ImportTrace(named=known.key))
     return subject_id
 
 
-def leave_trace(database: Database, number: int, subject_id: int, trace: Trace) -> None:
+def leave_trace(database: Database, number: int, subject_id: int, trace: ImportTrace) -> None:
     data = msgspec.msgpack.encode(trace)
     database.execute("INSERT INTO import_traces VALUES (?, ?, ?)", number, subject_id, data)
 
@@ -92,7 +92,7 @@ def traces_by_subject(database: Database, number: int) -> dict[int, list[int]]:
     return places
 
 
-def take_trace(database: Database, subject_id: int, place: int) -> Trace | None:
+def take_trace(database: Database, subject_id: int, place: int) -> ImportTrace | None:
     """Read one and delete it. None if another command has dealt with its module meanwhile."""
     condition = "FROM import_traces WHERE rowid = ? AND subject = ?"
     data = database.value(f"SELECT data {condition}", place, subject_id)

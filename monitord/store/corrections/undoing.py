@@ -11,8 +11,8 @@ from monitord.readings.sighting import Identity
 from monitord.store import archive, journal
 from monitord.store.corrections.erasing import blank_out, put_away_if_empty
 from monitord.store.corrections.imports import (
+    ImportTrace,
     PastImport,
-    Trace,
     drop_import,
     in_turns,
     take_trace,
@@ -75,7 +75,7 @@ class _Undoing:
         self._record = stored_record(database, subject)
         self._stuck = False
 
-    def undo(self, traces: list[Trace]) -> None:
+    def undo(self, traces: list[ImportTrace]) -> None:
         database, tally, name = self._database, self._tally, self._subject.key.label
         before = tally.samples, tally.pages, tally.events
         entries = read_entries(database, self._id)
@@ -98,7 +98,7 @@ class _Undoing:
             tally.emptied.append(name)
             tally.remembered += [name] if events else []
 
-    def _remove_samples(self, trace: Trace, entries: list[Entry]) -> bool:
+    def _remove_samples(self, trace: ImportTrace, entries: list[Entry]) -> bool:
         """Says whether pages were made anew."""
         rebuilt = False
         own = next((each for each in entries if each.id == trace.page), None)
@@ -121,7 +121,7 @@ class _Undoing:
         )
         return rebuilt
 
-    def _rebuild(self, entry: Entry, trace: Trace) -> bool:
+    def _rebuild(self, entry: Entry, trace: ImportTrace) -> bool:
         if (block := all_samples(self._record, entry)) is None:
             self._stuck |= entry.origin is None
             return False
@@ -144,7 +144,7 @@ class _Undoing:
             save_rebuilt(self._database, self._id, block, entry.page, self._now_ms)
         return True
 
-    def _revert(self, trace: Trace) -> None:
+    def _revert(self, trace: ImportTrace) -> None:
         database, subject = self._database, self._subject
         for page_id, packed in trace.displaced.items():
             entry = Entry(packed.decoded(), page_id, packed.origin)
