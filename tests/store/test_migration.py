@@ -48,7 +48,13 @@ def contents(path):
 
 
 def assert_same_results(cli, state):
-    assert summary(cli, state) == {name: approx(values) for name, values in EXPECTED.items()}
+    def expected(key, value):  # drift is fitted anew, by today's model
+        return approx(value, 0.05) if key == "drift_per_year" and value else approx(value)
+
+    assert summary(cli, state) == {
+        name: {key: expected(key, value) for key, value in values.items()}
+        for name, values in EXPECTED.items()
+    }
 
 
 def die_at_statement(state, number):
