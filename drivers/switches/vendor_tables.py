@@ -15,7 +15,7 @@ from monitord.drivers.switches.replies import Parser, Replies, cell_oid, in_orde
 Drafts = dict[str, "ModuleDraft"]
 
 
-class Column(NamedTuple):
+class OidColumn(NamedTuple):
     number: int
     per_unit: float  # counts for each °C, V, mA, mW or dBm
     limits: tuple[int, ...] = ()  # in the order of `Thresholds`; 0 where there is none
@@ -32,7 +32,7 @@ class ModuleDraft:
 @dataclass(frozen=True, kw_only=True)
 class VendorTable:
     entry: str
-    columns: Mapping[str, Column]  # by quantity
+    columns: Mapping[str, OidColumn]  # by quantity
     in_dbm: bool
     serials: str  # the column that lists what is plugged in
     lane_entry: str | None = None
