@@ -312,7 +312,8 @@ def test_the_manual_names_all_that_is_sent_and_its_queries_work(server, standin,
         host.run(6)
         cli("fail", "S", "-c", host.config)
     for line in standin.stored:
-        (measurement, *tags), fields = (part.split(",") for part in line.split()[:2])
+        unescaped = re.sub(r"\\.", "_", line)
+        (measurement, *tags), fields = (part.split(",") for part in unescaped.split()[:2])
         (row,) = (each for each in manual.splitlines() if each.startswith(f"| `{measurement}`"))
         assert all(f"`{field.partition('=')[0]}`" in row for field in fields), line
         assert all(f"`{tag.partition('=')[0]}`" in manual for tag in tags), line
