@@ -107,7 +107,7 @@ def _history(found: ModuleStatus, assessment: Assessment) -> dict[str, Any]:
     return {
         "words": explain(found, the_status().populations, assessment),
         "range": MODULE_RANGE,
-        "readings": window and reading_charts(record, window, marks),
+        "readings": window and reading_charts(record, window, marks, found.verdict.quantity),
         "lanes": lanes,
         "lane": lane,
         "drift": life_charts.drift_charts(assessment, lane, ended=found.drift is None),

@@ -28,12 +28,16 @@ class Readings:
     detail: str  # what one point stands for
 
 
-def reading_charts(record: Record, window: Window, marks: Sequence[Rule] = ()) -> Readings:
+def reading_charts(
+    record: Record, window: Window, marks: Sequence[Rule] = (), first: str | None = None
+) -> Readings:
+    """`first` names the quantity that a verdict is about."""
     subject, layout = record.subject, record.layout()
     thinned = readings(record, window, layout)
     marks = [mark for mark in marks if window.start_ms <= mark.at <= window.end_ms]
     charts = []
-    for quantity in sorted(in_scope("module", "lane", "air"), key=_most_telling_first):
+    quantities = in_scope("module", "lane", "air")
+    for quantity in sorted(quantities, key=lambda q: (q.name != first, _most_telling_first(q))):
         limits = subject.identity.thresholds.get(quantity.name)
         if chart := _chart(quantity, layout, thinned, limits):
             chart.name, chart.x_range = f"{quantity.name}-{subject.id}", window
