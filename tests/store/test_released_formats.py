@@ -57,6 +57,9 @@ def test_a_released_database_gives_the_same_results(cli, released, tmp_path):
     for name, values in expected.items():  # drift is fitted anew, by today's model
         if values.get("drift_per_year"):
             assert found[name].pop("drift_per_year") == approx(values.pop("drift_per_year"), 0.05)
+        elif "drift_per_year" in values:  # it may find one that was too slight for the release
+            del values["drift_per_year"]
+            assert abs(found[name].pop("drift_per_year") or 0) < 1.1
     assert found == {name: approx(values) for name, values in expected.items()}
 
 

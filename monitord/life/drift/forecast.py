@@ -89,14 +89,14 @@ class ChannelForecast(Struct, frozen=True, kw_only=True, omit_defaults=True):
         left = max(1 - self.stepped / margin, 0.5)
         return (self.level - self.stepped - self.start_level) / margin / left
 
-    def belief(self, margin_used: float | None = None) -> float:
-        """How far to trust that its trend is ageing, from 0 to 1."""
+    def belief(self, margin_used: float | None = None, *, wary: bool = True) -> float:
+        """How far to trust that its trend is ageing, from 0 to 1. `wary` doubts a sudden rise."""
         used = self.margin_used if margin_used is None else margin_used
         change = abs((self.level or 0) - self.stepped - (self.start_level or 0))
         building_hours = change / abs(self.drift_per_hour) if self.drift_per_hour else math.inf
         new, sudden = (math.exp(-h / SETTLING_HOURS) for h in (self.watched_hours, building_hours))
         doubted = DOUBTED_SHARE + new * SETTLING_SHARES[0]
-        believed = BELIEVED_SHARE + max(new, sudden) * SETTLING_SHARES[1]
+        believed = BELIEVED_SHARE + max(new, sudden * wary) * SETTLING_SHARES[1]
         return min(max((used - doubted) / (believed - doubted), 0.0), 1.0)
 
 
@@ -192,7 +192,7 @@ def drift_alarm(forecast: ChannelForecast, horizon_hours: float = ALARM_HORIZON_
     """Whether a believable trend will more likely than not reach its limit within the horizon."""
     p50 = forecast.remaining_hours.p50
     soon = p50 is not None and p50 <= min(horizon_hours, ALARM_REACH * forecast.watched_hours)
-    return soon and forecast.belief() >= 0.5
+    return soon and forecast.belief(wary=False) >= 0.5  # it must not lapse as a decline speeds up
 
 
 def forecast_fan(series: Series, ahead_hours: Array) -> Array:

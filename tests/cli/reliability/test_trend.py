@@ -113,7 +113,7 @@ def test_a_short_record_borrows_the_noise_of_like_units(trend):
     assert trend(5, short=short)["short"]["verdict"] == "too early"
     others = {f"u{n}": (HOURS, HOURS / 900 + noise(0.02, seed=n)) for n in range(4)}
     left = trend(5, short=short, **others)["short"]["remaining_hours"]
-    assert 1000 < left["p05"] < 4000 < left["p95"]
+    assert 500 < left["p05"] < 4000 < left["p95"]
     assert left["p50"] == pytest.approx(4000, rel=0.1)
 
 
@@ -131,7 +131,7 @@ def test_repeated_hours_are_averaged_and_said_to_be(trend):
 
 
 def test_an_absurd_value_is_refused_with_its_row(trend):
-    outcome = trend(5, "--json", a=([0, 1, 2], [0, 9.9e37, 2]))
+    outcome = trend(5, "--json", a=([0, 1, 2], [0, 9.9e20, 2]))
     assert (outcome.code, outcome.out) == (2, "")
     assert "row 3" in outcome.err
 

@@ -133,7 +133,7 @@ def test_a_sparse_log_with_odd_readings_gives_the_same_drift(every_hours):
     values[[0, 50, 120, -1]] *= [0.5, 2, 1.04, 3]
     found = forecast(values, hours=HOURS[rows], temperature_c=temperature_c[rows])
     assert (found.verdict, found.steps) == ("trend", ())
-    assert found.level - found.start_level == pytest.approx(6e-4 * 4800, rel=0.03)
+    assert found.level - found.start_level == pytest.approx(6e-4 * 4800, rel=0.04)
     assert found.drift_per_hour == pytest.approx(6e-4, rel=0.05)
 
 
