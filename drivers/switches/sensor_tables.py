@@ -40,7 +40,7 @@ _gauge = lru_cache(maxsize=8192)(Gauge)  # switches of one model have the same
 _NO_READING = (1_000_000_000, -1_000_000_000, -32768)
 
 
-class _Sensor(NamedTuple):
+class _OpticalSensor(NamedTuple):
     entity: str
     quantity: str
     words: str
@@ -86,7 +86,7 @@ class SensorTable:
             plan.identify(replies, label, limits)
         return plans
 
-    def _modules(self, replies: Replies) -> Parser[dict[str, list[_Sensor]]]:
+    def _modules(self, replies: Replies) -> Parser[dict[str, list[_OpticalSensor]]]:
         """The sensors of each entity that has a laser or a receiver."""
         indexes = in_order((yield from replies.walk(self.presence)))
         kind, scale, precision, status = (f"{self.entry}.{column}" for column in (1, 2, 3, 5))
@@ -109,7 +109,7 @@ class SensorTable:
             if entity and any(sensor.quantity in MONITORS[2:] for sensor in sensors)
         }
 
-    def _sensor(self, replies: Replies, index: str) -> _Sensor | None:
+    def _sensor(self, replies: Replies, index: str) -> _OpticalSensor | None:
         kind, scale, precision, status = (
             replies.number(f"{self.entry}.{column}", index) for column in (1, 2, 3, 5)
         )
@@ -123,7 +123,7 @@ class SensorTable:
                     _decoder(max(min(exponent, 40), -40), whole),
                     None if status is None else cell_oid(f"{self.entry}.5", index),
                 )
-                return _Sensor(index, quantity, words, gauge, kind == _DBM)
+                return _OpticalSensor(index, quantity, words, gauge, kind == _DBM)
         return None
 
 
@@ -144,10 +144,10 @@ def _parent(replies: Replies, entity: str) -> str:
 
 
 def _plan(
-    sensors: list[_Sensor], port: str, if_index: str | None
-) -> tuple[ModulePlan, list[_Sensor]]:
+    sensors: list[_OpticalSensor], port: str, if_index: str | None
+) -> tuple[ModulePlan, list[_OpticalSensor]]:
     """Also each quantity's first sensor, whose thresholds stand for all lanes."""
-    first: dict[str, _Sensor] = {}
+    first: dict[str, _OpticalSensor] = {}
     optical = [sensor for sensor in sensors if sensor.quantity in MONITORS[2:]]
     if all(each.lane is None for each in optical) and len(optical) > len(MONITORS[2:]):
         # SONiC's agent writes "<port>/<lane>".
