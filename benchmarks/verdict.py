@@ -33,7 +33,7 @@ from monitord.verdict.model import Verdict
 from monitord.verdict.outlook import outlook
 from monitord.verdict.peers import compare
 
-SEEDS = (2027,)  # the rules' settings were chosen on seed 1
+SEEDS = (2028,)  # not one of those on which the rules were chosen
 LOOK_HOURS, SCORED_EVERY = 73, 3  # an odd number of hours, so that looks fall at every time of day
 SETTINGS = Settings(host="benchmark")
 GENERIC = Setup(SETTINGS, None).parts()[-1]

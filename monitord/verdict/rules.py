@@ -14,6 +14,7 @@ from monitord.verdict.model import Action, Cause
 
 HOLD_SHARE = 0.8  # a finding stands until it is back to this share of what raised it
 DOUBT_SDS = 2
+UNFORECAST_SHARE = 0.5  # of the margin; a lane whose switch has changed has no forecast to warn by
 LOOK_AT = "check the fibre, its connectors and the far end"
 
 
@@ -43,6 +44,10 @@ def limits(evidence: Evidence) -> Iterator[Finding]:
             where = "past" if used >= 1 else "barely back from"
             detail = f"That is {where} {sentences.limit_words(signal, limit)}."
             yield Finding("replace", "limit", reason, used, signal.lane, signal.quantity, detail)
+        elif signal.shared != 1 and used >= UNFORECAST_SHARE:
+            detail = "That is beyond the change that its switch shares, so it may be ageing."
+            reason = sentences.changed(evidence, signal)
+            yield Finding("watch", "switch", reason, used, signal.lane, signal.quantity, detail)
 
 
 def dark_lasers(evidence: Evidence) -> Iterator[Finding]:
