@@ -13,7 +13,7 @@ from monitord.status.selection import switch_of
 WHILE_ACTIVE = math.inf  # a finding that must last so long fires nothing, but keeps an alert active
 
 
-class Finding(NamedTuple):
+class Trouble(NamedTuple):
     """Something that is wrong now. One id may be found at both severities."""
 
     alert: Alert  # with no `since` until it fires
@@ -24,14 +24,14 @@ class Finding(NamedTuple):
 class Judgement:
     """An active alert that is neither found nor undecided is on its way to resolving."""
 
-    findings: list[Finding] = field(default_factory=list)
+    findings: list[Trouble] = field(default_factory=list)
     # The ids within their hysteresis band, or with nothing to judge by. They stay as they are.
     undecided: set[str] = field(default_factory=set)
     # The ids that must be clear for longer than usual, and for how long.
     clear_s: dict[str, float] = field(default_factory=dict)
 
     def find(self, alert: Alert, lasting_s: float | None = None) -> None:
-        self.findings.append(Finding(alert, lasting_s))
+        self.findings.append(Trouble(alert, lasting_s))
 
     def gravest(self) -> dict[str, Alert]:
         """By id, how each thing that is wrong reads now."""

@@ -14,7 +14,7 @@ from monitord.base.units import FIT_HOURS, HOURS_PER_YEAR
 from monitord.base.values import Celsius, ElectronVolts
 from monitord.life.handbooks import optoelectronic, photonic
 from monitord.life.handbooks.tables import MILLION_HOURS, quality_factor
-from monitord.life.handbooks.updating import Evidence, base_rates
+from monitord.life.handbooks.updating import BaseRateTest, base_rates
 from monitord.life.transforms import arrhenius
 from monitord.readings.sighting import State
 from monitord.stress.ledger import Cells, Cycles
@@ -59,7 +59,7 @@ class RandomModel(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True,
     quality_score: float | None = None
     duty: float | None = None  # of a passive part, which nothing measures
     vibration_grms: float | None = None
-    tests: tuple[Evidence, ...] | None = None
+    tests: tuple[BaseRateTest, ...] | None = None
     environment: str | None = None
     rise_c: float | None = None  # of the junctions, over the measured temperature
 

@@ -32,7 +32,7 @@ class PlotSeries:
 
 
 @dataclass(frozen=True)
-class Sample:
+class PaperGroup:
     """One group on a probability plot. `line` is a model's hours and failed fractions."""
 
     label: str
@@ -57,7 +57,7 @@ def plotting_positions(
 
 
 def probability_plot(
-    caption: str, samples: Sequence[Sample], distribution: str, x_label: str = "Hours"
+    caption: str, samples: Sequence[PaperGroup], distribution: str, x_label: str = "Hours"
 ) -> Plot:
     """Censored lives on lognormal or else Weibull paper, where that distribution is a line."""
 

@@ -31,7 +31,7 @@ class Channel:
     forecast: ChannelForecast
 
 
-class Paths(Struct, kw_only=True):
+class FollowedDrift(Struct, kw_only=True):
     """How far drift has been followed, and its forecasts as of then. This is a stored format."""
 
     state: DriftState | None = None  # its channels are lane 1's bias and power, then lane 2's…
@@ -131,7 +131,7 @@ def limits_of(
     return tuple(found)
 
 
-def summary(paths: Paths, latest_ms: int, duty: float) -> Drift:
+def summary(paths: FollowedDrift, latest_ms: int, duty: float) -> Drift:
     """The worst lane decides. Transmitting hours become calendar hours by the duty."""
 
     def rank(channel: Channel) -> tuple[int, bool, float]:

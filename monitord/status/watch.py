@@ -15,7 +15,7 @@ from monitord.life.criteria import Criteria, Episode, Scan, scan
 from monitord.life.drift.forecast import Limits
 from monitord.readings import samples
 from monitord.readings.samples import Array
-from monitord.status.drifting import Paths
+from monitord.status.drifting import FollowedDrift
 from monitord.status.levels import Levels, as_samples
 from monitord.store.database import Database
 from monitord.store.derived import merged_watches, read_watch
@@ -42,7 +42,7 @@ class Watch(Struct, kw_only=True):
     # For each reading that has never moved: its value, and how many polls gave it.
     unmoved: dict[str, tuple[float, int]] = field(default_factory=dict)
     moved: set[str] = field(default_factory=set)
-    paths: Paths = field(default_factory=Paths)
+    paths: FollowedDrift = field(default_factory=FollowedDrift)
     levels: Levels = field(default_factory=Levels)
 
     @property

@@ -21,7 +21,7 @@ _UNCHECKED = (*SELF_CHECKED, "checksums", "estimates", "host")
 _LASTING = {"documents": "{row}.kind NOT IN ('health', 'forwarding')"}
 
 
-class Table(NamedTuple):
+class SummedTable(NamedTuple):
     """Its methods give SQL, about the row of the given name."""
 
     name: str
@@ -61,7 +61,7 @@ class Table(NamedTuple):
 
 
 @cache
-def tables() -> dict[str, Table]:
+def tables() -> dict[str, SummedTable]:
     """Those of the current format."""
     with closing(sqlite3.connect(":memory:")) as current:
         for step in MIGRATIONS:
@@ -71,7 +71,7 @@ def tables() -> dict[str, Table]:
         for (name,) in current.execute(query).fetchall():
             rows = current.execute(f"PRAGMA table_info({name})").fetchall()
             primary = tuple(row[1] for row in rows if row[5]) or ("rowid",)
-            found[name] = Table(name, tuple(row[1] for row in rows), primary)
+            found[name] = SummedTable(name, tuple(row[1] for row in rows), primary)
     return found
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from monitord.base.units import HOURS_PER_YEAR, MS_PER_DAY, MS_PER_HOUR
 from monitord.readings.sighting import State
 from monitord.stress import ledger
-from monitord.stress.ledger import Cells, Cycles, Page, Stress
+from monitord.stress.ledger import Cells, Cycles, Page, SampleStress
 from monitord.stress.rainflow import close_cycles, half_cycles
 
 # No module was ever polled before 2020. Such a time means that the host's clock was not set.
@@ -121,7 +121,7 @@ def _junction(pages: Sequence[Page], index: int, following: int | None) -> _Join
 def _exposure(joined: Sequence[_Joined], first_share: float = 1.0) -> Exposure:
     """The stress of these pages, of which only a share of the first may be wanted."""
     pages = [each.page for each in joined]
-    holds: list[tuple[Stress, float]] = [
+    holds: list[tuple[SampleStress, float]] = [
         (each.page.last, each.held_ms / MS_PER_HOUR) for each in joined if each.held_ms
     ]
     cells = ledger.read_cells(page.cells for page in pages)

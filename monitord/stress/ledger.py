@@ -44,7 +44,7 @@ class Cycles(NamedTuple):
     count: Array  # type: ignore[assignment]  # hides tuple.count
 
 
-class Stress(Struct, frozen=True, array_like=True):
+class SampleStress(Struct, frozen=True, array_like=True):
     """One sample's stress, and how often samples were coming."""
 
     state: int
@@ -58,7 +58,7 @@ class Page(Struct, frozen=True, kw_only=True):
 
     first_ms: int
     last_ms: int
-    last: Stress  # how long it holds depends on the next page
+    last: SampleStress  # how long it holds depends on the next page
     samples: int = 0
     lanes: int = 0
     observed_ms: float = 0
@@ -104,7 +104,9 @@ def extend(page: Page | None, rows: Array) -> Page:
     state, humidity_pct = samples.states(rows).astype(np.float64), samples.own_humidity_pct(rows)
     temperature_c, held_ms = rows[:, TEMPERATURE_C], samples.held_ms(rows)
     first_ms, final = int(rows[0, TIME_MS]), rows[-1].tolist()
-    last = Stress(int(state[-1]), final[TEMPERATURE_C], float(humidity_pct[-1]), final[INTERVAL_MS])
+    last = SampleStress(
+        int(state[-1]), final[TEMPERATURE_C], float(humidity_pct[-1]), final[INTERVAL_MS]
+    )
     page = page or Page(first_ms=first_ms, last_ms=first_ms, last=last)
     bridge_ms = held_until(page, first_ms)
     cells = join_cells(
@@ -150,7 +152,7 @@ def _minutes(page: Page, rows: Array) -> tuple[Array, Array]:
     return np.add.reduceat(sums_c, starts), np.add.reduceat(counts, starts)
 
 
-def cells_of(holds: Sequence[tuple[Stress, float]]) -> Cells:
+def cells_of(holds: Sequence[tuple[SampleStress, float]]) -> Cells:
     """One cell for each stress, with the hours that it held."""
     table = [(at.state, hours, at.temperature_c, at.humidity_pct) for at, hours in holds]
     return Cells(*np.array(table, dtype=np.float64).reshape(-1, 4).T)

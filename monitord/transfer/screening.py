@@ -39,7 +39,7 @@ _SKIPPED = {
 
 
 @dataclass
-class Findings:
+class Screened:
     """What became of the rows that are not stored as they stood."""
 
     rows: Counter[str] = field(default_factory=Counter)
@@ -92,8 +92,8 @@ class Screen:
         self._raw.add(stream, block)
         self.measured += int((~np.isnan(block.rows[:, TEMPERATURE_C])).sum())
 
-    def release(self, staging: Staging) -> Findings:
-        findings = Findings(+Counter(unmeasured=self.empty))
+    def release(self, staging: Staging) -> Screened:
+        findings = Screened(+Counter(unmeasured=self.empty))
         for (key, placing), stream in self._streams.items():
             for block, start_ms, end_ms in self._with_margins(stream):
                 times_ms = block.rows[:, TIME_MS]

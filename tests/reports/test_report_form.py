@@ -9,8 +9,8 @@ from monitord.reports.form import Facts, KeyFigure, Note, Report, ReportTable, S
 from monitord.reports.page import render_page
 from monitord.reports.plots import (
     MOST_POINTS,
+    PaperGroup,
     PlotSeries,
-    Sample,
     interval_plot,
     line_plot,
     plotting_positions,
@@ -24,7 +24,7 @@ ODD = '_<script>"$\\frac{$&光'
 
 def report_of(text):
     plots = [
-        probability_plot(text, [Sample(text, [10, 20, 40], [1, 1, 0])], "weibull"),
+        probability_plot(text, [PaperGroup(text, [10, 20, 40], [1, 1, 0])], "weibull"),
         line_plot(text, [PlotSeries(text, [1, 2], [1, 9], [0.5, 5], [2, 20])], text, text, log="y"),
         interval_plot(text, [(text, None, 5, None), ("b", 7, 3, 90)], text, log=True),
     ]

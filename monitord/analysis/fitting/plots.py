@@ -18,7 +18,7 @@ from monitord.analysis.lives.turnbull import plottable
 from monitord.base.units import HOURS_PER_YEAR
 from monitord.reports import plots
 from monitord.reports.form import Plot
-from monitord.reports.plots import PlotSeries, Sample
+from monitord.reports.plots import PaperGroup, PlotSeries
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -45,7 +45,7 @@ def probability_plot(fit: Fit) -> Plot:
             seen = plots.plotting_positions(hours, failed, count)[1]
             ends = [seen.min() / 2, (seen.max() + min(2 * seen.max(), 1)) / 2]
             line = [fit.life(fraction, at).estimate for fraction in ends], ends
-            samples.append(Sample(condition_text(at), hours, failed, count, line))
+            samples.append(PaperGroup(condition_text(at), hours, failed, count, line))
     return plots.probability_plot(caption, samples, fit.distribution, fit.lives.unit.capitalize())
 
 

@@ -16,7 +16,7 @@ from monitord.readings.samples import Array
 from monitord.readings.sighting import State
 from monitord.stress import ledger
 from monitord.stress.history import Exposure, History, join
-from monitord.stress.ledger import Cells, Cycles, Page, Stress
+from monitord.stress.ledger import Cells, Cycles, Page, SampleStress
 from monitord.tables.missions import read_phase_table
 from monitord.tables.options import TableOptions
 from monitord.tables.reader import Column, Table, iter_blocks
@@ -201,7 +201,7 @@ def _year_of(cells: Cells, cycles: Cycles) -> History:
         Cycles(cycles.range_c[swung], cycles.count[swung] * stretch),
         HOURS_PER_YEAR,
     )
-    last = Stress(int(cells.state[-1]), cells.temperature_c[-1], cells.humidity_pct[-1], 0)
+    last = SampleStress(int(cells.state[-1]), cells.temperature_c[-1], cells.humidity_pct[-1], 0)
     return History(year, year, 0, 0, 0, 0, Page(first_ms=0, last_ms=0, last=last))
 
 

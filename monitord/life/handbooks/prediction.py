@@ -6,7 +6,7 @@ from dataclasses import asdict, dataclass, field
 from monitord.base.units import FIT_HOURS
 from monitord.life.handbooks import optoelectronic, photonic, photonic_217
 from monitord.life.handbooks.tables import MILLION_HOURS, known_name
-from monitord.life.handbooks.updating import Evidence, base_rates
+from monitord.life.handbooks.updating import BaseRateTest, base_rates
 
 TO_FIT = FIT_HOURS / MILLION_HOURS
 
@@ -47,7 +47,7 @@ def predict_photonic(
     counts: Mapping[str, float],
     at: photonic.Conditions,
     pi_q: float = 1.0,
-    tests: Sequence[Evidence] = (),
+    tests: Sequence[BaseRateTest] = (),
 ) -> HandbookPrediction:
     lines = []
     for name, base in base_rates(counts, pi_q, tests).items():

@@ -29,7 +29,7 @@ STRESS_RANGES = {
 ROUNDED_TO_ZERO = 0.000025
 
 
-class Evidence(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
+class BaseRateTest(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
     """One test of whole units. Temperature and humidity are the unit's own."""
 
     kind: str
@@ -74,11 +74,11 @@ class Evidence(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
 
 
 class EvidenceFile(Struct, forbid_unknown_fields=True):
-    tests: tuple[Evidence, ...]
+    tests: tuple[BaseRateTest, ...]
 
 
 def base_rates(
-    counts: Mapping[str, float], pi_q: float, tests: Sequence[Evidence]
+    counts: Mapping[str, float], pi_q: float, tests: Sequence[BaseRateTest]
 ) -> dict[str, dict[str, float]]:
     """Each component's base rates by cause, after tests of a unit made of `counts`.
 

@@ -16,7 +16,7 @@ MOST_LABELS = 4
 _COLOURS = {"good": "#0072b2", "failed": "#b3261e", "excluded": "#8a94a0"}
 
 
-class _Path(NamedTuple):
+class _BenchPath(NamedTuple):
     serial: str
     kind: str  # a key of _COLOURS
     points: dict[float, float]
@@ -25,7 +25,7 @@ class _Path(NamedTuple):
 
 class _Panel(NamedTuple):
     title: str
-    paths: list[_Path]
+    paths: list[_BenchPath]
     limits: list[float]
     planned_hours: float
 
@@ -53,7 +53,7 @@ def _panel(leg: Evaluation, parameter: Parameter, *, of_change: bool) -> _Panel:
         points = unit.changes(parameter) if of_change else unit.series.get(parameter.key, {})
         breach = next((b.hours for b in unit.breaches if b.parameter == parameter.key), None)
         kind = "excluded" if unit.serial in excluded else "good" if breach is None else "failed"
-        paths += [_Path(unit.serial, kind, points, breach)] if points else []
+        paths += [_BenchPath(unit.serial, kind, points, breach)] if points else []
     limits = [limit for limit in (parameter.min, parameter.max) if limit is not None]
     if of_change:
         signs = {"either": (-1, 1), "up": (1,), "down": (-1,)}[parameter.direction]

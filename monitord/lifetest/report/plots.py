@@ -14,7 +14,7 @@ from monitord.lifetest.evaluation.spans import Span
 from monitord.readings import samples
 from monitord.readings.samples import Array
 from monitord.reports.form import Plot
-from monitord.reports.plots import Sample, legend_text, probability_plot
+from monitord.reports.plots import PaperGroup, legend_text, probability_plot
 from monitord.status.life_tests import TestProgress
 
 if TYPE_CHECKING:
@@ -180,5 +180,5 @@ def probability_plots(progress: TestProgress) -> Iterator[Plot]:
         "Failures on Weibull paper. The line is the constant rate at test. Points that climb "
         "more steeply suggest wear-out; less steeply, early failures."
     )
-    sample = Sample("failures", hours, failed, line=line)
+    sample = PaperGroup("failures", hours, failed, line=line)
     yield replace(probability_plot(caption, [sample], "weibull", "Hours on test"), height_in=3.0)

@@ -22,7 +22,7 @@ from monitord.store.pages import Entry, read_entries, save_entry
 from monitord.store.records import EVER
 from monitord.store.subjects import Subject, all_subjects, mark_revised
 from monitord.stress import hourly, ledger
-from monitord.stress.ledger import Page, Stress
+from monitord.stress.ledger import Page, SampleStress
 
 
 def rebuild_host(database: Database, *, origin_lost: bool) -> Iterator[str]:
@@ -111,7 +111,9 @@ def _from_hours(block: Block) -> Page:
     return Page(
         first_ms=int(hours[0, hourly.START_MS]),
         last_ms=int(last[hourly.START_MS] + by_state_ms.total()),
-        last=Stress(state, float(last[hourly.TEMPERATURE_C]), humidity_pct, float(interval_ms)),
+        last=SampleStress(
+            state, float(last[hourly.TEMPERATURE_C]), humidity_pct, float(interval_ms)
+        ),
         samples=int(hours[:, hourly.SAMPLES].sum()),
         lanes=block.layout.lanes,
         observed_ms=float(hours[:, hourly.OFF_MS : hourly.ON_MS + 1].sum()),

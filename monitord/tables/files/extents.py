@@ -27,12 +27,12 @@ _STRING_USE = re.compile(rb"""t=["']s["'][^<>]*>\s*<(?:\w+:)?v>(\d{1,9})""")
 
 def check_extent(path: Path, source: Path) -> None:
     """Raises InputError if the workbook is too large, and ValueError if it is damaged."""
-    tally = _Tally(path)
+    tally = _CellCount(path)
     if not zipfile.is_zipfile(source):
         tally.add(0, source.stat().st_size)
         return
     with zipfile.ZipFile(source) as archive:
-        _Tally(path).add(0, sum(member.file_size for member in archive.infolist()))
+        _CellCount(path).add(0, sum(member.file_size for member in archive.infolist()))
         strings = [
             len(string)
             for name in archive.namelist()
@@ -46,7 +46,7 @@ def check_extent(path: Path, source: Path) -> None:
                 _measure_xlsx(_chunks(archive, name), strings, tally)
 
 
-class _Tally:
+class _CellCount:
     def __init__(self, path: Path) -> None:
         self._path = path
         self._cells = self._bytes = 0
@@ -75,7 +75,7 @@ def _chunks(archive: zipfile.ZipFile, name: str) -> Iterator[bytes]:
     yield rest
 
 
-def _measure_xlsx(chunks: Iterator[bytes], strings: list[int], tally: _Tally) -> None:
+def _measure_xlsx(chunks: Iterator[bytes], strings: list[int], tally: _CellCount) -> None:
     """The size that a sheet declares may be missing or untrue, so its cells are looked at."""
     rows = columns = written = counted = 0
     letters = b""
@@ -99,7 +99,7 @@ def _measure_xlsx(chunks: Iterator[bytes], strings: list[int], tally: _Tally) ->
 class _OpenDocument:
     """Empty rows and cells that repeat to the sheet's edge are usual, and cost nothing."""
 
-    def __init__(self, tally: _Tally) -> None:
+    def __init__(self, tally: _CellCount) -> None:
         self._tally = tally
         self._rows = self._column = self._width = self._counted = 0
         self._row_repeats = self._cell_repeats = 1
