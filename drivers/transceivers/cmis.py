@@ -8,6 +8,7 @@ from msgspec.structs import replace
 
 from monitord.drivers.transceivers import fields
 from monitord.drivers.transceivers.cmis_lanes import Lanes, bias_multiplier, lane_slots
+from monitord.drivers.transceivers.cmis_vdm import Vdm
 from monitord.drivers.transceivers.decoder import Decoder, no_reading
 from monitord.drivers.transceivers.fields import NO_VALUE, celsius, scaled
 from monitord.drivers.transport.memory import HALF, PageError, Read, Span, read_if_there
@@ -25,7 +26,9 @@ _THRESHOLDS = {
     "bias_ma": 184,
     "rx_power_mw": 192,
 }
-_LASER_THRESHOLDS = {20: 152, 22: 160}  # by the place of the Aux2 and Aux3 monitors
+_AUX_THRESHOLDS = {18: 144, 20: 152, 22: 160}  # by the place of the monitor
+_AUX_UNITS = {"laser_temperature_c": celsius, "tec_current_pct": fields.tec_current_pct}
+_HAS_VDM = 0x40  # 01h:142
 
 _FLAT = 0x80  # byte 2
 _POWERING_UP, _READY, _POWERING_DOWN, _FAULT = 2, 3, 4, 5  # byte 3
@@ -55,13 +58,16 @@ def identify(read: Read, _identifier: bytes, read_flags: bool) -> Decoder:
     slots = [] if identity.copper else lane_slots(application, page0, page1)
     lanes = Lanes(read, slots, page0, page1, read_flags)
     page2 = _read_page(read, 2, page0, burst) if page1 else b""
-    identity = _with_monitors(identity, page1, page2, lanes)
-    laser = _laser_offset(page1)
+    aux = _aux_offsets(page1)
+    vdm_banks = lanes.banks if page1 and page1[142] & _HAS_VDM else []
+    vdm = Vdm(read, vdm_banks, slots, page0, list(aux), burst)
+    identity = _with_monitors(identity, page1, page2, lanes, vdm)
+    monitors = Span(14, max(aux.values(), default=16) - 12, burst=burst)
     return replace(
         decoder,
         identity=identity,
-        spans=(_STATUS, Span(14, 10 if laser else 4, burst=burst), *lanes.spans(burst)),
-        parse=_parser(identity, laser, lanes),
+        spans=(_STATUS, monitors, *lanes.spans(burst), *vdm.spans),
+        parse=_parser(identity, aux, lanes, vdm),
         missing=lanes.missing if page1 or read_if_there(read, _ON_PAGE_01H) else (_ON_PAGE_01H,),
     )
 
@@ -90,21 +96,24 @@ def _identity(page0: bytes, page1: bytes, media_type: int) -> Identity:
     )
 
 
-def _laser_offset(page1: bytes) -> int | None:
-    """Which auxiliary monitor, if any, is the laser's temperature."""
-    if page1 and page1[159] & 0x08 and not page1[145] & 0x02:
-        return 20
-    if page1 and page1[159] & 0x10 and not page1[145] & 0x04:
-        return 22
-    return None
+def _aux_offsets(page1: bytes) -> dict[str, int]:
+    """Where the auxiliary monitors give the laser's temperature and its cooler's current."""
+    laser, tec = _AUX_UNITS
+    found: dict[str, int] = {}
+    for aux, meanings in enumerate(((None, tec), (laser, tec), (laser, None))):
+        if page1 and page1[159] >> 2 + aux & 1 and (name := meanings[page1[145] >> aux & 1]):
+            found.setdefault(name, 18 + 2 * aux)
+    return found
 
 
-def _with_monitors(identity: Identity, page1: bytes, page2: bytes, lanes: Lanes) -> Identity:
+def _with_monitors(
+    identity: Identity, page1: bytes, page2: bytes, lanes: Lanes, vdm: Vdm
+) -> Identity:
     advertised = page1[159] if page1 else 0x03
     present = {
         "temperature_c": advertised & 0x01,
         "vcc_v": advertised & 0x02,
-        "laser_temperature_c": _laser_offset(page1),
+        **_aux_offsets(page1),
     }
     monitors = (*(name for name in present if present[name]), *lanes.monitors)
     warnings = list(identity.warnings)
@@ -120,46 +129,53 @@ def _with_monitors(identity: Identity, page1: bytes, page2: bytes, lanes: Lanes)
         ddm=True,
         calibration="internal",
         lanes=lanes.count,
-        monitors=monitors,
-        thresholds=_thresholds(page1, page2, monitors),
+        monitors=(*monitors, *vdm.monitors),
+        thresholds=_thresholds(page1, page2, monitors) | vdm.thresholds,
         warnings=tuple(warnings),
     )
 
 
 def _thresholds(page1: bytes, page2: bytes, monitors: tuple[str, ...]) -> dict[str, Thresholds]:
     def convert(monitor: str, word: int) -> float:
+        if monitor == "tec_current_pct":
+            return fields.tec_current_pct(word)
         return fields.convert(monitor, word) * (multiplier if monitor == "bias_ma" else 1)
 
     multiplier, offsets = bias_multiplier(page1), dict(_THRESHOLDS)
-    if laser := _laser_offset(page1):
-        offsets["laser_temperature_c"] = _LASER_THRESHOLDS[laser]
+    offsets |= {name: _AUX_THRESHOLDS[at] for name, at in _aux_offsets(page1).items()}
     return fields.thresholds(page2, offsets, monitors, convert)
 
 
-def _parser(identity: Identity, laser: int | None, lanes: Lanes) -> Callable[[bytes], Reading]:
-    head = struct.Struct(">3xB5H" if laser else ">3xB2H")
+def _parser(
+    identity: Identity, aux: dict[str, int], lanes: Lanes, vdm: Vdm
+) -> Callable[[bytes], Reading]:
+    head = struct.Struct(f">3xB{max(aux.values(), default=16) // 2 - 6}H")
+    vdm_size = sum(span.length for span in vdm.spans)
     has_temperature = "temperature_c" in identity.monitors
     per_v = fields.counts_per_unit("vcc_v", identity.monitors)
     # Without a list of applications the lanes are unknown, and the module's state must do.
     lanes_unknown = not lanes.count and not identity.copper
 
     def parse(data: bytes) -> Reading:
-        status, temperature, vcc, *aux = head.unpack_from(data)
+        status, temperature, vcc, *aux_words = head.unpack_from(data)
         module_state = status >> 1 & 7
         if vcc in (0, NO_VALUE) and (has_temperature or per_v > 0):
             fields.require_values(temperature, vcc)
         if module_state in (_POWERING_UP, _POWERING_DOWN):
             raise fields.not_ready()
-        tx_power_mw, bias_ma, rx_power_mw, enabled, faults = lanes.parse(data[head.size :])
+        vdm_at = len(data) - vdm_size
+        tx_power_mw, bias_ma, rx_power_mw, enabled, faults = lanes.parse(data[head.size : vdm_at])
         state = State.ON if lanes_unknown else fields.laser_state(enabled, bias_ma)
         return Reading(
             values={
                 "temperature_c": celsius(temperature) if has_temperature else nan,
                 "vcc_v": scaled(vcc, per_v),
-                "laser_temperature_c": celsius(aux[(laser - 18) // 2]) if laser else nan,
+                "laser_temperature_c": nan,
+                **{name: _AUX_UNITS[name](aux_words[at // 2 - 9]) for name, at in aux.items()},
                 "bias_ma": bias_ma,
                 "tx_power_mw": tx_power_mw,
                 "rx_power_mw": rx_power_mw,
+                **(vdm.parse(data[vdm_at:]) if vdm_size and module_state == _READY else {}),
             },
             state=state if module_state == _READY else State.IDLE,
             enabled_lanes=enabled if module_state in (_READY, _FAULT) else 0,

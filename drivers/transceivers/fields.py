@@ -32,6 +32,11 @@ def celsius(word: int) -> float:
     return nan if word == NO_VALUE else (word - 0x10000) / COUNTS_PER_C
 
 
+def tec_current_pct(word: int) -> float:
+    """In CMIS, a share of the cooler's greatest current."""
+    return nan if word == NO_VALUE else signed(word) * 100 / 0x7FFF
+
+
 def scaled(word: int, counts_per_unit: float) -> float:
     """A monitor in its unit. One that the module lacks has NaN counts per unit."""
     return nan if word == NO_VALUE else word / counts_per_unit
@@ -145,9 +150,12 @@ def thresholds(
     for monitor in monitors:
         if monitor in offsets and len(memory) >= offsets[monitor] + 8:
             words = struct.unpack_from(">4H", memory, offsets[monitor])
-            limits = [to_unit(monitor, word) for word in words]
-            high_alarm, low_alarm, high_warning, low_warning = limits
-            in_order = low_alarm <= low_warning < high_warning <= high_alarm
-            if in_order and all(map(isfinite, limits)):
-                found[monitor] = Thresholds(*limits)
+            if limits := in_order([to_unit(monitor, word) for word in words]):
+                found[monitor] = limits
     return found
+
+
+def in_order(limits: Sequence[float]) -> Thresholds | None:
+    high_alarm, low_alarm, high_warning, low_warning = limits
+    rising = low_alarm <= low_warning < high_warning <= high_alarm
+    return Thresholds(*limits) if rising and all(map(isfinite, limits)) else None

@@ -14,6 +14,8 @@ from monitord.status.model import ModuleStatus
 from monitord.store.subjects import Key
 from monitord.verdict.alarms import SIDES, crossings, dark_mw
 
+_RECEIVED = ("rx_power_mw", "esnr_db", "pre_fec_ber")
+
 
 def judge_thresholds(
     cages: Iterable[PolledPort],
@@ -74,7 +76,7 @@ def _crossings(
     quantity, lanes = QUANTITIES[field], _judged_lanes(reading, field, limits)
     measured = {lane: value for lane, value in lanes.items() if not isnan(value)}
     # Received light is the doing of the fibre and the far end, not of this module.
-    at_alarm: Severity = "warning" if field == "rx_power_mw" else "critical"
+    at_alarm: Severity = "warning" if field in _RECEIVED else "critical"
     for side in SIDES:
         identifier = alert_id("threshold", module.id, field, side)
         if len(measured) < len(lanes):
@@ -103,6 +105,8 @@ def _judged_lanes(reading: Reading, field: str, limits: Thresholds) -> dict[int,
         return {0: values}
     if field == "rx_power_mw":
         judged = [not value <= dark_mw(limits) for value in values]
+    elif field in _RECEIVED:
+        judged = [not power_mw <= dark_mw(None) for power_mw in reading.rx_power_mw]
     elif QUANTITIES[field].hourly != "mean while lit":
         judged = [True] * len(values)
     else:

@@ -33,7 +33,7 @@ class Quantity:
 
     @property
     def heading(self) -> str:
-        return self.title[0].upper() + self.title[1:]
+        return self.title if self.title[1].isupper() else self.title[0].upper() + self.title[1:]
 
     def text(self, value: float) -> str:
         return f"{value:.2e}" if self.encoding == "log" else f"{value:.{self.decimals}f}"
@@ -55,6 +55,10 @@ _TABLE = (
     Quantity("laser_temperature_c", "laser temperature", "°C", "module", -128, 200,
              least_span=4, feared=("high", "low"), margin=1,
              metric="laser_temperature_celsius", spellings="lasertemp"),
+    # A share of the cooler's greatest current. It is positive while it heats, as CMIS has it.
+    Quantity("tec_current_pct", "TEC current", "%", "module", -101, 101,
+             decimals=1, least_span=10, feared=("high", "low"), margin=3,
+             metric="tec_current_ratio", metric_scale=1e-2, spellings="tec"),
     Quantity("setpoint_c", "temperature setpoint", "°C", "chamber", -273, 999),
     Quantity("setpoint_pct", "humidity setpoint", "%", "chamber", 0, 100),
     Quantity("bias_ma", "bias", "mA", "lane", 0, 2000, hourly="mean while lit",
@@ -72,6 +76,8 @@ _TABLE = (
     Quantity("pre_fec_ber", "pre-FEC bit error ratio", "", "lane", 0, 1, encoding="log",
              least_span=1, feared=("high",), margin_share=0.5, metric="pre_fec_bit_error_ratio",
              spellings="ber prefec prefecbiterrorrate prefecbiterrorratio"),
+    Quantity("esnr_db", "eSNR", "dB", "lane", 0, 256,
+             least_span=2, feared=("low",), margin=0.5, metric="esnr_decibels"),
     Quantity("laser_age_pct", "laser age", "%", "lane", 0, 1000, hourly="largest",
              decimals=0, least_span=10, feared=("high",), margin=1,
              metric="laser_age_ratio", metric_scale=1e-2),

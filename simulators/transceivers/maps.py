@@ -27,6 +27,7 @@ class Build:
     bias_ma: float
     external_calibration: bool
     long_reads: bool
+    vdm: bool = False
 
     @property
     def bias_limits_ma(self) -> list[float]:
@@ -63,6 +64,10 @@ class Monitors:
     low_power: bool
     tx_fault: bool
     ready: bool
+    tec_pct: float = 0.0
+    laser_age_pct: float = 0.0
+    esnr_db: Sequence[float] = ()
+    pre_fec_ber: Sequence[float] = ()
 
 
 def _put(memory: bytearray, at: int, values: Sequence[float], step: float) -> None:
@@ -155,7 +160,7 @@ def _update_qsfp(memory: bytearray, _build: Build, now: Monitors) -> None:
 
 def _cmis(build: Build) -> bytearray:
     banks, width = -(-build.lanes // 8), min(build.lanes, 8)
-    memory = bytearray((banks - 1) * _BANK + 0x13 * _PAGE)
+    memory = bytearray((banks - 1) * _BANK + (0x31 if build.vdm else 0x13) * _PAGE)
     memory[0] = memory[128] = build.identifier
     memory[1] = 0x53
     memory[85:91] = (2, 0x11, 0x1C, 0x80 | width, 0x01, 0xFF)
@@ -174,9 +179,40 @@ def _cmis(build: Build) -> bytearray:
     _put(memory, page2 + 176, _LIMITS_MW, 1e-4)
     _put(memory, page2 + 184, build.bias_limits_ma, 0.002 * 2**build.bias_doublings)
     _put(memory, page2 + 192, _LIMITS_MW, 1e-4)
+    if build.vdm:
+        _program_vdm(memory, banks, width)
     for first, check in ((128, 222), (page1 + 130, page1 + 255), (page2 + 128, page2 + 255)):
         _seal(memory, first, check)
     return memory
+
+
+def _program_vdm(memory: bytearray, banks: int, width: int) -> None:
+    """Aux1 is the cooler. Group 1 has age and eSNR, and group 2 the average and current BER."""
+    memory[_PAGE + 142] |= 0x40
+    memory[_PAGE + 145] |= 0x01
+    memory[_PAGE + 159] |= 0x04
+    _put_shares(memory, 2 * _PAGE + 144, (95, -95, 85, -85))
+    for bank in range(0, banks * _BANK, _BANK):
+        memory[bank + 0x30 * _PAGE] = 1
+        for page, kinds in ((0x20, (1, 5)), (0x21, (13, 15))):
+            for limits, kind in enumerate(kinds):
+                for lane in range(width):
+                    at = bank + (page + 1) * _PAGE + 16 * limits + 2 * lane
+                    memory[at], memory[at + 1] = 16 * limits + lane, kind
+        _put(memory, bank + 0x29 * _PAGE, (100, 0, 90, 0), 1)
+        _put(memory, bank + 0x29 * _PAGE + 8, (60, 14, 50, 16), 1 / 256)
+        _put_ratios(memory, bank + 0x2A * _PAGE + 8, (2.4e-4, 0, 1e-4, 0))
+
+
+def _put_shares(memory: bytearray, at: int, percents: Sequence[float]) -> None:
+    _put_celsius(memory, at, [each * 327.67 / 256 for each in percents])
+
+
+def _put_ratios(memory: bytearray, at: int, ratios: Sequence[float]) -> None:
+    """The smallest power of ten, from -24 up, that leaves a mantissa of 11 bits."""
+    for index, ratio in enumerate(ratios):
+        power = next(each for each in range(32) if round(ratio * 10.0 ** (24 - each)) < 2048)
+        _put(memory, at + 2 * index, [2048 * power + round(ratio * 10.0 ** (24 - power))], 1)
 
 
 def _update_cmis(memory: bytearray, build: Build, now: Monitors) -> None:
@@ -191,6 +227,12 @@ def _update_cmis(memory: bytearray, build: Build, now: Monitors) -> None:
         _put(memory, page11 + 154, now.tx_power_mw[lanes], 1e-4)
         _put(memory, page11 + 170, now.bias_ma[lanes], 0.002 * 2**build.bias_doublings)
         _put(memory, page11 + 186, now.rx_power_mw[lanes], 1e-4)
+        if build.vdm:
+            page24 = first // 8 * _BANK + 0x25 * _PAGE
+            _put_shares(memory, 18, [now.tec_pct])
+            _put(memory, page24, [now.laser_age_pct] * min(build.lanes, 8), 1)
+            _put(memory, page24 + 16, now.esnr_db[lanes], 1 / 256)
+            _put_ratios(memory, page24 + _PAGE + 16, now.pre_fec_ber[lanes])
 
 
 def _xfp(build: Build) -> bytearray:

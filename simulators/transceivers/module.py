@@ -15,7 +15,7 @@ Failure = Literal["tx_fault", "dark"]
 
 _IDLE_SHARE_OF_RISE = 0.4
 _BIAS_PER_C = 0.004  # a warmer laser needs more current for the same light
-_COOLED_LASER_C = 45.0
+_COOLED_LASER_C, _TEC_PCT_PER_C = 45.0, 2.5
 _VCC_V, _TX_POWER_MW, _RX_POWER_MW = 3.3, 0.6, 0.45
 
 
@@ -61,6 +61,7 @@ class SimulatedModule(Eeprom):
         identifier: int | None = None,
         external_calibration: bool = False,
         long_reads: bool = True,  # CMIS: False allows only 8 bytes a read
+        vdm: bool = False,  # CMIS: also TEC current, laser age, and `esnr_db` and `pre_fec_ber`
     ) -> None:
         self._map = MAPS[standard]
         if lanes is not None and lanes not in self._map.lanes:
@@ -74,11 +75,13 @@ class SimulatedModule(Eeprom):
             bias_ma=bias_ma,
             external_calibration=external_calibration,
             long_reads=long_reads,
+            vdm=vdm,
         )
         super().__init__(bytes(self._map.program(self.build)))
         self.vendor, self.part_number, self.serial = vendor, part_number, serial
         self.air_c, self.rise_c, self.life_hours = air_c, rise_c, life_hours
         self.tx_disabled = self.low_power = self.not_ready = self.frozen = False
+        self.esnr_db, self.pre_fec_ber = [22.0] * self.build.lanes, [1e-8] * self.build.lanes
         self._clock, self._lag_s, self._noise, self._drift = clock, lag_s, noise, drift
         self._reference_c, self._activation_ev, self._failure = reference_c, activation_ev, failure
         self._drift_exponent, self._worn_lane = drift_exponent, worn_lane
@@ -194,5 +197,9 @@ class SimulatedModule(Eeprom):
             low_power=self.low_power,
             tx_fault=self._failed_at is not None and self._failure == "tx_fault",
             ready=not self.not_ready,
+            tec_pct=lit * min(max(_TEC_PCT_PER_C * (_COOLED_LASER_C - sensed_c), -100), 100),
+            laser_age_pct=100 * worn,
+            esnr_db=self.esnr_db,
+            pre_fec_ber=self.pre_fec_ber,
         )
         self._map.update(self.memory, self.build, self.monitors)
