@@ -53,7 +53,9 @@ def read_run_hours(
             )
     totals, test = _life_totals(life, use, temperature_c)
     warnings = _warnings(life, test, accelerated=use is not None)
-    return RunHours(totals, test, [*life.notes, *_unused_numbers(life)], warnings)
+    unused = _unused_numbers(life)
+    notes = tuple(note for note in life.notes if not (unused and "each row is one unit" in note))
+    return RunHours(totals, test, [*notes, *unused], warnings)
 
 
 def _at_stated(totals: list[HoursAt], temperature_c: float | None) -> list[HoursAt]:

@@ -11,8 +11,31 @@ from monitord.tables.table import Table, keywords, quote, quote_all
 
 Array = NDArray[np.float64]
 
-START_WORDS = ("start", "start_time", "left", "lower", "lower_bound", "begin", "time1", "l")
-END_WORDS = ("end", "end_time", "stop", "right", "upper", "upper_bound", "to", "time2", "r")
+START_WORDS = (
+    "start",
+    "start_time",
+    "time_left",
+    "left",
+    "lower",
+    "lower_bound",
+    "begin",
+    "time1",
+    "l",
+)
+END_WORDS = (
+    "end",
+    "end_time",
+    "time_right",
+    "stop",
+    "right",
+    "upper",
+    "upper_bound",
+    "to",
+    "time2",
+    "r",
+)
+FLAGS = {"failed": "censored", "censored": "failed"}  # what 1 means, and then what 0 does
+_YES, _NO = ("1", "yes", "y", "true"), ("0", "no", "n", "false")
 _COUNT_WORDS = re.compile(
     r"(freq(uency|uencies)?|(case_)?weights?|wt|n|cases|multiplicity)(_n|_count|_units)?|number_in_group"
 )
@@ -50,7 +73,26 @@ def outcomes(table: Table, notes: list[str]) -> tuple[Array, NDArray[np.str_], A
     return hours, status, np.where(is_interval, starts, np.nan)
 
 
+def _flag(cell: str) -> str:
+    return re.sub(r"[.,]0+$", "", cell.lower())
+
+
+def with_flags_as_status(table: Table, one_means: str) -> Table:
+    meanings = dict.fromkeys(_YES, one_means) | dict.fromkeys(_NO, FLAGS[one_means])
+    status = np.array([meanings.get(_flag(cell), "") for cell in table["status"]], object)
+    table.refuse_any(status == "", "status", f"it must be 1 for {one_means}, or else 0")
+    return replace(table, columns=table.columns | {"status": status})
+
+
 def _stated_status(table: Table, starts: Array, notes: list[str]) -> NDArray[np.str_]:
+    if set(map(_flag, set(table["status"]))) <= {*_YES, *_NO}:
+        header = quote(table.headers["status"])
+        cause = (
+            f"{quote(table['status'][0])} is not a status, since programs disagree on its meaning\n"
+            f"If 1 or yes marks a survivor, as in JMP, say --column censored={header}. If it marks "
+            f"a failure, as in R, say --column failed={header}."
+        )
+        raise table.refuse(0, "status", cause)
     # R is right-censored beside L or I. Alone, it may as well be "removed" or "repaired".
     letters = {"r": "censored"} if {"l", "i"} & set(map(squeeze, set(table["status"]))) else {}
     status = keywords(table, "status", _STATUSES, _SYNONYMS | letters, "U8")

@@ -12,7 +12,14 @@ from numpy.typing import NDArray
 from monitord.base.units import ZERO_CELSIUS_K
 from monitord.readings.quantities import MAX_LANES, in_scope
 from monitord.readings.sighting import State
-from monitord.tables.censoring import END_WORDS, START_WORDS, outcomes, with_counts
+from monitord.tables.censoring import (
+    END_WORDS,
+    FLAGS,
+    START_WORDS,
+    outcomes,
+    with_counts,
+    with_flags_as_status,
+)
 from monitord.tables.options import TableOptions
 from monitord.tables.reader import iter_blocks, read_table
 from monitord.tables.shape.layout import is_serial
@@ -49,6 +56,8 @@ HISTORY = (
     ),
 )
 _TEST_TEMPERATURE = Column("temperature_c", low=-ZERO_CELSIUS_K, high=999)
+# The name of a column that gives the temperature of the stress, and not that of the bench.
+KEPT_AT = re.compile(r"(oven|chamber|stress|age?ing|soak|burn_in)_(temp|t_|c$)")
 _LIFETIME_WORDS = (
     "hours_to",
     "duration",
@@ -68,6 +77,7 @@ _STATUS_WORDS = (
     "pass_fail",
     "state_f_or_s",
     "f_or_s",
+    "cens",
     "censor",
     "censoring",
     "censoring_indicator",
@@ -93,7 +103,7 @@ LIFE_STRESSES = (
 )
 DRIFT = (
     Column("unit", "text", required=True, aliases=("unit_id", "serial", "serial_number", "sn")),
-    Column("hours", required=True, low=0, high=MAX_HOURS),
+    Column("hours", required=True, aliases=("read_point",), low=0, high=MAX_HOURS),
     Column("value", required=True, aliases=("reading", "measurement"), logged=True),
     _TEST_TEMPERATURE,
 )
@@ -157,7 +167,12 @@ def _logger_serial(first: Table) -> str:
 
 def read_life(path: Path, options: TableOptions) -> LifeData:
     by_bounds = (*_LIFE_BY_BOUNDS, *LIFE_STRESSES)
+    one_means = next((name for name, _ in options.columns if name in FLAGS), None)
+    named = tuple(("status" if name in FLAGS else name, header) for name, header in options.columns)
+    options = replace(options, columns=named)
     table = read_table(path, (*LIFE, *LIFE_STRESSES), options, others=True, otherwise=by_bounds)
+    if one_means:
+        table = with_flags_as_status(table, one_means)
     notes: list[str] = []
     table = with_counts(table, notes)
     hours, status, starts = outcomes(table, notes)
