@@ -59,3 +59,32 @@ def test_the_part_file_gives_a_module_the_rate_at_its_own_temperature(cli, tmp_p
 def test_an_acceleration_is_never_guessed(cli, arguments, words):
     result = cli("mttf", *arguments)
     assert (result.code, words in result.err) == (2, True), result.err
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Lot,Ta (°C),Device hours,Failures\nA,70,4e5,0\nB,70,6e5,0\nSubtotal 70C,70,1e6,0\n"
+        "C,85,5e5,0\nD,100,1e5,0\nCumulative,,1.6e6,0",
+        "Lot,Oven temp,Device hours,Failures\nA,70,1e6,0\nB,85,5e5,0\nC,100,1e5,0\n,,1.6e6,0",
+        "Lot,Temp,Device hours,Failures\nAll,70,5e5,0\nAll,70,5e5,0\nAll,85,5e5,0\nAll,100,1e5,0",
+    ],
+)
+def test_sums_among_the_rows_are_not_counted_again(cli, tmp_path, text):
+    (file := tmp_path / "report.csv").write_text(text)
+    assert cli("mttf", file, *CARRY, "--json").json["equivalent_hours"] == approx(6_463_664, abs=1)
+
+
+@pytest.mark.parametrize(
+    ("text", "code", "words"),
+    [
+        ("Units,Hours,Failures\n100,500000,0", 2, "--column device_hours='Hours'"),
+        ("Units,Hours,Failures\n50,100000,0", 0, "--column device_hours='Hours'"),
+        ("Qty,Hours,Device hours,Failures\n100,5000,5000000,0", 2, "more than the units times"),
+        ("Lot,Qty,Hours,Failures\nA,50,500,1\nA,49,1000,0", 0, "read-points of one lot"),
+    ],
+)
+def test_hours_that_would_be_counted_too_often_are_pointed_out(cli, tmp_path, text, code, words):
+    (file := tmp_path / "report.csv").write_text(text)
+    result = cli("mttf", file)
+    assert (result.code, words in " ".join(result.err.split())) == (code, True), result.err
