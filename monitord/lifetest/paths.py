@@ -19,6 +19,7 @@ from monitord.lifetest.register import find_tests
 from monitord.readings.samples import Array
 from monitord.status.life_tests import UnitProgress
 from monitord.store.database import Database
+from monitord.tables.table import quote_all
 
 POLLED = {"tx_power_change_db": "dB", "bias_change_pct": "%"}
 
@@ -73,6 +74,15 @@ def drift_paths(state: Path, names: Sequence[str], parameter: str | None = None)
             )
     change = np.array([row.change for row in rows])
     change_unit, limit = _limit(legs, key, float(change.sum()))
+    past = {(r.test, r.unit.name) for r in rows if limit and r.change / limit > 1}
+    for each in progresses:
+        if unseen := [
+            u.name for u in each.units if u.status == "failed" and (each.name, u.name) not in past
+        ]:
+            notes.append(
+                f"{each.name}: {quote_all(unseen, 5)} failed in another way than by this drift, "
+                "and the fitted life does not allow for such failures"
+            )
     stresses = {
         name: np.array([getattr(row.unit, name) for row in rows], dtype=np.float64)
         for name in ("temperature_c", "humidity_pct")

@@ -179,3 +179,19 @@ def test_what_gives_no_life_is_refused_with_the_cause(cli, tmp_path, limit, chan
     noise = np.random.default_rng(5).normal(0, 0.02, len(paths.values))
     result = fit(cli, table(tmp_path, paths, change(paths.values, noise)), limit, 40)
     assert (result.code, words in result.err) == (2, True), result.err
+
+
+def test_a_slip_that_hides_the_drift_is_named(cli, tmp_path):
+    paths = qualification(5, 1)
+    values = paths.values.copy()
+    values[7] -= 30
+    result = fit(cli, table(tmp_path, paths, values), "+1", 40)
+    assert (result.code, f"to {values[7]:g} at" in " ".join(result.err.split())) == (2, True)
+
+
+def test_the_temperature_of_the_oven_is_never_dropped_in_silence(cli, tmp_path):
+    paths = qualification(2, 1)
+    oven = analysis.read_paths(table(tmp_path, paths, header="SN,Read point (h),value,Oven T (°C)"))
+    assert set(oven.stresses["temperature_c"]) == {70, 85, 100}
+    other = analysis.read_paths(table(tmp_path, paths, header="unit,hours,value,Tj (°C)"))
+    assert "--column temperature_c='Tj (°C)'" in other.notes[-1]

@@ -24,6 +24,7 @@ MOST_READINGS = 200_000
 _LEAST_GAIN = 6.0  # in log-likelihood over no drift at all: less is within what noise gives
 _LOGS = (-16.0, 6.0)  # the range of every parameter that is a logarithm
 _STEP = 1e-5
+_LEAP = 8  # times the step that nine in ten stay under
 
 Held = Callable[[Array], float]
 
@@ -298,11 +299,28 @@ def _require_change(model: PathModel, change: FailingChange) -> None:
         raise InputError(f"no unit moves toward the limit, which is {change.text}; check its sign")
 
 
+def _refuse_leap(model: PathModel) -> None:
+    """One wild reading passes for noise, and so hides the drift of all the others."""
+    paths = model.paths
+    rows = np.flatnonzero(np.diff(paths.unit) == 0)
+    steps = np.abs(np.diff(model.changes))[rows]
+    if (leaps := rows[steps > _LEAP * np.quantile(steps, 0.9)]).size and steps.max() > 0.1:
+        row = leaps[0]
+        unit = f" {paths.values_in}".rstrip()
+        ends = (f"{paths.values[i]:g}{unit} at {paths.hours[i]:,g} h" for i in (row, row + 1))
+        raise InputError(
+            f"unit {printable(paths.names[paths.unit[row]])} leaps from {' to '.join(ends)}, which "
+            "hides any drift of the others\nCorrect the reading if it is a slip. If the unit "
+            "failed suddenly, leave out its readings from then on: this method fits only drift."
+        )
+
+
 def _require_drift(surface: Surface, best: Array, value: float, change: FailingChange) -> None:
     model = surface.model
     medians, sigma, shape, _ = surface.arguments(best)
     noise = math.sqrt(model.changes @ model.changes / (len(model.changes) - len(medians)))
     if value - model.log_likelihood(medians + 500, sigma, shape, noise) < _LEAST_GAIN:
+        _refuse_leap(model)
         raise InputError(
             f"the readings show no drift toward {change.text} beyond their noise, so they give no "
             "life\n`monitord mttf` gives the bound that these hours show."

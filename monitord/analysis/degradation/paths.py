@@ -15,7 +15,7 @@ from monitord.analysis.lives.lives import SAME_LEVEL, Indices, Mask
 from monitord.base.errors import InputError
 from monitord.base.text import count, figure
 from monitord.readings.samples import Array
-from monitord.tables.kinds import read_drift
+from monitord.tables.kinds import KEPT_AT, read_drift
 from monitord.tables.measures import words
 from monitord.tables.options import TableOptions
 from monitord.tables.table import quote, quote_all
@@ -137,6 +137,19 @@ def read_paths(
         if name not in ("hours", "value") and values.dtype == np.float64
         if not np.isnan(values).all()
     }
+    ovens = [name for name in given if KEPT_AT.match(name) and name.endswith("_c")]
+    if len(ovens) == 1 and "temperature_c" not in given:
+        given["temperature_c"] = given[ovens[0]]
+        notes.append(f"{path}: {quote(table.headers[ovens[0]])} is read as temperature_c")
+    elif "temperature_c" not in table.mapped:
+        for name in given.keys() - {"temperature_c"}:
+            is_rival = "temperature_c" not in given and re.search("temp|_c$", name)
+            if (is_rival or KEPT_AT.match(name)) and np.nanstd(given[name]) > 0:
+                header = quote(table.headers[name])
+                notes.append(
+                    f"{path}: {header} is not read as the temperature that the units were kept "
+                    f"at; if it is, say --column temperature_c={header}"
+                )
     stresses = own_stresses(given, notes)
     paths = make_paths(
         table["unit"].tolist(), table["hours"], table["value"], stresses, start=start
