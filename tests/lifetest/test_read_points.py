@@ -8,6 +8,7 @@ from pytest import approx
 
 from monitord.lifetest.bench.judging import BenchResults
 from monitord.lifetest.bench.record import BenchReading
+from monitord.lifetest.paths import drift_paths
 from monitord.lifetest.planning.parameters import Parameter
 from monitord.lifetest.planning.plan import Plan, Profile
 
@@ -301,3 +302,64 @@ def test_a_polled_test_takes_read_points_too(rig):
     rig.ok("test", "measure", rig.folder / "b.csv")
     assert (rig.progress()["failures"], rig.progress()["result"]) == (0, "pass")
     assert rig.cli("test", "report", "-o", rig.folder).code == 0
+
+
+def with_column(header, cell, text=None, others=""):
+    """`cell` stands in the last row."""
+    first, *middle, last = (text or sheet()).replace(",status,cause", "").splitlines()
+    return "\n".join([f"{first},{header}", *(f"{x},{others}" for x in middle), f"{last},{cell}"])
+
+
+@pytest.mark.parametrize(
+    ("header", "cell"),
+    [
+        ("Visual", "FAIL"),
+        ("Leak test", "NG"),
+        ("Remarks", "FAIL - cracked lens"),
+        ("Comment", "unit is dead"),
+        ("Failed?", "yes"),
+        ("Failed", "1"),
+        ("Result,Visual", "pass,fail"),
+    ],
+)
+def test_a_failure_that_is_written_in_another_column_never_passes(lab, header, cell):
+    lab.start()
+    result = lab.send(with_column(header, cell))
+    assert (result.code, "suggests that 'C' failed" in result.err) == (2, True), result.err
+
+
+@pytest.mark.parametrize(
+    ("text", "status"),
+    [
+        (with_column("Remarks", "no failure seen"), "pass"),
+        (with_column("Status,Remarks", "ok,fixture failed and was swapped"), "pass"),
+        (with_column("Power P/F", "FAIL", sheet(C_2000="-2,8")), "fail"),
+        (with_column("Pass/Fail", "NG"), "fail"),
+        (with_column("Oven temp (°C)", "85", others="84"), "pass"),
+        (with_column("Bench temp (°C)", "25", others="25"), "pass"),
+    ],
+)
+def test_remarks_that_contradict_nothing_are_taken(lab, text, status):
+    lab.start()
+    assert lab.measure(text)["result"] == status
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        (with_column("Oven temp (°C)", "55", others="55"), "planned at 85 °C"),
+        (sheet(C_2000="0,-999"), "stands for no reading"),
+        (sheet(C_2000="dead,dead"), "write 'failed'"),
+        (sheet(C_2000="0,0"), "is 0 at 2,000 h"),
+    ],
+)
+def test_what_a_limit_on_one_side_or_the_plan_would_hide_is_pointed_out(lab, text, words):
+    lab.start(parameter=[POWER, THRESHOLD | {"direction": "up"}])
+    assert words in " ".join(lab.send(text).err.split())
+
+
+def test_a_fit_of_drift_names_the_failures_that_it_cannot_see(lab):
+    lab.start()
+    lab.measure(sheet(B_2000="-2,8", C_2000=",,failed"))
+    (note,) = drift_paths(lab.folder / "state", ["t"], "power_dbm").notes
+    assert "t: 'C' failed in another way" in note

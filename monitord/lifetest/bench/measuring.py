@@ -8,6 +8,7 @@ from pathlib import Path
 
 from monitord.base.errors import InputError, suggestion
 from monitord.base.text import count
+from monitord.lifetest.bench.doubts import check_rows
 from monitord.lifetest.bench.record import (
     STATUS,
     BenchReading,
@@ -50,6 +51,7 @@ class _Leg:
         known = unit_names(database, test) or self.record.serials
         self.serials = {serial.casefold(): serial for serial in known}
         self.readings: dict[tuple[str, float, str], BenchReading] = {}
+        self.rows: list[BenchRow] = []
 
     def holds(self, serial: str) -> bool:
         globs = () if self.test.plan.polled else self.test.plan.units
@@ -66,6 +68,7 @@ class _Leg:
             raise refuse(row.row, STATUS, "a polled unit is excluded with 'monitord exclude'")
         if new.parameter not in (STATUS, *(each.key for each in plan.parameter)):
             return  # it is another leg's parameter
+        self.rows.append(row)
         serial = self.serials.setdefault(new.serial.casefold(), new.serial)
         new = BenchReading(serial, new.hours, new.parameter, new.value, new.cause)
         said = f"{serial} at {new.hours:g} h has {new.parameter} {_shown(new)}"
@@ -106,6 +109,7 @@ def measure(
             skipped += leg is None
         notes += [f"{path}: skipped {count(skipped, 'reading')} of other legs"] * bool(skipped)
         for leg in (leg for leg in legs if leg.readings):
+            notes += check_rows(source, leg.rows, leg.test.plan)
             name, old = leg.test.name, leg.record.standing
             news = tuple(each for place, each in leg.readings.items() if old.get(place) != each)
             corrected = sum(each.place in old for each in news)

@@ -17,6 +17,7 @@ from monitord.tables.reader import Column, read_table
 from monitord.tables.table import quote, quote_all
 
 _READ_POINT = ("read_point", "readout", "stress_time", "aging_time", "ageing_time", "duration")
+_CAUSE = ("reason", "note", "notes", "comment", "comments", "remark")
 _COLUMNS = (
     Column("serial", "text", aliases=("unit_id", "dut", "sample", "device", "module")),
     Column("unit", "text", aliases=("units", "uom")),  # the serial, or else a value's unit
@@ -25,10 +26,17 @@ _COLUMNS = (
     Column("parameter", "text", aliases=("param", "quantity", "characteristic")),
     Column("value", aliases=("reading", "measurement", "measured")),
     Column("status", "text", aliases=("result", "pass_fail")),
-    Column("cause", "text", aliases=("reason", "note", "notes", "comment", "comments", "remark")),
+    Column("cause", "text", aliases=_CAUSE),
 )
 _STATUSES = {word: word for word in ("ok", "failed", "excluded", "waived")}
-_STATUS_SYNONYMS = {"pass": "ok", "passed": "ok", "fail": "failed", "dead": "failed"}
+_STATUS_SYNONYMS = {
+    **dict.fromkeys(("pass", "passed", "p", "good"), "ok"),
+    **dict.fromkeys(("fail", "f", "dead", "ng", "nok", "reject", "rejected"), "failed"),
+}
+_NO_NUMBER = (
+    "Leave a cell without a reading blank. If the unit does not work, write 'failed' in that row "
+    "of a column 'status'."
+)
 _HOURS_HEADER = re.compile(r"(?i)(?:t ?=? ?)?(\d{1,3}(?:[, ]\d{3})+|\d+) ?(?:h|hrs?|hours?)?")
 _BRACKETED = re.compile(r"[(\[]([^(\[]*)[)\]]\s*$")
 
@@ -43,7 +51,12 @@ class BenchTable:
     def __init__(self, path: Path, parameters: Sequence[Parameter], options: TableOptions) -> None:
         self._parameters = parameters = list({each.key: each for each in parameters}.values())
         wide = [Column(each.key, aliases=(each.stem,)) for each in parameters]
-        self.table = table = read_table(path, (*_COLUMNS, *wide), options, others=True)
+        try:
+            self.table = table = read_table(path, (*_COLUMNS, *wide), options, others=True)
+        except InputError as error:
+            if str(error).endswith("is not a number"):
+                raise InputError(f"{error}\n{_NO_NUMBER}") from None
+            raise
         self.serial_column = "serial" if "serial" in table else "unit"
         self._used = {column.name for column in (*_COLUMNS, *wide)}
         self._strangers: set[str] = set()
@@ -61,9 +74,13 @@ class BenchTable:
             raise InputError(f"{path}: it holds no reading of {wanted}; {self._columns_seen}")
 
     @property
+    def unused(self) -> list[str]:
+        return [name for name in self.table.headers if name not in self._used]
+
+    @property
     def notes(self) -> list[str]:
         table = self.table
-        unused = [header for name, header in table.headers.items() if name not in self._used]
+        unused = [table.headers[name] for name in self.unused]
         notes = [note for note in table.notes if "is read as text" not in note]
         if ignored := unused + sorted(self._strangers):
             notes.append(
