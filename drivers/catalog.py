@@ -12,6 +12,7 @@ from msgspec import Struct
 from monitord.base.clock import Clock
 from monitord.base.errors import suggestion
 from monitord.base.labels import check_labels
+from monitord.drivers.transport.eeprom_file import AdapterRecord
 from monitord.drivers.transport.i2c import MUX_CHANNELS
 from monitord.drivers.transport.sysfs import SYSFS
 from monitord.readings.source import Source
@@ -141,6 +142,8 @@ class Wiring:
         self.clock, self.sysfs, self.folder = clock, sysfs, folder
         # By bus. At first any of them may be open, as a run that crashed may have left it so.
         self.open_muxes: dict[object, set[int]] = defaultdict(set)
+        self.cage_buses: set[int] = set()  # as their sources are opened
+        self.adapters: dict[str, AdapterRecord] = defaultdict(AdapterRecord)
         for entry in entries:
             if entry.mux is not None:
                 self.open_muxes[entry.bus].add(entry.mux)

@@ -12,6 +12,7 @@ from monitord.readings.sighting import SensorReading
 
 MAX_LINE_BYTES = 1024
 _WAIT_S = 0.25
+_MOST_PATIENCE = 8
 _NUMBER_BYTES = frozenset(b"0123456789.-")
 
 
@@ -94,6 +95,7 @@ class Listener:
     def _listen(self) -> None:
         splitter = LineSplitter()
         ended = DeviceError("stopped listening")
+        silence_s, patience = max(self._max_age_s, self._timeout_s), 1
         try:
             while not self._stopping.is_set():
                 if lines := splitter.feed(self._line.receive()):
@@ -101,6 +103,9 @@ class Listener:
                         now = self._clock.monotonic()
                         self._lines.extend((now, line.decode("latin-1")) for line in lines)
                         self.lock.notify_all()
+                elif self._line.hang_up_if_silent(patience * silence_s):
+                    # Each connection costs its first line, which may be a slow device's only one.
+                    splitter, patience = LineSplitter(), min(2 * patience, _MOST_PATIENCE)
         except DeviceError as error:
             ended = error
         finally:

@@ -7,14 +7,22 @@ from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
-from typing import TypeVar
 
 from smbus2 import I2cFunc, SMBus, i2c_msg
 
 from monitord.base.errors import BusError, DeviceError
-from monitord.drivers.transport.memory import A0H, A2H, HALF, EmptyCageError, PageError, Span
-
-Result = TypeVar("Result")
+from monitord.drivers.transport.i2c_tree import I2cTree
+from monitord.drivers.transport.memory import (
+    A0H,
+    A2H,
+    BUSY_WAITS_S,
+    HALF,
+    EmptyCageError,
+    PageError,
+    Result,
+    Span,
+    retried,
+)
 
 # The byte that opens each channel (NXP PCA954x data sheets).
 MUX_CHANNELS = {
@@ -32,6 +40,7 @@ _BANK_SELECT, _PAGE_SELECT = 126, 127
 _UNKNOWN_PAGE = -1
 _SMBUS_BLOCK = 32
 _NO_ANSWER = (errno.ENXIO, errno.EREMOTEIO, errno.EIO)
+_TIMES_OUT_UNANSWERED = "CP2112"  # its driver has one errno for no answer and for a stuck bus
 _RETRY_WAITS_S = (0.001, 0.003, 0.008)  # together, they outlast the 10 ms hold-off of CMIS
 _LOCK_WAIT_S = 2.0
 
@@ -51,19 +60,22 @@ class I2cCage:
 
     live = True
 
-    def __init__(self, bus: int, mux: MuxChannel | None, open_muxes: set[int]) -> None:
-        self._node = f"/dev/i2c-{bus}"
+    def __init__(self, tree: I2cTree, mux: MuxChannel | None, open_muxes: set[int]) -> None:
+        self._node = f"/dev/i2c-{tree.bus}"
         self.place = self._node + (f" mux {mux.address:#x} channel {mux.channel}" if mux else "")
-        self._number = bus
+        self._tree = tree
         self._mux = mux
         self._open_muxes = open_muxes
         self._bus = SMBus()
         self._long_reads = True
         self._selected: tuple[int | None, int] | None = None  # bank and page, where known
         self._home = 0
+        self._no_answer: tuple[int, ...] = _NO_ANSWER
+        self._paging = False  # whether this poll has selected a page
+        self._slow = False  # whether the module then refused a transfer
 
     def open(self) -> None:
-        self._selected = None
+        self._selected, self._paging, self._slow = None, False, False
         try:
             self._open_node()
             self._lock()
@@ -94,7 +106,7 @@ class I2cCage:
 
     def _open_node(self) -> None:
         try:
-            self._bus.open(self._number)
+            self._bus.open(self._tree.bus)
         except FileNotFoundError:
             raise BusError(
                 f"{self._node}: no such bus; load the driver with 'modprobe i2c-dev', "
@@ -164,6 +176,8 @@ class I2cCage:
         """Other software takes the home page for granted."""
         if self._selected not in (None, (None, self._home), (0, self._home)):
             self._write_select(0 if self._selected and self._selected[0] else None, self._home)
+            if self._slow:  # or whoever reads next would find the cage empty
+                self._read(A0H, _PAGE_SELECT, 1)
 
     def _write_select(self, bank: int | None, page: int) -> None:
         bus = self._bus
@@ -171,6 +185,7 @@ class I2cCage:
             self._transfer(A0H, partial(bus.write_byte_data, A0H, _PAGE_SELECT, page))
         else:  # both in one transfer; SMBus sends a word's low byte first
             self._transfer(A0H, partial(bus.write_word_data, A0H, _BANK_SELECT, bank | page << 8))
+        self._paging = True
 
     def _read(self, address: int, offset: int, length: int, burst: int = HALF) -> bytes:
         data = b""
@@ -207,23 +222,41 @@ class I2cCage:
         return bytes(answer)
 
     def _transfer(self, address: int, attempt: Callable[[], Result]) -> Result:
-        """A busy module looks like an empty cage, so ask a few times."""
-        waits_s = iter(_RETRY_WAITS_S)
-        while True:
-            try:
-                return attempt()
-            except OSError as error:
-                wait_s = next(waits_s, None)
-                if wait_s is None or error.errno not in (*_NO_ANSWER, errno.EAGAIN):
-                    raise self._explain(error, address) from None
-                time.sleep(wait_s)
+        try:
+            return attempt()
+        except OSError as error:
+            if error.errno == errno.ETIMEDOUT:
+                vague = self._tree.adapter_name().startswith(_TIMES_OUT_UNANSWERED)
+                self._no_answer = (*_NO_ANSWER, errno.ETIMEDOUT) if vague else _NO_ANSWER
+            if error.errno not in (codes := (*self._no_answer, errno.EAGAIN)):
+                raise self._explain(error, address) from None
+        self._slow = self._paging
+        first_s, *waits_s = BUSY_WAITS_S if self._paging else _RETRY_WAITS_S
+        time.sleep(first_s)
+        try:
+            return retried(attempt, codes, waits_s)
+        except OSError as error:
+            raise self._explain(error, address) from None
+
+    def _mux_is_silent(self, asked: int) -> bool:
+        """Where a timeout may mean either, a mux that answers shows that the bus works."""
+        mux = self._mux.address if self._mux else self._tree.mux_address()
+        if mux is None or asked not in (A0H, A2H):
+            return False
+        try:
+            self._bus.read_byte(mux, force=True)  # a read leaves the driver's channel as it is
+        except OSError:
+            return True
+        return False
 
     def _explain(self, error: OSError, address: int) -> DeviceError:
-        if error.errno in _NO_ANSWER:
+        if error.errno in self._no_answer and not (
+            error.errno == errno.ETIMEDOUT and self._mux_is_silent(address)
+        ):
             return EmptyCageError("no module answers")
         if error.errno == errno.EBUSY and self._bus.address != address:
             remedy = (
-                f'use driver = "file" with path /sys/bus/i2c/devices/{self._number}-0050/eeprom'
+                self._tree.held_remedy(address)
                 if address in (A0H, A2H)
                 else "give the bus number of the mux's channel, and no mux keys"
             )

@@ -1,13 +1,18 @@
 """How decoders name a module's memory, and what every route to it offers."""
 
-from collections.abc import Callable
-from typing import Protocol
+import time
+from collections.abc import Callable, Container, Iterable
+from typing import Protocol, TypeVar
 
 from monitord.base.errors import DeviceError, UntrustedReadError
 
 A0H = 0x50
 A2H = 0x51
 HALF = 128  # bytes in the lower memory, and in each upper page
+# A module may refuse all transfers for tens of milliseconds after a page select.
+BUSY_WAITS_S = (0.001, 0.003, 0.008, 0.008, 0.02, 0.04)
+
+Result = TypeVar("Result")
 
 
 class Span:
@@ -64,6 +69,20 @@ class Transport(Protocol):
         """Gives fewer bytes, or none, where the module or the route lacks them."""
 
     def close(self) -> None: ...
+
+
+def retried(
+    attempt: Callable[[], Result], codes: Container[int], waits_s: Iterable[float]
+) -> Result:
+    """A busy module looks like an empty cage, so ask again after each wait. Raises OSError."""
+    for wait_s in waits_s:
+        try:
+            return attempt()
+        except OSError as error:
+            if error.errno not in codes:
+                raise
+        time.sleep(wait_s)
+    return attempt()
 
 
 def read_if_there(read: Read, span: Span) -> bytes:

@@ -15,6 +15,7 @@ from monitord.base.errors import BusError, DeviceError
 
 MAX_REPLY_BYTES = 4096
 _SILENT_BITS = 3.5 * 11  # between frames: Modbus over Serial Line V1.02, 2.5.1.1
+_SILENT_TIMEOUTS = 4  # with not a byte from any device on the line
 _PORT_ERRORS = (OSError, termios.error)  # an unplugged adapter raises either
 _HELD = "another program holds the port; stop it, or use another port"
 _OPEN_CAUSES = {
@@ -47,6 +48,7 @@ class SerialLine:
         self._port: serial.Serial | None = None
         self._quiet_since = 0.0
         self._late_until: float | None = None  # set while an old reply may still arrive
+        self._silent_s = 0.0  # spent waiting in vain since the last byte
 
     def exchange(self, request: bytes, framer: Framer, timing: Timing) -> bytes:
         """Send a request and return its reply."""
@@ -64,11 +66,20 @@ class SerialLine:
     def receive(self) -> bytes:
         """The bytes that are waiting, or else the first to come within `wait_s`."""
         with self._opened() as port:
-            return bytes(port.read(port.in_waiting or 1))
+            received = bytes(port.read(port.in_waiting or 1))
+        self._silent_s = 0.0 if received else self._silent_s + self._wait_s
+        return received
+
+    def hang_up_if_silent(self, longest_s: float) -> bool:
+        """A server that loses power never ends its connection, so only a new one can reach it."""
+        silent = "://" in self.device and self._silent_s >= longest_s
+        if silent:
+            self.close()
+        return silent
 
     def close(self) -> None:
         with self.lock:
-            port, self._port = self._port, None
+            port, self._port, self._silent_s = self._port, None, 0.0
             if port is not None:
                 with suppress(*_PORT_ERRORS):
                     port.close()
@@ -126,6 +137,7 @@ class SerialLine:
 
     def _unanswered(self, received: bytes, timing: Timing) -> DeviceError:
         self.distrust(timing)
+        self.hang_up_if_silent(_SILENT_TIMEOUTS * timing.timeout_s)
         if received.strip(b"\r\n"):
             return DeviceError(
                 f"incomplete reply {received[:40]!r}; check the wiring, baud rate and framing"

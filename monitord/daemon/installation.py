@@ -12,6 +12,7 @@ from importlib.resources import files
 from pathlib import Path
 
 from monitord.base.errors import InputError
+from monitord.drivers.cages import muxes_to_close
 from monitord.drivers.catalog import SOURCES
 from monitord.drivers.ports import PortSettings, expand_ports
 from monitord.settings.configuration import SYSTEM_STATE, Setup, system_path
@@ -73,7 +74,10 @@ def systemd_unit(setup: Setup, user: str, *, state_given: bool) -> Printout:
 
 
 def udev_rules(setup: Setup, user: str) -> Printout:
-    """Opens to the user's group the configured I²C buses and EEPROM files, and no others."""
+    """Opens to the user's group the configured I²C buses and EEPROM files, and no others.
+
+    Also has the kernel close those muxes that would mix two modules' bytes.
+    """
     rules = _udev_rules(setup, _ports(setup), user)
     notes = [] if rules else ["Nothing in this configuration needs a udev rule."]
     return Printout("\n".join(["# Written by 'monitord systemd --udev'.", *rules]), notes)
@@ -83,6 +87,11 @@ def _udev_rules(setup: Setup, ports: list[PortSettings], group: str) -> list[str
     rules = [
         f'SUBSYSTEM=="i2c-dev", KERNEL=="i2c-{bus}", GROUP="{group}", MODE="0660"'
         for bus in _i2c_buses(setup, ports)
+    ]
+    rules += [
+        f'ACTION!="remove", SUBSYSTEM=="i2c", KERNEL=="{mux}", TEST=="idle_state", '
+        'ATTR{idle_state}="-2"'
+        for mux in muxes_to_close(ports)
     ]
     # GROUP and MODE reach only device nodes. A driver's file is made when the driver binds.
     paths = (Path(os.path.realpath(port.path)) for port in ports if port.path)

@@ -19,16 +19,19 @@ class Card:
     module: Eeprom | None = None
     paged_reads: bool = True  # False: the driver offers only the ioctl's image
     error: int | None = None  # every request fails with this errno
+    empty_errno: int = errno.EIO  # for an empty cage; 0 is a paged read that gives no bytes
 
     def present(self) -> Eeprom:
         if self.error or self.module is None:
-            raise bus_error(self.error or errno.EIO)
+            raise bus_error(self.error or self.empty_errno or errno.EIO)
         return self.module
 
     def image_bytes(self) -> int:
         return min(len(self.present().memory), 640)
 
     def read(self, address: int, bank: int, page: int, offset: int, length: int) -> bytes:
+        if not (self.module or self.error or self.empty_errno):
+            return b""
         module = self.present()
         if not module.answers(address):
             raise bus_error(errno.EIO)
