@@ -42,7 +42,7 @@ _COLUMNS = (
     replace(LIFE_STRESSES[0], aliases=("ta", "tc", "tcase", *_KEPT_AT)),
 )
 _KIND = (
-    Column("failures", "text", required=True, aliases=_FAILURES),
+    Column("failures", "text", required=True, aliases=(*_FAILURES, "device_hours")),
     replace(LIFE[1], required=False),
 )
 _KIND_NAMES = ("failures", "status")
@@ -74,7 +74,7 @@ class StatedWearout:
 
 
 def has_totals(path: Path, options: TableOptions) -> bool:
-    """Whether its header has a column of failures, and none of each unit's status."""
+    """Whether its header has failures or device hours, and no status of each unit."""
     options = replace(options, columns=tuple(c for c in options.columns if c[0] in _KIND_NAMES))
     with suppress(InputError):
         return "status" not in next(iter_blocks(path, _KIND, options))

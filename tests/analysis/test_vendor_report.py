@@ -78,6 +78,7 @@ def test_sums_among_the_rows_are_not_counted_again(cli, tmp_path, text):
 @pytest.mark.parametrize(
     ("text", "code", "words"),
     [
+        ("Temp,Device hours,Defects\n70,500000,0", 2, "--column failures=HEADER"),
         ("Units,Hours,Failures\n100,500000,0", 2, "--column device_hours='Hours'"),
         ("Units,Hours,Failures\n50,100000,0", 0, "--column device_hours='Hours'"),
         ("Qty,Hours,Device hours,Failures\n100,5000,5000000,0", 2, "more than the units times"),
