@@ -40,7 +40,7 @@ def _limit(text: str) -> float | Change:
 @click.option(
     "--values-in-db",
     is_flag=True,
-    help="With a limit in dB: the values are in dB or dBm, not in mW.",
+    help="With a limit in % or dB: the values are in dB or dBm, not in mW.",
 )
 @table_options
 @json_option

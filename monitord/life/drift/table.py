@@ -45,6 +45,8 @@ class Change(NamedTuple):
 
     def level(self, start: float, now: float) -> float:
         amount = self.amount if self.signed or now >= start else -self.amount
+        if self.unit == "%" and self.values_in_db:
+            return start + 10 * float(np.log10(max(1 + amount / 100, 1e-9)))
         if self.unit == "%":
             return start + abs(start) * amount / 100
         return start + amount if self.values_in_db else float(start * 10 ** (amount / 10))

@@ -33,14 +33,20 @@ def _fitted_to(
     change: Change, readings: "Table", records: dict[str, UnitReadings], note: Callable[[str], None]
 ) -> Change:
     """A power in mW is always positive, so any other values must be in dB or dBm already."""
+    if change.values_in_db:
+        return change
     if change.unit == "%":
         if at_zero := [unit for unit, record in records.items() if not record.values[0]]:
             raise InputError(
                 f"{readings.path}: unit {at_zero[0]} starts at 0, so a change in % has no meaning. "
                 "If the values are changes already, give the limit as a plain number."
             )
-        return change
-    if change.values_in_db:
+        if below := [unit for unit, record in records.items() if record.values[0] < 0]:
+            raise InputError(
+                f"{readings.path}: unit {below[0]} starts below 0, so a change in % is unclear. "
+                "If the values are in dBm, give --values-in-db; else give the limit as a plain "
+                "number."
+            )
         return change
     in_db = any(record.values[0] <= 0 for record in records.values())
     note(

@@ -49,6 +49,17 @@ def test_a_limit_may_be_a_change_from_the_start(trend, limit, start, per_hour, l
     assert unit["remaining_hours"]["p50"] == pytest.approx(hours, rel=0.03)
 
 
+@pytest.mark.parametrize("start", [-1, 0, 2])
+def test_a_percentage_of_values_in_dbm_is_one_of_the_power(trend, start):
+    outcome = trend("-50%", "--json", "--values-in-db", a=(HOURS, start - HOURS / 4000))
+    assert outcome.json["units"][0]["limit"] == pytest.approx(start - 3.0103, abs=1e-3)
+
+
+def test_a_percentage_of_values_that_may_be_in_dbm_is_refused(trend):
+    outcome = trend("-20%", "", a=(HOURS, -1 - HOURS / 4000))
+    assert outcome.code == 2 and "--values-in-db" in outcome.err
+
+
 def test_positive_values_are_in_db_only_when_that_is_said(trend):
     outcome = trend("-2dB", "--json", "--values-in-db", a=(HOURS, 3 - HOURS / 4000))
     assert (outcome.json["change"], outcome.json["units"][0]["limit"]) == ("-2 dB", 1)
