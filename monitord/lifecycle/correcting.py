@@ -4,11 +4,12 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import Any
 
+import numpy as np
 from msgspec import Struct
 
 from monitord.base.errors import InputError
 from monitord.base.text import count, listed
-from monitord.base.units import iso_time
+from monitord.base.units import MS_PER_HOUR, iso_time
 from monitord.settings.configuration import Setup
 from monitord.status.labels import label_event, own_labels
 from monitord.status.survey import store_estimates, survey
@@ -20,6 +21,10 @@ from monitord.store.database import Database
 from monitord.store.events import Event, add_event, events_of
 from monitord.store.records import read_record
 from monitord.store.subjects import Subject, find_modules
+from monitord.stress import hourly
+
+SAME_MODULE_C = 1.0
+FEWEST_DIFFERING_HOURS = 24
 
 
 class NamedModule(Struct, kw_only=True):
@@ -123,12 +128,14 @@ def label(
     return results
 
 
-def merge(setup: Setup, one: str, other: str, now_ms: int) -> MergeOutcome:
+def merge(setup: Setup, one: str, other: str, now_ms: int, force: bool = False) -> MergeOutcome:
     if one == other:
         raise InputError(f"name two records; if both have the serial {one!r}, write PART/SERIAL")
     with _modules(setup, [one, other], None) as (database, subjects):
         if len(subjects) == 1:
             return MergeOutcome(**naming(subjects[0]), changed=False)
+        if not force:
+            _refuse_two_modules(database, subjects)
         merger = join_records(database, subjects[0], subjects[1], now_ms)
     renew_estimates(setup, now_ms)
     return MergeOutcome(
@@ -138,6 +145,22 @@ def merge(setup: Setup, one: str, other: str, now_ms: int) -> MergeOutcome:
         observed_hours=merger.observed_hours,
         shared_hours=merger.shared_hours,
     )
+
+
+def _refuse_two_modules(database: Database, subjects: Sequence[Subject]) -> None:
+    """A slip in a serial would lose one module's readings for good."""
+    ours, theirs = (read_record(database, each).hours() for each in subjects)
+    numbers = (each[:, hourly.START_MS] // MS_PER_HOUR for each in (ours, theirs))
+    _, here, there = np.intersect1d(next(numbers), next(numbers), return_indices=True)
+    apart_c = np.abs(ours[here, hourly.TEMPERATURE_C] - theirs[there, hourly.TEMPERATURE_C])
+    differing = int((apart_c > SAME_MODULE_C).sum())
+    if differing >= FEWEST_DIFFERING_HOURS and differing > len(apart_c) / 2:
+        raise InputError(
+            f"{subjects[0].key.label!r} and {subjects[1].key.label!r} look like two modules: their "
+            f"temperatures differ by over {SAME_MODULE_C:g} °C in {differing:,} of the "
+            f"{len(apart_c):,} hours in which both were read. A merge cannot be taken back; if "
+            "they are one module, give --force."
+        )
 
 
 def undo_import(setup: Setup, now_ms: int) -> UndoOutcome:

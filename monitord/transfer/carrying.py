@@ -50,6 +50,7 @@ CLOCK_SKEW_MS = 60_000  # two hosts' clocks may differ by this without their pag
 @dataclass
 class Carried:
     pages_added: int = 0
+    samples_added: int = 0
     pages_overlapping: int = 0  # their time is already accounted for by another host's
     pages_withdrawn: int = 0  # this database's own, of an import that it has taken back
     modules: set[int] = field(default_factory=set)
@@ -164,6 +165,7 @@ class _Carrying:
             block = packed.samples.block()
             samples.set_import_number(block.rows, self._number)
             archive.store(self._database, self._id, Addition(entry, block), self._now_ms)
+            self._carried.samples_added += len(block.rows)
         else:
             save_sealed(self._database, self._id, entry, packed.hour_block())
         self._carried.pages_added += 1

@@ -62,7 +62,7 @@ def store_import(
     touched = merged.modules | carried.modules
     return ImportOutcome(
         modules=len(touched),
-        samples_added=merged.added - merged.replaced,
+        samples_added=merged.added - merged.replaced + carried.samples_added,
         samples_known=merged.known,
         samples_skipped=merged.covered,
         ledger_pages_added=carried.pages_added,

@@ -155,3 +155,18 @@ def test_merge_beside_the_daemon(make_rack, cli):
         "A1": 39.5,
         "B1": 20,
     }
+
+
+def test_records_that_disagree_are_merged_only_by_force(desk):
+    desk.logs((range(101), {"serial": "A1"}), (range(101), {"serial": "A2", "temperature_c": 45}))
+    refused = desk("merge", "A1", "A2")
+    assert refused.code == 2 and "look like two modules" in refused.err
+    assert desk.hours() == {"A1": 100, "A2": 100}
+    desk.json("merge", "A1", "A2", "--force")
+    assert desk.hours() == {"A2": 100}
+
+
+def test_bringing_a_record_back_says_how_many_samples_came_with_it(desk):
+    desk.log(range(101), serial="A1")
+    ledger = desk.json("forget", "A1", "--yes")["ledger_file"]
+    assert desk.json("import", ledger)["samples_added"] == 101

@@ -13,9 +13,12 @@ from monitord.settings.configuration import find_settings
 @click.command("merge")
 @click.argument("one", metavar="SERIAL")
 @click.argument("other", metavar="SERIAL")
+@click.option("--force", is_flag=True, help="Even if their readings say that they are two modules.")
 @store_options
 @json_option
-def command(one: str, other: str, config: Path | None, state: Path | None, as_json: bool) -> None:
+def command(
+    one: str, other: str, force: bool, config: Path | None, state: Path | None, as_json: bool
+) -> None:
     """Join two records of one module. Time that both have counts once.
 
     The record takes the name that a device gave, else the second, and answers to both from then
@@ -26,7 +29,7 @@ def command(one: str, other: str, config: Path | None, state: Path | None, as_js
     Example:
       monitord merge A-123 A123 --state state
     """
-    outcome = merge(find_settings(config, state), one, other, wall_ms())
+    outcome = merge(find_settings(config, state), one, other, wall_ms(), force)
     if as_json:
         print_json(outcome)
         return
