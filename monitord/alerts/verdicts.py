@@ -12,6 +12,7 @@ from monitord.status.life_tests import UnitProgress
 from monitord.status.model import ModuleStatus
 from monitord.status.selection import NEED_ATTENTION
 from monitord.status.wording import life_left_words
+from monitord.verdict.alarms import SIDES
 from monitord.verdict.model import Verdict
 
 VERDICT_KINDS: tuple[Kind, ...] = ("failure", "drift", "link", "peers", "life")
@@ -39,14 +40,14 @@ def judge_verdicts(
     settings: AlertSettings,
 ) -> dict[Kind, Judgement]:
     judgements = {kind: Judgement() for kind in VERDICT_KINDS}
-    firing = {alert.id for alert in active}
+    firing = {alert.id: alert for alert in active}
     for module in modules:
         if unit := on_test.get(module.id):
             _judge_unit(judgements["failure"], module, unit)
         if not module.in_service:
             continue
         verdict, kind = module.verdict, _kind_of(module.verdict)
-        if kind and not (unit and kind in ("life", "peers")):
+        if kind and not (unit and kind in ("life", "peers")) and not _told(module, firing):
             severity: Severity = "critical" if verdict.action == "replace" else "warning"
             judgements[kind].find(about_module(kind, severity, module, _message(module)))
         if not unit and kind != "life":
@@ -61,6 +62,15 @@ def _kind_of(verdict: Verdict) -> Kind | None:
     if verdict.action not in NEED_ATTENTION:
         return None
     return _KIND_OF_CAUSE.get(verdict.cause, "link" if verdict.action == "inspect" else None)
+
+
+def _told(module: ModuleStatus, firing: Mapping[str, Alert]) -> bool:
+    """The verdict rests on a crossing that a critical `threshold` alert has announced."""
+    verdict = module.verdict
+    if verdict.cause != "alarm" or alert_id("drift", module.id) in firing:
+        return False
+    names = (alert_id("threshold", module.id, verdict.quantity, side) for side in SIDES)
+    return any(firing[name].severity == "critical" for name in names if name in firing)
 
 
 def _message(module: ModuleStatus) -> str:

@@ -208,3 +208,15 @@ def test_disabling_a_kind_resolves_its_alerts(host):
     config.write_text(config.read_text().replace("[alerts]", '[alerts]\ndisabled = ["threshold"]'))
     host.poll(35)
     assert ["resolved" in line for line in host.said()] == [False, True]
+
+
+@pytest.mark.parametrize(("offset", "word"), [(BIAS, 10_000), (TX_POWER, 400)])
+def test_one_crossing_raises_one_alert(host, offset, word):
+    freeze(host, offset, word)
+    for _ in range(2):
+        host.poll(10)
+        host.estimate()
+    host.poll(10)
+    assert [(each.kind, each.severity, each.action) for each in host.active()] == [
+        ("threshold", "critical", "replace")
+    ]
