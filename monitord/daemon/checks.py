@@ -13,7 +13,7 @@ from monitord.base.clock import SystemClock
 from monitord.base.errors import MonitordError
 from monitord.base.faults import Faults
 from monitord.base.text import count, figure
-from monitord.daemon.service import NOTHING_TO_POLL, check_secrets
+from monitord.daemon.service import NOTHING_TO_POLL, check_secrets, serves_history
 from monitord.drivers.ports import expand_ports
 from monitord.life.part import Part, first_match
 from monitord.polling.devices import Bus, PolledPort, PolledSource, Probe
@@ -43,7 +43,7 @@ def run_checks(setup: Setup) -> Iterator[Check]:
     devices = f"{count(len(poller.cages), 'port')}, {count(len(poller.probes), 'sensor')}"
     if switches := len(setup.settings.switch):
         devices += f", {switches} switch{'es' * (switches > 1)}"
-    if poller.buses:
+    if poller.buses or serves_history(setup):
         yield Check("ok", "configuration", f"{devices}, {count(len(parts) - 1, 'part file')}")
     else:
         yield Check("failed", "configuration", NOTHING_TO_POLL)

@@ -13,7 +13,7 @@ from monitord.base.errors import InputError, MonitordError
 from monitord.base.faults import Faults, log
 from monitord.base.text import count, printable
 from monitord.daemon.notify import notify, watchdog_period_s
-from monitord.daemon.service import NOTHING_TO_POLL, Service, check_secrets
+from monitord.daemon.service import NOTHING_TO_POLL, Service, check_secrets, serves_history
 from monitord.polling.poller import Poller
 from monitord.polling.rounds import extra_round_s
 from monitord.runtime.monitor import Monitor
@@ -68,7 +68,7 @@ class Daemon:
 
     def _checked(self, setup: Setup) -> Setup:
         """Raise for anything wrong in it, before the state is touched."""
-        if not (setup.settings.port or setup.settings.sensor or setup.settings.switch):
+        if not (_polls(setup) or serves_history(setup)):
             raise InputError(f"{setup.file}: {NOTHING_TO_POLL}")
         setup.parts()
         check_secrets(setup)
@@ -114,6 +114,8 @@ class Daemon:
         monitor = self._service.monitor
         try:
             setup = self._checked(self._load())
+            if _polls(monitor.setup) and not _polls(setup):
+                raise InputError(f"{setup.file}: {NOTHING_TO_POLL}")
             if setup.state.resolve() != monitor.setup.state.resolve():
                 raise InputError(f"{setup.file}: a new state folder takes a restart")
             if not monitor.commit():
@@ -181,6 +183,10 @@ class Daemon:
                 signal.signal(number, handler)
 
 
+def _polls(setup: Setup) -> bool:
+    return bool(setup.settings.port or setup.settings.sensor or setup.settings.switch)
+
+
 def _watched(monitor: Monitor) -> str:
     settings, poller = monitor.setup.settings, monitor.poller
     parts = []
@@ -190,4 +196,4 @@ def _watched(monitor: Monitor) -> str:
         parts.append(f"{devices} every {settings.interval_s:g} s")
     for interval_s, switches in Counter(each.interval_s for each in settings.switch).items():
         parts.append(f"{switches} switch{'es' * (switches > 1)} every {interval_s:g} s")
-    return ", ".join(parts)
+    return ", ".join(parts) or "no device"

@@ -18,6 +18,7 @@ from monitord.runtime.extension import Extension
 from monitord.runtime.monitor import Monitor
 from monitord.runtime.scheduler import Job, Scheduler
 from monitord.settings.configuration import Settings, Setup
+from monitord.store.database import FILE_NAME
 
 NOTHING_TO_POLL = "no [[switch]], no [[port]] and no [[sensor]]; 'monitord discover' prints some"
 LONGEST_CHECK_S = 2.0
@@ -169,3 +170,9 @@ def _phases(buses: list[Bus]) -> Iterator[tuple[Bus, float]]:
 def _count_missed(bus: Bus) -> None:
     bus.missed_polls += 1
     log.debug("bus %s missed a poll", bus.name)
+
+
+def serves_history(setup: Setup) -> bool:
+    """With nothing to poll, there may still be imported modules to show or to forward."""
+    settings = setup.settings
+    return bool(settings.http or settings.influxdb) and (setup.state / FILE_NAME).exists()

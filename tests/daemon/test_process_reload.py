@@ -17,9 +17,9 @@ def http(port):
     return f'[http]\nlisten = "127.0.0.1:{port}"\ntoken_file = "token"\n'
 
 
-def answer(port, token):
+def answer(port, token, path="/api/status"):
     connection = HTTPConnection("127.0.0.1", port, timeout=30)
-    connection.request("GET", "/api/status", headers={"Authorization": f"Bearer {token}"})
+    connection.request("GET", path, headers={"Authorization": f"Bearer {token}"})
     with connection.getresponse() as response:
         status = response.status
     connection.close()
@@ -117,3 +117,22 @@ def test_a_poller_that_was_replaced_asks_no_more_sensors(rack):
     rack.set_air(40)
     rack.poll()
     assert rack.monitor.poller.probes["air"].latest.temperature_c == 25
+
+
+def test_imported_history_is_served_with_nothing_to_poll(site, cli):
+    port = free_port()
+    (site.folder / "token").write_text("old")
+    site.configure(http(port), ports="")
+    assert "no [[port]]" in cli("run", "-c", site.config).err
+    log = site.folder / "log.csv"
+    log.write_text("time,temperature_c\n2024-01-01 00:00,40\n2024-01-01 01:00,41\n")
+    assert cli("import", log, "--serial", "A1", "-c", site.config).code == 0
+    assert cli("check", "-c", site.config).code == 0
+    daemon = site.start()
+    daemon.wait_for(lambda: answer(port, "old") == 200)
+    assert answer(port, "old", "/healthz") == 200
+    site.configure(http(port))
+    reload(daemon)
+    site.configure(http(port), ports="")
+    daemon.signal(signal.SIGHUP)
+    daemon.wait_for_log(KEPT)
