@@ -58,8 +58,9 @@ def unmatched(selection: Selection, modules: Sequence[ModuleStatus]) -> Iterator
 
 
 def _hint(name: str, known: set[str]) -> str:
-    nearest = get_close_matches(name, known, 1)
-    return f"; did you mean {nearest[0]!r}?" if nearest else "."
+    spelled = {each.casefold(): each for each in sorted(known)}
+    nearest = get_close_matches(name.casefold(), spelled, 1)
+    return f"; did you mean {spelled[nearest[0]]!r}?" if nearest else "."
 
 
 def labels_text(labels: Mapping[str, str]) -> str:

@@ -107,3 +107,11 @@ def test_wrong_options_are_refused(cli, host, monkeypatch, options, cause):
     monkeypatch.chdir(host.folder)
     refusal = cli("status", "-c", host.config, *options)
     assert refusal.code == 2 and cause in refusal.err
+
+
+def test_the_hint_for_a_label_ignores_letter_case(cli, tmp_path):
+    log = tmp_path / "log.csv"
+    log.write_text("time,serial,temperature_c,site\n2024-01-01,A,40,ams\n2024-01-01,B,40,fra\n")
+    cli("import", log, "--state", tmp_path / "state")
+    outcome = cli("status", "--label", "site=AMS", "--state", tmp_path / "state")
+    assert "did you mean 'site=ams'?" in outcome.err
