@@ -13,6 +13,8 @@ class VerdictSettings(Struct, frozen=True, kw_only=True, forbid_unknown_fields=T
     bias_rise_pct: Positive = 20
     tx_power_fall_db: Annotated[float, Meta(gt=0, le=40)] = 2
     rx_power_fall_db: Annotated[float, Meta(gt=0, le=40)] = 3
+    link_loss_rise_db: Annotated[float, Meta(gt=0, le=40)] = 2
+    link_errors_per_day: Positive = 100
 
     @property
     def horizon_hours(self) -> float:

@@ -9,12 +9,11 @@ from monitord.polling.spikes import Sample, SpikeFilter
 from monitord.polling.timeline import Moment
 from monitord.readings import samples
 from monitord.readings.layout import Layout, layout_of, measured
-from monitord.readings.quantities import QUANTITIES
+from monitord.readings.quantities import COUNTERS
 from monitord.readings.sighting import Reading, SensorReading, State
 from monitord.store.subjects import Key
 
 _CHAMBER_STATES = {True: State.ON, False: State.IDLE, None: State.OFF}
-_COUNTERS = {name for name, quantity in QUANTITIES.items() if quantity.encoding == "count"}
 
 
 def as_air(state: State, air: SensorReading) -> Reading:
@@ -56,7 +55,7 @@ class Stream:
         values = {"temperature_c": nan, **reading.values}  # the temperature comes first
         if air:
             values["humidity_pct"], values["ambient_c"] = air.humidity_pct, air.temperature_c
-        if not _COUNTERS.isdisjoint(values):
+        if not COUNTERS.isdisjoint(values):
             self._take_increases(values)
         flags = reading.state | samples.TX_FAULT if reading.tx_fault else reading.state
         row: list[float] = [now.time_ms, self.interval_ms, flags, reading.enabled_lanes]
@@ -106,7 +105,7 @@ class Stream:
 
     def _take_increases(self, values: dict[str, Any]) -> None:
         """A counter that has gone back was reset, and what it counted meanwhile is unknown."""
-        for name in _COUNTERS.intersection(values):
+        for name in COUNTERS.intersection(values):
             total, earlier = values[name], self._totals.get(name, nan)
             values[name] = total - earlier if total >= earlier else nan
             self._totals[name] = total if total == total else earlier

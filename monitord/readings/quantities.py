@@ -87,6 +87,7 @@ _TABLE = (
 # fmt: on
 
 QUANTITIES = {quantity.name: quantity for quantity in _TABLE}
+COUNTERS = {quantity.name for quantity in _TABLE if quantity.encoding == "count"}
 
 
 def in_scope(*scopes: Scope) -> list[Quantity]:

@@ -202,7 +202,7 @@ class Monitor:
             # The next commit reports a fault of the disk, and tries these again.
             with suppress(StoreError):
                 with self._database.writing(patient=False):
-                    save_links(self._database, changed)
+                    save_links(self._database, changed, self.now_ms())
                 self._stored_links = links
 
     def _store_start(self) -> None:

@@ -25,6 +25,7 @@ from monitord.drivers.switch_settings import SwitchDefaults, SwitchSettings, com
 from monitord.life.part import Part
 from monitord.life.verdict_settings import VerdictSettings
 from monitord.settings.alerts import AlertSettings
+from monitord.settings.links import LinkSettings, check_links
 from monitord.settings.timeseries import InfluxSettings
 from monitord.settings.web import HttpSettings
 from monitord.store.database import FILE_NAME, Database
@@ -56,11 +57,13 @@ class Settings(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
     port: tuple[PortSettings, ...] = ()
     switch_defaults: SwitchDefaults = field(default_factory=SwitchDefaults)
     switch: tuple[SwitchSettings, ...] = ()
+    link: tuple[LinkSettings, ...] = ()
 
     def __post_init__(self) -> None:
         structs.force_setattr(self, "switch", complete_switches(self.switch, self.switch_defaults))
         for labels in (self.labels, *(each.labels for each in self.switch)):
             check_labels(labels)
+        check_links(self.link)
         sensors = Counter(sensor.name for sensor in self.sensor)
         for name, uses in sensors.items():
             if uses > 1:
@@ -86,6 +89,7 @@ class _Remembered(Struct, frozen=True, kw_only=True):
     source_labels: dict[str, dict[str, str]] = {}
     out_of_service_days: float = 30
     verdict: VerdictSettings = field(default_factory=VerdictSettings)
+    link: tuple[LinkSettings, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -161,6 +165,7 @@ class Setup:
             source_labels=self._source_labels,
             out_of_service_days=settings.out_of_service_days,
             verdict=settings.verdict,
+            link=settings.link,
         )
         database.put_document("setup", "latest", remembered)
 
@@ -235,6 +240,7 @@ def _recall(state: Path) -> Setup:
         labels=remembered.labels,
         out_of_service_days=remembered.out_of_service_days,
         verdict=remembered.verdict,
+        link=remembered.link,
     )
     return Setup(settings, state, None, remembered.part_texts, remembered.source_labels)
 

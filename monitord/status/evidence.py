@@ -57,6 +57,9 @@ def gather(assessment: Assessment, module: ModuleStatus, *, silent: bool) -> Evi
         for lane, first in enumerate(watch.levels.first_light)
         if first
     ]
+    evidence.errors = watch.diagnostics.recent_errors(evidence.latest_ms)
+    if gauges := watch.diagnostics.gauges():
+        evidence.gauges = [each for each in gauges if on or each.quantity == "laser_age_pct"]
     if "tx_power_mw" in evidence.thresholds:
         evidence.never_lit = list(_never_lit(assessment, on))
     if evidence.thresholds and not module.test:  # the heat is the purpose of a test

@@ -20,6 +20,7 @@ from monitord.base.text import (
 from monitord.life.estimate import Life, Quantiles, estimate
 from monitord.status.assessment import Assessment
 from monitord.status.drifting import QUANTITY_WORDS
+from monitord.status.link_words import links_in_words
 from monitord.status.model import Drift, ModuleStatus, Population
 from monitord.status.populations import if_counted_in_words
 from monitord.status.words import failure_in_words, mean_temperature_c, no_history_in_words
@@ -52,6 +53,7 @@ def explain(
     else:
         population = next((each for each in populations if each.includes(module)), None)
         sections += [
+            ("Link", " ".join(links_in_words(module))),
             ("Life used", " ".join(_life_used(module, history))),
             ("Life left", " ".join(_life_left(module, history))),
             ("Drift", _drift(module.drift)),

@@ -25,6 +25,8 @@ class Levels(Struct, kw_only=True):
     moved_ms: int | None = None
     first_light: Rows = field(default_factory=list)  # by lane
     first_light_ms: int = 0
+    first_sent: Rows = field(default_factory=list)  # likewise, for the far end's sake
+    first_sent_ms: int = 0
 
     def take(self, rows: Array, lit_mw: float) -> None:
         on = samples.states(rows) == State.ON
@@ -34,16 +36,27 @@ class Levels(Struct, kw_only=True):
         self.take_light(rows, lit_mw)
 
     def take_light(self, rows: Array, lit_mw: float) -> None:
-        lanes = samples.lane_count(rows)
-        self.first_light += [[] for _ in range(lanes - len(self.first_light))]
-        for lane, first in enumerate(self.first_light[:lanes]):
+        if began_ms := self._take_first(self.first_light, rows, RX_POWER_MW, lit_mw):
+            self.first_light_ms = began_ms
+        if began_ms := self._take_first(self.first_sent, rows, TX_POWER_MW, DARK_MW):
+            self.first_sent_ms = began_ms
+
+    def _take_first(self, firsts: Rows, rows: Array, columns: slice, lit_mw: float) -> int | None:
+        """Gives the time of the very first, if that is among these rows."""
+        lanes, began_ms = samples.lane_count(rows), None
+        firsts += [[] for _ in range(lanes - len(firsts))]
+        if all(len(first) >= KEPT for first in firsts):
+            return None
+        if self.moved_ms is not None:
+            rows = rows[rows[:, TIME_MS] >= self.moved_ms]
+        powers_mw = rows[:, columns]
+        lit = powers_mw > lit_mw
+        if not any(firsts) and lit.any():
+            began_ms = int(rows[lit.any(axis=1).argmax(), TIME_MS])
+        for lane, first in enumerate(firsts[:lanes]):
             if len(first) < KEPT:
-                power_mw = rows[:, RX_POWER_MW][:, lane]
-                here = rows[:, TIME_MS] >= (-math.inf if self.moved_ms is None else self.moved_ms)
-                lit = np.flatnonzero(here & (power_mw > lit_mw))[: KEPT - len(first)]
-                if len(lit) and not any(self.first_light):
-                    self.first_light_ms = int(rows[lit[0], TIME_MS])
-                first += power_mw[lit].tolist()
+                first += powers_mw[lit[:, lane], lane][: KEPT - len(first)].tolist()
+        return began_ms
 
 
 def as_samples(hours: Array) -> Array:

@@ -36,6 +36,25 @@ class Drift(Struct, frozen=True, kw_only=True):
     alarm: bool = False
 
 
+class LaneLoss(Struct, frozen=True, gc=False):
+    """The far lane's transmit power less this lane's received power."""
+
+    lane: int
+    far_lane: int
+    loss_db: float | None
+    baseline_loss_db: float | None
+
+
+class LinkStatus(Struct, frozen=True, kw_only=True, gc=False):
+    far_port: str
+    source: Literal["configuration", "lldp"]
+    far_module: str | None = None  # its name; None if that port has no module with readings
+    far_id: int | None = None
+    far_shut: bool = False
+    since: str | None = None  # when the baseline was taken
+    lanes: tuple[LaneLoss, ...] = ()
+
+
 class ModuleStatus(Struct, kw_only=True):
     id: int
     name: str  # what to call it on the command line
@@ -63,6 +82,8 @@ class ModuleStatus(Struct, kw_only=True):
     # The latest value of each quantity by its name: the whole module's, then each lane's.
     readings: dict[str, float | None] = {}
     lanes: tuple[dict[str, float | None], ...] = ()
+    links: tuple[LinkStatus, ...] = ()  # a breakout has several
+    recent_link_errors: float | None = None  # in its last day of readings
     observed_hours: float = 0.0
     unobserved_hours: float = 0.0
     duty: float | None = None

@@ -49,6 +49,8 @@ def module_status(assessment: Assessment, name: str, now_ms: int) -> ModuleStatu
         module.stale = subject.port is not None and is_stale(assessment.history.latest, now_ms)
         _add_history(module, assessment.history)
         _add_latest_readings(module, assessment)
+        if errors := assessment.watch.diagnostics.recent_errors(assessment.history.latest.last_ms):
+            module.recent_link_errors = round(errors.total * 24 / errors.hours)
         _add_life(module, assessment, assessment.life, assessment.history)
     module.why = why(module, assessment)
     module.warnings = tuple(module_warnings(module, assessment))

@@ -1,18 +1,22 @@
 """Assesses every module. The daemon, `status` and the dashboard all come this way."""
 
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
+from functools import partial
 from itertools import groupby
 
 from monitord.base.units import iso_time
 from monitord.life.part import Part
+from monitord.readings.links import SwitchLinks
+from monitord.readings.samples import Array
 from monitord.settings.configuration import Setup
 from monitord.status.assessment import Assessment
 from monitord.status.evidence import gather
 from monitord.status.findings import new_findings
 from monitord.status.labels import with_inherited
+from monitord.status.links import Links, Starts, Window
 from monitord.status.lookalikes import suggest_merges
 from monitord.status.model import ModuleStatus, Status, Totals
 from monitord.status.modules import LONGEST_UNSTORED_MS, is_stale, module_status
@@ -27,6 +31,7 @@ from monitord.store.enrolments import all_enrolments
 from monitord.store.events import Event, add_event
 from monitord.store.health import Health
 from monitord.store.journal import shard_of
+from monitord.store.links import all_links
 from monitord.store.lock import daemon_is_running
 from monitord.store.records import read_record, read_records
 from monitord.store.retention import mark_scanned
@@ -76,6 +81,8 @@ def survey(
     result, pools = Survey(status, now_ms), Pools(settings.confidence)
     name_of, enrolments = _shortest_names(subjects), all_enrolments(database)
     evidence: dict[int, Evidence] = {}
+    starts = database.document("link starts", "all", Starts) or {}
+    links = Links(settings.link, _watched_switches(database, subjects), starts)
     for _, shard in groupby(subjects, lambda subject: shard_of(subject.id)):
         learnt = _Learnt()
         with database.reading():
@@ -86,6 +93,7 @@ def survey(
                 status.modules.append(module)
                 silent = _is_silent(module, assessment, now_ms if running else health.time_ms)
                 evidence[module.id] = gather(assessment, module, silent=silent)
+                links.add(module, evidence[module.id], assessment.watch.levels)
                 pools.add(module, assessment)
                 learnt.add(assessment, now_ms)
                 result.subjects[module.id] = stored.subject
@@ -93,12 +101,15 @@ def survey(
                 result.totals[module.id] = assessment.totals
         result.saved = record and result.saved and learnt.save(database)
     status.warnings += mark_long_gone(status.modules, result.subjects, settings, now_ms)
+    links.join(partial(_read_hours, database, result.subjects))
+    status.warnings += links.warnings(status.modules)
     before = read_standing(database)
     standing = give_verdicts(status.modules, evidence, before)
     if record and result.saved:
         last = _Learnt(
             scanned_through=newest_chunk, standing=None if standing == before else standing
         )
+        last.starts = None if links.starts == starts else links.starts
         result.saved = last.save(database)
     status.warnings += suggest_merges(status.modules, result.subjects)
     status.populations = pools.populations()
@@ -146,6 +157,7 @@ class _Learnt:
     findings: list[Event] = field(default_factory=list)
     scanned_through: int | None = None
     standing: Standing | None = None
+    starts: Starts | None = None
 
     def add(self, assessment: Assessment, now_ms: int) -> None:
         if assessment.watch_to_store:
@@ -164,11 +176,31 @@ class _Learnt:
                     add_event(database, event, once=True)
                 if self.standing is not None:
                     save_standing(database, self.standing)
+                if self.starts is not None:
+                    database.put_document("link starts", "all", self.starts)
                 if self.scanned_through is not None:
                     mark_scanned(database, self.scanned_through)
         except StoreError:
             return False
         return True
+
+
+def _watched_switches(database: Database, subjects: Sequence[Subject]) -> dict[str, SwitchLinks]:
+    """One that was renamed would otherwise be there twice."""
+    watched = {subject.port.partition(":")[0] for subject in subjects if subject.port}
+    return {name: each for name, each in all_links(database).items() if name in watched}
+
+
+def _read_hours(
+    database: Database, subjects: dict[int, Subject], windows: Collection[Window]
+) -> Iterator[tuple[Window, Array]]:
+    for _, shard in groupby(sorted(windows), lambda window: shard_of(window[0])):
+        its = list(shard)
+        with database.reading():
+            found = read_records(database, [subjects[each] for each in {w[0] for w in its}])
+            records = {each.subject.id: each for each in found}
+            hours = [(window, records[window[0]].hours(*window[1:])) for window in its]
+        yield from hours
 
 
 def _is_silent(module: ModuleStatus, assessment: Assessment, polled_ms: int | None) -> bool:

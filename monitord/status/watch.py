@@ -14,7 +14,8 @@ from msgspec import Struct, field, structs
 from monitord.life.criteria import Criteria, Episode, Scan, scan
 from monitord.life.drift.forecast import Limits
 from monitord.readings import samples
-from monitord.readings.samples import Array
+from monitord.readings.layout import Block
+from monitord.status.diagnostics import Diagnostics
 from monitord.status.drifting import FollowedDrift
 from monitord.status.levels import Levels, as_samples
 from monitord.store.database import Database
@@ -44,6 +45,7 @@ class Watch(Struct, kw_only=True):
     moved: set[str] = field(default_factory=set)
     paths: FollowedDrift = field(default_factory=FollowedDrift)
     levels: Levels = field(default_factory=Levels)
+    diagnostics: Diagnostics = field(default_factory=Diagnostics)
 
     @property
     def never_moving(self) -> list[str]:
@@ -69,17 +71,18 @@ def follow(
     moved_on = watch.paths.hold_against(limits) or watch is not stored
     if watch.levels.moved_ms != moved:
         watch.levels.moved_ms, watch.levels.first_light, moved_on = moved, [], True
+        watch.levels.first_sent, watch.diagnostics = [], Diagnostics()
         if len(hours := record.hours(moved or -EVER)[:-1]):
             watch.levels.take_light(as_samples(hours), lit_mw)
     moved_on |= _follow_hours(watch, record, lit_mw)
-    for chunk_id, rows in record.chunks_after(watch.through_chunk):
-        _take(watch, rows, lit_mw)
+    for chunk_id, block in record.chunks_after(watch.through_chunk):
+        _take(watch, block, lit_mw)
         watch.through_chunk, moved_on = max(watch.through_chunk, chunk_id), True
     if moved_on and not watch.levels.latest:
         _recall_levels(watch.levels, record, lit_mw)
     to_store = msgspec.msgpack.encode(watch) if moved_on else None
     if record.recent:
-        _take(watch, record.recent.core(), lit_mw)
+        _take(watch, record.recent, lit_mw)
     return watch, to_store
 
 
@@ -124,8 +127,10 @@ def _beyond_recall(stored: Watch, record: Record) -> Scan:
     return structs.replace(stored.scan, runs={}, episodes=[episodes[at] for at in sorted(episodes)])
 
 
-def _take(watch: Watch, rows: Array, lit_mw: float) -> None:
+def _take(watch: Watch, block: Block, lit_mw: float) -> None:
+    rows = block.core()
     watch.levels.take(rows, lit_mw)
+    watch.diagnostics.take(block, lit_mw, watch.levels.moved_ms)
     scan(watch.scan, watch.criteria, rows)
     for name, column in _WATCHED.items():
         if name in watch.moved or column >= rows.shape[1]:

@@ -6,9 +6,10 @@ from monitord.readings.links import SwitchLinks
 from monitord.store.database import Database
 
 
-def save_links(database: Database, links: Mapping[str, SwitchLinks]) -> None:
+def save_links(database: Database, links: Mapping[str, SwitchLinks], now_ms: int) -> None:
     for name, each in links.items():
-        database.put_document("links", name, each)
+        before = database.document("links", name, SwitchLinks)
+        database.put_document("links", name, each.after(before, now_ms) if before else each)
 
 
 def all_links(database: Database) -> dict[str, SwitchLinks]:

@@ -107,7 +107,7 @@ class Record:
     def samples(self, start_ms: float = -EVER, end_ms: float = EVER) -> Iterator[Array]:
         return map(Block.core, self.sample_blocks(start_ms, end_ms))
 
-    def chunks_after(self, chunk_id: int) -> Iterator[tuple[int, Array]]:
+    def chunks_after(self, chunk_id: int) -> Iterator[tuple[int, Block]]:
         """The chunks that were stored since one, in time order, with their ids."""
         try:
             found = self._find("chunks", f"id > {chunk_id}", "ORDER BY id")
@@ -115,7 +115,7 @@ class Record:
             found = self._find("chunks", f"+id > {chunk_id}", "ORDER BY last_ms")
         for _, row_id, by_ms in found:
             for block in self._read("chunks", row_id, by_ms):
-                yield row_id, block.core()
+                yield row_id, block
 
     def latest_sample(self) -> Block | None:
         if self.recent:

@@ -13,6 +13,8 @@ from monitord.readings.sighting import Thresholds
 from monitord.verdict.model import Action, Cause, Verdict
 
 LimitSource = Literal["part", "alarm", "assumed"]
+HOLD_SHARE = 0.8  # a finding stands until it is back to this share of what raised it
+_OF_LINK = ("received power", "errors", "fibre", "far end", "receiver")
 BEND_C = 240  # far from its usual temperature, a laser may leave its measured response
 
 
@@ -95,12 +97,55 @@ class Transmitter(Struct, kw_only=True):
         return "alarm" if limit in (self.limits.low, self.limits.high) else "assumed"
 
 
+def loss_db(sent_mw: float, received_mw: float) -> float:
+    return 10 * math.log10(sent_mw / received_mw) if sent_mw > 0 and received_mw > 0 else math.nan
+
+
+class FarEnd(NamedTuple):
+    port: str
+    module: str
+    shut: bool
+    since_ms: int  # since when these two modules have faced each other
+
+    @property
+    def title(self) -> str:
+        return " ".join(filter(None, ["the far module", self.module, "in", self.port]))
+
+
+class LightPath(Struct, kw_only=True, gc=False):
+    """The way from a far laser to one receiver. Powers are in mW."""
+
+    far: FarEnd
+    sent: float  # a median; NaN if the two ends' readings are too far apart in time
+    last_sent: float
+    first_sent: float  # both when the link began
+    first_received: float
+    former_loss_db: float = math.nan  # from an earlier far module, when this one's light began
+    back_rise_db: float = math.nan  # of the opposite direction's loss; endless if that is dark
+
+
+class Gauge(NamedTuple):
+    """A diagnostic of one lane, or with lane 0 of the module. Each level is a median."""
+
+    quantity: str
+    lane: int
+    latest: float
+    baseline: float
+
+
+class Errors(NamedTuple):
+    total: float
+    hours: float  # in which they were counted
+    per_day: float  # their pace, without any single burst
+
+
 class Receiver(Struct, kw_only=True):
     lane: int
     latest: float
     baseline: float  # NaN if it has had no light in this port
     quantity: str = "rx_power_mw"
     shared: float = 1.0
+    path: LightPath | None = None
 
 
 class Stress(NamedTuple):
@@ -123,6 +168,8 @@ class Evidence(Struct, kw_only=True):
     transmitters: Sequence[Transmitter] = ()
     never_lit: Sequence[int] = ()  # driven lanes whose power monitor has only ever shown dark
     receivers: Sequence[Receiver] = ()
+    gauges: Sequence[Gauge] = ()
+    errors: Errors | None = None
     environment: Mapping[str, float] = {}  # its latest temperatures and supply, by quantity
     thresholds: Mapping[str, Thresholds] = {}
     duty: float = 1.0  # turns transmitting hours into calendar hours
@@ -138,3 +185,7 @@ class Evidence(Struct, kw_only=True):
         """Whether the previous verdict rested on this, so that it must clear by a margin."""
         previous = self.previous
         return previous is not None and (previous.cause, previous.quantity) == (cause, quantity)
+
+    def held_on_link(self, *causes: Cause) -> bool:
+        """Likewise, for trouble with what it receives, wherever that was thought to lie."""
+        return self.previous is not None and self.previous.cause in (causes or _OF_LINK)

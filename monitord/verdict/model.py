@@ -18,7 +18,11 @@ Cause = Literal[
     "stress",
     "peers",
     "switch",
-    "received power",
+    "received power",  # where the far end is unknown, or does not explain it
+    "errors",  # likewise
+    "fibre",
+    "far end",
+    "receiver",
     "environment",
     "sound",
     "no evidence",

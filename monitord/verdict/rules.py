@@ -7,12 +7,12 @@ from itertools import chain
 from monitord.base.text import dbm
 from monitord.life.criteria import DARK_MW
 from monitord.readings.quantities import QUANTITIES
-from monitord.verdict import sentences
+from monitord.verdict import diagnostics, sentences
 from monitord.verdict.alarms import SIDES, Crossing, crossings, dark_mw
-from monitord.verdict.evidence import Evidence, Finding, Receiver, Transmitter
+from monitord.verdict.evidence import HOLD_SHARE, Evidence, Finding, Receiver, Transmitter
+from monitord.verdict.links import by_link
 from monitord.verdict.model import Action, Cause
 
-HOLD_SHARE = 0.8  # a finding stands until it is back to this share of what raised it
 DOUBT_SDS = 2
 UNFORECAST_SHARE = 0.5  # of the margin; a lane whose switch has changed has no forecast to warn by
 LOOK_AT = "check the fibre, its connectors and the far end"
@@ -62,7 +62,9 @@ def received_power(evidence: Evidence) -> Iterator[Finding]:
     name = "rx_power_mw"
     dark = dark_mw(evidence.thresholds.get(name))
     allowed_db = evidence.settings.rx_power_fall_db
-    wanted = HOLD_SHARE if evidence.held("received power", name) else 1
+    cause: Cause = "far end" if evidence.held("far end", name) else "received power"
+    cause = "fibre" if evidence.held("fibre", name) else cause
+    wanted = HOLD_SHARE if evidence.held(cause, name) else 1
     for each in evidence.receivers:
         if math.isnan(each.baseline) or math.isnan(each.latest):
             continue  # a port that has never had light is only unused
@@ -70,12 +72,20 @@ def received_power(evidence: Evidence) -> Iterator[Finding]:
         severity = 10 * math.log10(each.baseline / max(value, DARK_MW / 10)) / allowed_db
         if each.latest <= dark or severity >= wanted:
             sentence = _faded(evidence, each, each.latest <= dark)
-        elif crossing := _past_alarm(evidence, "received power", name, value):
+        elif crossing := _past_alarm(evidence, cause, name, value):
             sentence = sentences.past_threshold(name, each.lane, each.latest, crossing)
         else:
-            continue
-        sentence = f"{sentence}: {LOOK_AT}."
-        yield Finding("inspect", "received power", sentence, max(severity, 1), each.lane, name)
+            sentence = ""
+        found = None
+        if sentence:
+            sentence = f"{sentence}: {LOOK_AT}."
+            found = Finding(
+                "inspect", "received power", sentence, max(severity, 1), each.lane, name
+            )
+        if each.path:
+            found = by_link(evidence, each, each.path, found, dark=each.latest <= dark)
+        if found:
+            yield found
 
 
 def _faded(evidence: Evidence, each: Receiver, dark: bool) -> str:
@@ -139,6 +149,8 @@ RULES: tuple[Callable[[Evidence], Iterator[Finding]], ...] = (
     limits,
     dark_lasers,
     received_power,
+    diagnostics.errors,
+    diagnostics.laser,
     environment,
     peers,
     switch_changes,

@@ -136,6 +136,10 @@ _MODULE = [
     _of("failure_rate_fit", "failure_rate_fit", "Failures per 1e9 hours, today."),
     *_BOUNDS,
 ]
+_LINK = [
+    _of("loss_db", "loss_decibels", "The far end's transmit power less the received power."),
+    _of("baseline_loss_db", "baseline_loss_decibels", "That loss when the link began."),
+]
 _POPULATION = [
     _of("modules", "modules", "Modules, with those that failed or were removed."),
     _of("failures", "failures", "Failures that count toward the bounds."),
@@ -206,6 +210,13 @@ def _module_tables(present: Present, survey: Survey) -> Iterator[MetricTable]:
         for number, lane in enumerate(its_lanes, 1)
     )
     yield MetricTable("module_", _LANE, lanes)
+    losses = (
+        (labels | {"lane": str(each.lane), "far_port": link.far_port}, each)
+        for labels, module in modules
+        for link in module.links
+        for each in link.lanes
+    )
+    yield MetricTable("module_link_", _LINK, losses)
     # A module with a blank part number is a population of one, which has no name to go by.
     pooled = [each for each in survey.status.populations if each.part_number or each.test]
     yield MetricTable("population_", _POPULATION, [(_pool(each), each) for each in pooled])

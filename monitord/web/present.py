@@ -8,6 +8,7 @@ from msgspec import structs
 
 from monitord.base.errors import MonitordError
 from monitord.polling.devices import PolledPort
+from monitord.readings.quantities import COUNTERS
 from monitord.readings.showing import known, shown
 from monitord.readings.sighting import Reading
 from monitord.runtime.monitor import Monitor
@@ -127,7 +128,11 @@ class Present:
             return module
         state, temperature_c = reading.state.name.lower(), known(reading.temperature_c)
         module = structs.replace(module, state=state, temperature_c=temperature_c)
-        set_readings(module, *shown(reading.by_lane(), reading.lanes))
+        own, lanes = shown(reading.by_lane(), reading.lanes)
+        # A driver gives a counter's running total, but the status has a sample's increase.
+        own = {name: value for name, value in own.items() if name not in COUNTERS}
+        own |= {name: value for name, value in module.readings.items() if name in COUNTERS}
+        set_readings(module, own, lanes)
         return module
 
     @cached_property

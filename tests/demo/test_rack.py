@@ -101,7 +101,7 @@ def test_the_verdicts_tell_its_story_with_believable_rates(run):
     } == {
         SUDDEN: ("replace", "failed"),
         WORN: ("replace", "drift"),
-        DIRTY: ("inspect", "received power"),
+        DIRTY: ("inspect", "fibre"),
         AGEING: ("watch", "drift"),
     }
     assert verdicts[WORN]["lane"] == 3
