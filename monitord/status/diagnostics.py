@@ -11,14 +11,14 @@ from monitord.readings.layout import Block, Layout
 from monitord.readings.samples import INTERVAL_MS, TIME_MS, Array
 from monitord.readings.sighting import State
 from monitord.status.levels import FEWEST, KEPT, median
-from monitord.verdict.evidence import Errors, Gauge
+from monitord.verdict.evidence import Diagnostic, Errors
 
 _OF_SIGNAL = ("pre_fec_ber", "esnr_db")  # they mean nothing without light
 _GAUGES = (*_OF_SIGNAL, "laser_age_pct", "tec_current_pct")
 _FIRST = 25  # a baseline takes so many readings, as a link may take a while to train
 
 
-class Readings(Struct, array_like=True):
+class Course(Struct, array_like=True):
     """The first and the latest of one lane's quantity. This is a stored format."""
 
     quantity: str
@@ -30,7 +30,7 @@ class Readings(Struct, array_like=True):
 class Diagnostics(Struct, kw_only=True, omit_defaults=True):
     """Since the module came to its present port. This is a stored format."""
 
-    readings: dict[str, Readings] = {}
+    readings: dict[str, Course] = {}
     errors: dict[int, float] = {}  # by the hour since 1970, for those of the window that had any
     latest_errors: list[float] = []  # a day, at the pace of each of the last polls
     counted_ms: int = 0  # the latest poll with a count
@@ -47,7 +47,7 @@ class Diagnostics(Struct, kw_only=True, omit_defaults=True):
         for name, lane, at, light_at in gauges:
             values = on[:, at] if light_at is None else on[~(on[:, light_at] <= lit_mw), at]
             if len(values := values[~np.isnan(values)]):
-                own = self.readings.setdefault(f"{name} {lane}", Readings(name, lane))
+                own = self.readings.setdefault(f"{name} {lane}", Course(name, lane))
                 own.first += values[: (_FIRST - len(own.first)) * (name in _OF_SIGNAL)].tolist()
                 own.latest = (own.latest + values[-KEPT:].tolist())[-KEPT:]
 
@@ -76,9 +76,9 @@ class Diagnostics(Struct, kw_only=True, omit_defaults=True):
         ongoing = min(self.latest_errors) if len(self.latest_errors) == KEPT else 0.0
         return Errors(sum(counts), self.window_ms / MS_PER_HOUR, max(spread, ongoing))
 
-    def gauges(self) -> list[Gauge]:
+    def gauges(self) -> list[Diagnostic]:
         return [
-            Gauge(each.quantity, each.lane, median(each.latest), median(each.first))
+            Diagnostic(each.quantity, each.lane, median(each.latest), median(each.first))
             for each in self.readings.values()
         ]
 

@@ -143,7 +143,7 @@ class Links:
             key=lambda each: each.first_sent_ms,
             default=None,
         )
-        end = FarEnd(far_port, far.module.name, far.shut and in_step, since_ms)
+        end = FarEnd(far_port, far.module.name, far.shut and in_step, since_ms, former is not None)
         dark, found, losses = dark_mw(own.thresholds.get("rx_power_mw")), [], []
         for step in range(lanes):
             lane, far_lane = pair.first_lanes[side] + step, pair.first_lanes[1 - side] + step

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from monitord.base.text import amount, count
 from monitord.verdict import sentences
 from monitord.verdict.alarms import Crossing, Side, crossings, dark_mw
-from monitord.verdict.evidence import HOLD_SHARE, Evidence, Finding, Gauge
+from monitord.verdict.evidence import HOLD_SHARE, Diagnostic, Evidence, Finding, loss_db
 from monitord.verdict.links import CLEAN, CLEAR_DB, changes_db
 from monitord.verdict.model import Cause
 
@@ -76,6 +76,13 @@ def _located(evidence: Evidence, symptom: str, lane: int | None, quantity: str) 
         if weaker_db >= clear_db:
             weaker = f", and {far.title} sends {weaker_db:.1f} dB less than it did"
             return found("far end", f"{weaker}: look at that one")
+        # Light may have been lost before this link's baseline, as with a new far module.
+        fallen_db = max(loss_db(each.baseline, each.latest / each.shared) for each in lanes)
+        if fallen_db >= 2 * clear_db or (fallen_db >= clear_db and far.swapped):
+            since = f", and it receives {fallen_db:.1f} dB less than at first"
+            if far.swapped:
+                return found("far end", f"{since}, since {far.title} came: look at that one")
+            return found("errors", f"{since}: check the fibre from {far.port}, and that port")
         if len(known) == len(lanes):
             steady = f", though the light from {far.port} is as strong as ever"
             detail = (
@@ -115,7 +122,7 @@ def laser(evidence: Evidence) -> Iterator[Finding]:
             yield Finding("watch", "environment", sentence, quantity=name)
 
 
-def _past(evidence: Evidence, each: Gauge, side: Side, held: bool) -> Crossing | None:
+def _past(evidence: Evidence, each: Diagnostic, side: Side, held: bool) -> Crossing | None:
     """Its own alarm, if it is past that. One of 0 is no alarm: the maker has left it blank."""
     own = evidence.thresholds.get(each.quantity)
     found = crossings(each.quantity, each.latest, own, side, holding=held) if own else []

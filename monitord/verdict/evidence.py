@@ -106,6 +106,7 @@ class FarEnd(NamedTuple):
     module: str
     shut: bool
     since_ms: int  # since when these two modules have faced each other
+    swapped: bool = False  # another was there before, in this module's time
 
     @property
     def title(self) -> str:
@@ -124,7 +125,7 @@ class LightPath(Struct, kw_only=True, gc=False):
     back_rise_db: float = math.nan  # of the opposite direction's loss; endless if that is dark
 
 
-class Gauge(NamedTuple):
+class Diagnostic(NamedTuple):
     """A diagnostic of one lane, or with lane 0 of the module. Each level is a median."""
 
     quantity: str
@@ -168,7 +169,7 @@ class Evidence(Struct, kw_only=True):
     transmitters: Sequence[Transmitter] = ()
     never_lit: Sequence[int] = ()  # driven lanes whose power monitor has only ever shown dark
     receivers: Sequence[Receiver] = ()
-    gauges: Sequence[Gauge] = ()
+    gauges: Sequence[Diagnostic] = ()
     errors: Errors | None = None
     environment: Mapping[str, float] = {}  # its latest temperatures and supply, by quantity
     thresholds: Mapping[str, Thresholds] = {}

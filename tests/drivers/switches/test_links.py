@@ -106,6 +106,10 @@ def test_a_weaker_far_module_starts_a_new_baseline(watch, ends):
     watch.poll(7 * 12)
     (link,) = seen(watch).links
     assert (link.far_module, link.lanes[0].baseline_loss_db) == ("E", pytest.approx(1.5, abs=0.05))
+    for _ in range(5):
+        near.errors += 50
+        watch.poll()
+    assert called(watch) == ("inspect", "far end")
     near.loss_db = 4
     watch.poll(3)
     assert called(watch) == ("inspect", "fibre")
