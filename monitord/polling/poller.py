@@ -150,8 +150,8 @@ class Poller:
         return {each.entry.name: links for each in switches if (links := each.report.links)}
 
     def all_failing(self, faults: Container[str]) -> bool:
-        """Whether no bus works and no switch answers."""
-        return all(
+        """Whether no bus works and no switch answers. With nothing to poll, nothing fails."""
+        return bool(self.buses) and all(
             bus.switch.health.error if bus.switch else f"bus {bus.name}" in faults
             for bus in self.buses
         )
