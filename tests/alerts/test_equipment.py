@@ -9,8 +9,8 @@ from monitord.base.clock import ManualClock
 from monitord.simulators.switches.serve import SwitchServer
 from monitord.simulators.switches.switch import SimulatedSwitch
 from monitord.simulators.transceivers.module import SimulatedModule
-from monitord.store import database as store
-from monitord.store.database import Database
+from monitord.store import database_file
+from monitord.store.database import FILE_NAME, Database
 
 
 def headings(host):
@@ -111,11 +111,11 @@ def test_the_time_series_store_is_behind_after_a_quarter_of_an_hour(watch):
 
 
 def test_a_database_that_takes_nothing_is_announced_all_the_same(watch, receiver, monkeypatch):
-    monkeypatch.setattr(store, "SHORT_WAIT_S", 0)
+    monkeypatch.setattr(database_file, "SHORT_WAIT_S", 0)
     host = watch(f'webhook_url = "{receiver.url}"')
     host.rack.insert(0, "A1")
     host.poll(2)
-    with closing(sqlite3.connect(host.rack.state / store.FILE_NAME)) as other:
+    with closing(sqlite3.connect(host.rack.state / FILE_NAME)) as other:
         other.execute("BEGIN IMMEDIATE")
         host.poll(15)
         assert headings(host) == ["store alert, critical: store local"]

@@ -7,7 +7,7 @@ import pytest
 from pytest import approx
 
 from monitord.polling import recorder
-from monitord.store import database
+from monitord.store import database_file
 from monitord.store.database import FILE_NAME
 
 
@@ -47,7 +47,7 @@ def locked(rack):
     [(writes_fail, "has room"), (read_only, "disk is writable"), (locked, "Another program")],
 )
 def test_polling_goes_on_the_fault_is_shown_and_writing_resumes(rack, monkeypatch, fault, remedy):
-    monkeypatch.setattr(database, "SHORT_WAIT_S", 0.001)
+    monkeypatch.setattr(database_file, "SHORT_WAIT_S", 0.001)
     rack.insert(0, "A1")
     rack.poll(10)
     with fault(rack):

@@ -3,7 +3,7 @@ from contextlib import closing
 
 import pytest
 
-from monitord.store import database as database_module
+from monitord.store import migration
 from monitord.store.database import FILE_NAME, Database, StoreError
 from monitord.store.schema import MIGRATIONS
 from tests.rack import stored_samples, write_log
@@ -74,7 +74,7 @@ def test_a_database_that_cannot_be_used_is_refused_and_left_alone(cli, stopped, 
 
 def test_a_migration_runs_once_and_keeps_a_copy_of_the_old_format(stopped, monkeypatch):
     steps = [*MIGRATIONS, lambda connection: connection.execute("CREATE TABLE later (a)")]
-    monkeypatch.setattr(database_module, "MIGRATIONS", steps)
+    monkeypatch.setattr(migration, "MIGRATIONS", steps)
     for _ in range(2):
         with Database(stopped.state) as database:
             assert database.rows("SELECT * FROM later") == []
@@ -89,7 +89,7 @@ def test_a_migration_that_fails_changes_nothing(stopped, monkeypatch):
         connection.execute("DROP TABLE absent")
 
     with monkeypatch.context() as patch, pytest.raises(StoreError, match="absent"):
-        patch.setattr(database_module, "MIGRATIONS", [*MIGRATIONS, half_done])
+        patch.setattr(migration, "MIGRATIONS", [*MIGRATIONS, half_done])
         with Database(stopped.state) as database, database.writing():
             pass
     assert len(stored_samples(stopped.state, "A1")) == 500
