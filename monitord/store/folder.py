@@ -22,6 +22,10 @@ NOUNS = {
     "subjects": "record of a module or sensor",
     "documents": "document",
     "enrolments": "enrolment in a life test",
+    "layouts": "list of the quantities in stored samples",
+    "stays": "note of when a module was in a port",
+    "imports": "note of an import",
+    "import_traces": "note of what an import changed",
 }
 
 

@@ -1,6 +1,7 @@
-"""Each layout is stored once, and each block of samples or hours gives its layout's number.
+"""Each block of samples or hours gives the number of its layout, which is stored apart.
 
 The number is a digest of the layout, so it means the same in every database and transaction.
+No block can be read without its layout, so a document holds a spare copy of each.
 """
 
 import hashlib
@@ -15,6 +16,7 @@ from monitord.store import codec
 from monitord.store.database import Database
 from monitord.stress import hourly
 
+_SPARE = "layout"
 _known: dict[int, Layout] = {}
 
 
@@ -27,7 +29,16 @@ def _spelled(layout: Layout) -> tuple[int, str]:
 def save_layout(database: Database, layout: Layout) -> int:
     number, text = _spelled(layout)
     database.execute("INSERT OR IGNORE INTO layouts VALUES (?, ?)", number, text)
+    database.execute("INSERT OR IGNORE INTO documents VALUES (?, ?, ?)", _SPARE, str(number), text)
     return number
+
+
+def restore_layouts(database: Database) -> None:
+    """Where one of a layout's two copies is missing, write it from the other."""
+    spares = database.documents(_SPARE, tuple[Measured, ...]).values()
+    stored = database.sound_rows("layouts", "columns", _parsed, "1")
+    for layout in [*map(layout_of, spares), *stored]:
+        save_layout(database, layout)
 
 
 def stored_layout(database: Database, number: int | None, subject_id: int, values: int) -> Layout:
@@ -38,7 +49,10 @@ def stored_layout(database: Database, number: int | None, subject_id: int, value
     if number not in _known:
         found = next(database.sound_rows("layouts", "columns", _parsed, "id = ?", number), None)
         if found is None:
-            raise ValueError(f"layout {number} is missing")
+            spare = database.document(_SPARE, str(number), tuple[Measured, ...])
+            if spare is None:
+                raise ValueError(f"layout {number} is missing")
+            found = layout_of(spare)
         _known[number] = found
     return _known[number]
 

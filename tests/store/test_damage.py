@@ -11,6 +11,7 @@ from pytest import approx
 
 from monitord.forwarding.feed import Feed, Position
 from monitord.settings.configuration import load_settings
+from monitord.store import layouts
 from monitord.store.database import FILE_NAME, Database
 from monitord.store.recovery.repair import REPAIRED_NAME
 from monitord.web.access import read_access
@@ -98,6 +99,23 @@ def test_one_flipped_bit_is_seen_and_costs_that_row_alone(cli, rack, table, colu
 
     rack.poll(90)  # through a compaction
     assert rack.module("B2").samples >= 259 and "database" not in rack.monitor.faults.current()
+
+
+@pytest.mark.parametrize("whole_page", [False, True])
+def test_a_damaged_layout_costs_no_sample(cli, rack, monkeypatch, whole_page):
+    whole = cli("export", "-c", rack.config).out
+    if whole_page:
+        zero_page(rack.state, root_page(rack.state, "layouts"))
+    else:
+        flip_a_bit(rack.state, "layouts", "columns")
+    monkeypatch.setattr(layouts, "_known", {})  # as in a new process
+    assert cli("export", "-c", rack.config).out == whole
+    assert cli("check", "-c", rack.config).code == 1
+    layouts._known.clear()
+    said, new = repaired(cli, rack.state)
+    assert "block of" not in said and "blocks of" not in said
+    layouts._known.clear()
+    assert cli("export", "-c", rack.config, "--state", new).out == whole
 
 
 def test_what_is_left_out_is_warned_of(cli, rack, caplog):

@@ -11,6 +11,7 @@ from monitord.store import checksums
 from monitord.store.database import FILE_NAME, Database, StoreError
 from monitord.store.errors import named_errors
 from monitord.store.folder import rows_in_words
+from monitord.store.layouts import restore_layouts
 from monitord.store.lock import daemon_is_running
 from monitord.store.recovery import rebuilding
 from monitord.store.recovery.backup import checked_target, staged
@@ -23,7 +24,7 @@ REPAIRED_NAME = "monitord.repaired.sqlite"
 _UNMISSED = ("checksums", "estimates", "host", "subjects")  # made anew, or told of by name
 _CONSEQUENCES = {
     "journal": "That time counts as unobserved.",
-    "watches": "It is worked out again, but for what was found in samples that have expired.",
+    "watches": "Those are worked out again from the samples that are still kept.",
     "outbox": "The next report makes up for it.",
     "events": "Check that each failure and exclusion that people recorded is still shown.",
     "documents": "Check that each life test is still shown.",
@@ -50,6 +51,7 @@ def repair(state: Path, target: Path | None, *, replace: bool) -> Repaired:
         with Database(folder) as database:
             with database.writing():
                 notes = _drop_damaged(database)
+                restore_layouts(database)
                 lost = _losses(database, found)
                 notes += rebuilding.rebuild_host(database, origin_lost=origin_lost)
                 notes += rebuilding.rebuild_subjects(database, found.subject_keys)
@@ -96,9 +98,9 @@ def _losses(database: Database, found: Salvage) -> list[str]:
     for name, known in found.known_rows.items():
         missing = max(known - database.value(f"SELECT count(*) FROM {name}"), 0)
         if name not in _UNMISSED and (missing or name in found.uncounted):
-            rows = rows_in_words(name, missing or 1)
-            sentence = f"Lost {rows}." if name not in found.uncounted else f"Lost {rows} or more."
+            rows = rows_in_words(name, missing)
+            sentence = f"Lost {rows}." if name not in found.uncounted else f"Lost at least {rows}."
             if not missing:
-                sentence = f"May have lost {rows} or more."
+                sentence = f"May have lost some {rows.removeprefix('0 ')}."
             losses.append(f"{sentence} {_CONSEQUENCES.get(name, '')}".strip())
     return losses
