@@ -40,6 +40,11 @@ class DatabaseFile:
                 f"{state} holds no history. Give the right -c or --state, "
                 "or start one with 'monitord run' or 'monitord import'."
             )
+        if self.folder.file_id and not (create or daemon or self.folder.present_file_id()):
+            raise NoHistoryError(
+                f"{state} holds no history now: it was deleted or moved while the daemon ran. "
+                "The daemon writes it there again as soon as it can."
+            )
         if create and os.path.isfile(self.path) and not self.path.stat().st_size:
             log.warning(
                 "%s is empty, so a new history begins. If it once held one, restore a backup.",
@@ -63,6 +68,8 @@ class DatabaseFile:
         with self._lock:
             self._following = False
             self._connection.close()
+            if self._create and self.folder.written_again:  # a stop may come before the fault shows
+                log.warning("%s was deleted during this run, and was written again.", self.path)
             self.folder = StateFolder(self.path.parent)  # what is shared ends with its last user
 
     @contextmanager

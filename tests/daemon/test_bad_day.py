@@ -147,3 +147,19 @@ def test_one_broken_part_file_does_not_stop_status(cli, rack, known):
     assert "bad.part.toml" in status["warnings"][0]
     assert "bad.part.toml" in cli("status", "B2", "-c", rack.config).err
     assert cli("check", "-c", rack.config).code == 2
+
+
+def test_a_new_history_in_an_emptied_file_gets_a_warning(cli, rack):
+    rack.insert(0, "A1")
+    fill(rack, "format 2")
+    assert "is empty" not in cli("run", "--once", "-c", rack.config).err
+    (rack.state / FILE_NAME).write_bytes(b"")
+    assert "is empty, so a new history begins" in cli("run", "--once", "-c", rack.config).err
+
+
+def test_a_history_that_is_deleted_just_before_a_stop_is_told_of(rack, caplog):
+    rack.insert(0, "A1")
+    rack.poll(20)
+    shutil.rmtree(rack.state)
+    rack.stop()
+    assert "was written again" in caplog.text and (rack.state / FILE_NAME).exists()
