@@ -58,8 +58,10 @@ class ModuleList:
     def groups(self) -> dict[str, Sequence[ModuleStatus]]:
         here = [module for module in self.found if module.in_service]
         return {
+            "failed": [module for module in here if has_failed(module)],
             "alerting": [module for module in here if module.id in self.alert_of],
             "stale": [module for module in here if self._present.is_stale(module)],
+            "removed": [module for module in self.found if module.removed],
         }
 
     @cached_property
@@ -84,7 +86,7 @@ class ModuleList:
 
     @property
     def _grouped(self) -> bool:
-        return self.group in ("alerting", "stale")
+        return self.group in ("failed", "alerting", "stale", "removed")
 
     def _members(self) -> Sequence[ModuleStatus]:
         if not self._asked.get("population"):

@@ -204,3 +204,13 @@ def test_a_stopped_test_shows_its_failed_unit_first_and_its_gap(make_site, tmp_p
     assert re.findall(r'<td class="name"><a[^>]*>(.*?)</a>', page) == ["S3", "S1", "S2"]
     for words in ("failed: transmitter fault", "nothing was recorded", "not shown", "Stopped"):
         assert words in page
+
+
+def test_the_first_release_s_links_to_failed_and_removed_modules_still_select_them(make_site):
+    site = make_site({}, {}, {})
+    site.settle()
+    site.modules[0].fail()
+    site.i2c.unplug(FIRST_BUS + 1)
+    site.settle(12)
+    assert (listed(site, "show=failed"), listed(site, "show=removed")) == (["S1"], ["S2"])
+    assert len(listed(site, "show=all")) == 3
