@@ -17,6 +17,7 @@ class VerdictLog:
         where = f"-c {shlex.quote(str(setup.file))}" if setup.file else "--state DIR"
         self._command = printable(f"monitord status {where}")
         self._told: Counter[str] = Counter()
+        self._named: dict[int, str] = {}  # each module's action
 
     def hear(self, survey: Survey) -> None:
         modules = [each for each in survey.status.modules if each.verdict.action != "none"]
@@ -27,7 +28,9 @@ class VerdictLog:
         numbers = ", ".join(f"{tally[action]} {action}" for action in ACTIONS if tally[action])
         of_all = count(len(modules), "module")
         log.info("verdicts of %s: %s; '%s' lists them", of_all, numbers or "none", self._command)
+        named, self._named = self._named, {m.id: m.verdict.action for m in modules[:MOST_NAMED]}
         for module in modules[:MOST_NAMED]:
-            if module.verdict.action in ("replace", "inspect", "watch"):
+            action = module.verdict.action
+            if action in ("replace", "inspect", "watch") and action != named.get(module.id):
                 line = f"{module.port} ({module.name}): {module.verdict.headline}"
                 log.info("%s", printable(line))

@@ -51,6 +51,7 @@ def test_a_newer_copy_replaces_an_older_and_never_the_reverse(hosts):
     old.observe(range(100))
     early = old.export().rename(old.folder / "early.json")
     old.observe(range(100, 300))
+    assert new.take(early).out == "Added 1 ledger page of history to 1 module.\n"
     for path in (early, old.export(), early):
         new.take(path)
     assert new.module() == approx(old.module())

@@ -105,7 +105,8 @@ def command(
         note(warning)
     added = count(outcome.samples_added, "sample")
     if outcome.ledger_pages_added:
-        added += f" and {count(outcome.ledger_pages_added, 'ledger page')}"
+        pages = count(outcome.ledger_pages_added, "ledger page")
+        added = f"{added} and {pages}" if outcome.samples_added else f"{pages} of history"
     known = f"; {outcome.samples_known:,} were already there" if outcome.samples_known else ""
     if outcome.samples_replaced:
         known += f"; replaced the values of {outcome.samples_replaced:,}"
