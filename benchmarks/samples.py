@@ -57,7 +57,7 @@ def measure(folder: Path, modules: int, standards: tuple[str, ...], values: floa
             cpu_s -= time.process_time()
             monitor.step()
             if poll % POLLS_PER_REFRESH == 0:
-                monitor.refresh()
+                monitor.refresh(whole=False)
             cpu_s += time.process_time()
             written += process_figure("self", "io", "wchar")
     samples = modules * POLLS

@@ -12,6 +12,7 @@ import tempfile
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from functools import partial
 from multiprocessing.connection import Connection
 from pathlib import Path
 from typing import Any
@@ -31,7 +32,7 @@ from monitord.simulators.switches.switch import SimulatedSwitch
 from tests.servers import free_port
 
 MODULES, INTERVAL_S = 50, 300
-PAST_POLLS, MEASURED_POLLS = 288, 60
+PAST_POLLS, MEASURED_POLLS = 288, 96  # long enough for every module to be assessed twice
 MEASURED_S = 1.5 * INTERVAL_S
 UPTIME = encode(oid("1.3.6.1.2.1.1.3.0"))
 # The columns that a poll reads: each sensor's value and status, and each port's serial, name,
@@ -54,9 +55,9 @@ from monitord.daemon.process import Daemon
 from monitord.runtime.monitor import Monitor
 from monitord.settings.configuration import load_settings
 surveys, marks, refresh = [], [], Monitor.refresh
-def timed(monitor):
+def timed(monitor, **options):
     before_s = time.thread_time()
-    result = refresh(monitor)
+    result = refresh(monitor, **options)
     surveys.append((time.thread_time() - before_s, len(result.status.modules)))
     return result
 def tick(monitor):
@@ -185,7 +186,7 @@ def one_switch(folder: Path) -> None:
         monitor.refresh()
         exporter_s = -cpu_s(pid)
         for _ in range(MEASURED_POLLS):
-            for part, work in enumerate((poll, monitor.refresh)):
+            for part, work in enumerate((poll, partial(monitor.refresh, whole=False))):
                 started_s = time.process_time()
                 work()
                 spent_s[part] += time.process_time() - started_s

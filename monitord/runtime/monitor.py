@@ -18,6 +18,7 @@ from monitord.polling.poller import Poller
 from monitord.polling.recorder import Recorder
 from monitord.readings.links import SwitchLinks
 from monitord.settings.configuration import Setup
+from monitord.status.reuse import Polled
 from monitord.status.survey import Survey, store_estimates, survey
 from monitord.store.corrections.joining import join_twins
 from monitord.store.database import DamagedError, Database, StoreError
@@ -129,10 +130,13 @@ class Monitor:
         on_beat = self.clock.monotonic() - self._refreshed_s >= self.refresh_s
         news = self._news != self._shown_news
         if (on_beat and now_s >= self._rest_until_s) or (news and now_s >= self._hurry_after_s):
-            self.refresh()
+            self.refresh(whole=False)
 
-    def refresh(self) -> Survey | None:
-        """Estimate anew from what is stored, and tell the listeners."""
+    def refresh(self, *, whole: bool = True) -> Survey | None:
+        """Estimate anew from what is stored, and tell the listeners.
+
+        Unless it is `whole`, modules that read as before keep their estimates for a while.
+        """
         with self._refreshing:
             self._shown_news, started_cpu_s = self._news, time.thread_time()
             self._refreshed_s = self.clock.monotonic()
@@ -145,6 +149,7 @@ class Monitor:
                     self.now_ms(),
                     parts=self._current_parts(),
                     health=self.health(),
+                    since=None if whole or not self.latest else (self.latest, self._polled()),
                 )
                 self.faults.end("estimates")
             except StoreError as error:
@@ -173,6 +178,11 @@ class Monitor:
         with self._refreshing:
             self._estimating.close()
         self.poller.close()
+
+    def _polled(self) -> Polled:
+        return {
+            each.name: each.latest.reading if each.latest else None for each in self.poller.cages
+        }
 
     def _resume(self) -> None:
         database, tracker = self._database, self.poller.tracker

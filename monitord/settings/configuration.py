@@ -137,12 +137,12 @@ class Setup:
 
     def labels_at(self, port: str | None) -> dict[str, str]:
         """The host's labels, under those of the port's switch, under those of the port."""
-        by_source, port = self._source_labels, port or ""
+        by_source, port = self.source_labels, port or ""
         switch = by_source.get(port.partition(":")[0], {})
         return {**self.settings.labels, **switch, **by_source.get(port, {})}
 
     @cached_property
-    def _source_labels(self) -> dict[str, dict[str, str]]:
+    def source_labels(self) -> dict[str, dict[str, str]]:
         if self.remembered_labels is not None:
             return self.remembered_labels
         ports = expand_ports((each for each in self.settings.port if each.labels), self.folder)
@@ -162,7 +162,7 @@ class Setup:
             assumed_humidity_pct=settings.assumed_humidity_pct,
             part_texts=self._part_texts(),
             labels=settings.labels,
-            source_labels=self._source_labels,
+            source_labels=self.source_labels,
             out_of_service_days=settings.out_of_service_days,
             verdict=settings.verdict,
             link=settings.link,

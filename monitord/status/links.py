@@ -63,6 +63,20 @@ class Links:
         self._known = dict(kept)
         self.starts: Starts = {}  # those that are in use, to be kept for the next survey
 
+    @property
+    def pairing(self) -> int:
+        """A digest of which ports are paired, and which of those are shut."""
+        shut = (port for port, state in self._states.items() if state.admin_up is False)
+        return hash((*self._pairs, *shut))
+
+    def with_far_ends(self, ports: set[str]) -> set[str]:
+        """These ports, and all that are linked to them, also by way of a breakout."""
+        while (
+            more := {p for pair in self._pairs if ports & {*pair.ports} for p in pair.ports} - ports
+        ):
+            ports = ports | more
+        return ports
+
     def add(self, module: ModuleStatus, evidence: Evidence, levels: Levels) -> None:
         port, rows = module.port or module.last_port, levels.latest
         if port is None or port not in self._paired or not rows:

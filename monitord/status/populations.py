@@ -1,7 +1,7 @@
 """Pools modules into populations: χ² bounds, and the prediction against what happened."""
 
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
@@ -15,9 +15,10 @@ from monitord.life.mttf import mttf_bounds
 from monitord.life.part import Part
 from monitord.readings.names import Spellings
 from monitord.readings.samples import Array
-from monitord.status.assessment import Assessment, Share
+from monitord.status.assessment import Share
 from monitord.status.life_tests import PROGRESS, TestProgress
 from monitord.status.model import ModuleStatus, Population
+from monitord.store.database import Database
 
 CONSTANT_RATE = (
     "The MTTF bounds assume a constant failure rate, at the ages observed. "
@@ -41,21 +42,20 @@ class _Pool:
 
 
 class Pools:
-    def __init__(self, confidence: float) -> None:
-        self._confidence = confidence
+    def __init__(self, database: Database, confidence: float) -> None:
+        self._database, self._confidence = database, confidence
         self._pools: dict[_Key, _Pool] = {}
         self._tests: dict[str, TestProgress | None] = {}
 
-    def add(self, module: ModuleStatus, assessment: Assessment) -> None:
-        for test, share in assessment.shares.items():
+    def add(self, module: ModuleStatus, part: Part, shares: Mapping[str | None, Share]) -> None:
+        for test, share in shares.items():
             if test is None and module.test and share.device_hours < 1 and not share.failures:
                 continue
             alone = None if module.part_number or test else module.id
             key = _Key(test, module.vendor, module.part_number, alone, module.simulated)
             if test and test not in self._tests:
-                database = assessment.record.database
-                self._tests[test] = database.document(PROGRESS, test, TestProgress)
-            pool = self._pools.setdefault(key, _Pool(assessment.part, self._tests.get(test or "")))
+                self._tests[test] = self._database.document(PROGRESS, test, TestProgress)
+            pool = self._pools.setdefault(key, _Pool(part, self._tests.get(test or "")))
             pool.members.append((module, _as_tested(module, share, pool.test)))
 
     def populations(self) -> list[Population]:

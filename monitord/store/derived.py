@@ -33,3 +33,11 @@ def save_estimates(database: Database, rows: Sequence[Sequence[object]]) -> None
     """Each row has the columns of the table `estimates`, which is for other programs to read."""
     statement = "INSERT OR REPLACE INTO estimates VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?)"
     database.execute_many(statement, rows)
+
+
+def record_mark(database: Database) -> tuple[int, ...]:
+    """The latest sequence number, then what tells a change to the past."""
+    query = (
+        "SELECT (SELECT sequence FROM host), count(*), total(revision), count(port) FROM subjects"
+    )
+    return tuple(map(int, database.rows(query)[0]))

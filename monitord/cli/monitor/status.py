@@ -55,6 +55,7 @@ def _label(text: str) -> tuple[str, str]:
     type=OUTPUT_FILE,
     help="Write SERIAL's history as one HTML page, to print and send with a return.",
 )
+@click.option("--fresh", is_flag=True, help="At a large site, work all estimates out now.")
 @json_option
 def command(
     serial: str | None,
@@ -66,6 +67,7 @@ def command(
     whole: bool,
     sheet: Path | None,
     page: Path | None,
+    fresh: bool,
     as_json: bool,
 ) -> None:
     """Show which modules to replace, inspect or watch, and why; or explain one module.
@@ -83,6 +85,7 @@ def command(
     from monitord.status.alerts import active_alerts
     from monitord.status.explain import explain
     from monitord.status.history_sheet import history_sheet
+    from monitord.status.kept import kept_status
     from monitord.status.present_time import present_ms
     from monitord.status.selection import Selection, narrow, unmatched
     from monitord.status.survey import assessing, survey
@@ -100,10 +103,14 @@ def command(
     setup = find_settings(config, state)
     check_outputs([sheet, page], [config, setup.state / FILE_NAME])
     with Database(setup.state) as database:
-        join_twins(database, present_ms(database))
+        now_ms = present_ms(database)
+        join_twins(database, now_ms)
         subject = None if serial is None else find_module(database, serial)
         setup, broken_parts = setup.with_usable_parts(database)
-        status = survey(database, setup, present_ms(database), record=False).status
+        kept = (
+            None if fresh else kept_status(database, setup, now_ms, subject.id if subject else None)
+        )
+        status = kept or survey(database, setup, now_ms, record=False).status
         status.warnings[:0] = broken_parts
         note(*(broken_parts if subject or sheet else []))  # these forms show no host's warnings
         note(*unmatched(selection, status.modules))
