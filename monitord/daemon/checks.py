@@ -7,6 +7,7 @@ from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
 from math import isnan
+from pathlib import Path
 from typing import Literal
 
 from monitord.base.clock import SystemClock
@@ -14,6 +15,7 @@ from monitord.base.errors import MonitordError
 from monitord.base.faults import Faults
 from monitord.base.text import count, figure
 from monitord.daemon.service import NOTHING_TO_POLL, check_secrets, serves_history
+from monitord.drivers.cages import short_file_remedy
 from monitord.drivers.ports import expand_ports
 from monitord.life.part import Part, first_match
 from monitord.polling.devices import Bus, PolledPort, PolledSource, Probe
@@ -137,6 +139,9 @@ def _port(cage: PolledPort, path: str | None, parts: list[Part]) -> Iterator[Che
         measured = f"{reading.temperature_c:.1f} °C, {reading.state.name.lower()}"
         yield Check("ok", name, f"{what}, {identity.standard}, {measured}, {model}")
     yield from (Check("warning", name, warning) for warning in identity.warnings)
+    unread = identity.standard == "SFF-8472" and identity.ddm and reading is None
+    if unread and path and (remedy := short_file_remedy(Path(path))):
+        yield Check("warning", name, remedy)
     if cage.place.silence_is_off and cage.probe is None:
         yield Check("warning", name, "silence = 'off' needs a sensor, or that time is unobserved")
 
