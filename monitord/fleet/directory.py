@@ -5,8 +5,9 @@ from collections.abc import Set
 from contextlib import suppress
 
 from monitord.fleet.roster import Roster
-from monitord.fleet.sightings import IDENTITY, Place, Serial, name_of, rows_named
+from monitord.fleet.sightings import IDENTITY, Place, Serial, as_compared, name_of, rows_named
 from monitord.timeseries.engine import Engine, FileLimitError, Scope
+from monitord.timeseries.lines import Tags
 
 
 def repeated_serials(engine: Engine, ever: Scope) -> set[Serial] | None:
@@ -25,15 +26,19 @@ def locate(
     if repeated is not None:
         with suppress(FileLimitError):
             found = rows_named(engine, "seen", ["week"], {roster.ever: repeated | also})
-            return [(name_of(row.tags), row.tags["origin"]) for _, row in found]
+            return [_place(row.tags) for _, row in found]
     rows = [
         row
         for scope in roster.scopes
         for row in engine.latest("module_totals", ["last_seen_s"], scope)
         if row.values["last_seen_s"]
     ]
-    hosts = Counter(row.named(IDENTITY) for row in rows)
-    wanted = also | {serial for serial, times in hosts.items() if times > 1}
-    return [
-        (name_of(row.tags), row.tags["origin"]) for row in rows if row.named(IDENTITY) in wanted
-    ]
+    serials = [as_compared(row.named(IDENTITY)) for row in rows]
+    wanted = {*map(as_compared, also), *(each for each, n in Counter(serials).items() if n > 1)}
+    return [_place(row.tags) for row, each in zip(rows, serials, strict=True) if each in wanted]
+
+
+def _place(tags: Tags) -> Place:
+    """With the serial as that host spells it."""
+    spelled = {"serial": tags["spelled"]} if tags.get("spelled") else {}
+    return name_of({**tags, **spelled}), tags["origin"]

@@ -10,7 +10,15 @@ import numpy as np
 
 from monitord.base.units import FIT_HOURS
 from monitord.fleet.roster import Roster
-from monitord.fleet.sightings import HostView, Name, Place, add_details, find_sightings, name_of
+from monitord.fleet.sightings import (
+    HostView,
+    Name,
+    Place,
+    add_details,
+    as_compared,
+    find_sightings,
+    name_of,
+)
 from monitord.life.damage import cumulative_hazard
 from monitord.life.estimate import Ageing, Life, Quantiles
 from monitord.life.part import Cycling
@@ -118,10 +126,18 @@ class Journey:
                 share = self._share_before_return(each) if each is fatal else 1
                 counted |= {name: each[name] * share for name in _HOURS}
             counted["failures"] = each is fatal
+            counted["doubtful_hours"] = self._doubtful_hours(each)
             if each is self.current:
                 counted |= self._as_one_module()
                 counted["expected_failures"] += 0 if fatal and fatal is not each else self._wear()
             yield each, {name: counted[name] - each[name] for name in PART_FIELDS}
+
+    def _doubtful_hours(self, sighting: HostView) -> float:
+        """Those since the first suspicion, on whichever host."""
+        if self.outcome != FailureCode.SUSPECTED:
+            return 0.0
+        later = any(e["suspected_failures"] and _after(sighting, e) for e in self.sightings)
+        return sighting["equivalent_hours" if later else "doubtful_hours"]
 
     def _share_before_return(self, sighting: HostView) -> float:
         first_s, last_s = sighting["first_seen_s"], sighting["last_seen_s"]
@@ -188,17 +204,19 @@ def find_journeys(
     journeys, shared = _grouped(sightings, returns)
     moved = [journey for journey in journeys if journey.needs_correcting]
     add_details(engine, [each.current for each in moved], "estimate", ["random_rate_fit"])
-    # Only after a failure do a host's hours stop counting, and it pools none with no part number.
+    # A host's hours change only after a failure or a suspicion; it pools none with no part number.
     dead = [
         each
         for journey in moved
         for each in journey.sightings
-        if journey.outcome == FailureCode.FAILED or not each.name[1]
+        if journey.outcome != FailureCode.NONE or each["suspected_failures"] or not each.name[1]
     ]
-    add_details(engine, dead, "module_totals", (*_HOURS, "failed_s"))
+    add_details(engine, dead, "module_totals", (*_HOURS, "failed_s", "doubtful_hours"))
     for each in dead:
         for row in each.detail("module_totals"):
             each.totals.values.update(row.values)
+        if not each["suspected_failures"]:  # the store still has those of a settled suspicion
+            each.totals.values.pop("doubtful_hours", None)
     return journeys, shared
 
 
@@ -227,9 +245,10 @@ def _fullest_names(names: Set[Name]) -> dict[Name, Name]:
     fullest: dict[Name, Name] = {}
     for name in sorted(names, key=lambda each: (-sum(map(bool, each[:2])), each)):
         key = Key(name[0], name[1], name[2], name[3])
-        found = fitting(key, heads[name[2:]]) if key.serial else []
+        alike = heads[as_compared(name[2:])]
+        found = fitting(key, alike) if key.serial else []
         if len(found) != 1:
-            heads[name[2:]].append(key)
+            alike.append(key)
         fullest[name] = found[0][:4] if len(found) == 1 else name
     return fullest
 

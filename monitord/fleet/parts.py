@@ -210,7 +210,8 @@ def _population(
     hours, expected = sums["equivalent_hours"], max(sums["expected_failures"], 0.0)
     ahead = max(sums["next_year_failures"], 0.0) if in_service else 0.0
     bounds = mttf_bounds(hours, failures, confidence)
-    if_counted = mttf_bounds(hours, failures + suspected + removals, confidence)
+    sure_hours = max(hours - sums["doubtful_hours"], 0.0)
+    if_counted = mttf_bounds(sure_hours, failures + suspected + removals, confidence)
     calibration = calibrate(expected, failures, confidence, assumed=assumed)
     rate_fit = sums["failure_rate_fit"] / in_service if in_service else None
     calibrated, years = ahead * calibration.factor, sums["device_hours"] / HOURS_PER_YEAR

@@ -160,7 +160,10 @@ def _reliability(fleet: Fleet) -> list[Block]:
             "Unexplained\nremovals",
             "Lower bound\nif counted, h",
         ]
-        caption = "Death can look like either. 'monitord fail' confirms one; 'exclude' clears it."
+        caption = (
+            "Each of these may have been a failure. 'monitord fail' confirms one; "
+            "'monitord exclude' clears it."
+        )
         blocks.append(ReportTable(headers, doubts, caption))
     return blocks
 

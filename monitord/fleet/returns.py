@@ -39,6 +39,7 @@ def record_fleet_returns(
         except InputError as error:
             row.result, row.reason = "refused", str(error)
             continue
+        name = next((view.name for view in journey.sightings if view.name in stored), name)
         on_a_host = any(view["failures"] for view in journey.sightings)
         if undo and name not in stored:
             row.result, row.reason = "refused", "the fleet's list of returns does not have it"
@@ -48,7 +49,7 @@ def record_fleet_returns(
             row.result = "taken_back" if undo else "recorded"
             row.time = None if undo else iso_time(failed_s * 1000)
             stored[name] = failed_s
-            lines.append(f"{body(_series(journey), {'failed_s': failed_s})} {now_ms}")
+            lines.append(f"{body(_series(name, journey), {'failed_s': failed_s})} {now_ms}")
     tally = WriteTally()
     with Connection.to_store(store, folder) as connection:
         Writer(connection, store).write(lines, tally)
@@ -73,9 +74,9 @@ def _find(
     return found, stored
 
 
-def _series(journey: Journey) -> str:
+def _series(name: Name, journey: Journey) -> str:
     """The part is spelled as it is compared, so that no host's spelling makes a second series."""
-    tags = dict(zip(MODULE_TAGS, journey.current.name, strict=True))
+    tags = dict(zip(MODULE_TAGS, name, strict=True))
     return series("return", tags | {"simulated": journey.current.totals.tags["simulated"]})
 
 

@@ -7,9 +7,9 @@ from dataclasses import dataclass, field
 from functools import cache
 
 from monitord.fleet.roster import VALUES_PER_QUERY, Roster, batches
-from monitord.readings.names import population_key
+from monitord.readings.names import folded, population_key
 from monitord.timeseries.engine import Engine, Row, Scope
-from monitord.timeseries.lines import Tags, original_text
+from monitord.timeseries.lines import Tags, original_text, stored_text
 from monitord.timeseries.schema import NOT_RANKED, SERVICE_FIELDS, unpack_state
 
 QUERIES_AT_ONCE = 3
@@ -35,6 +35,10 @@ def _part_key(vendor: str, part_number: str) -> tuple[str, str]:
 
 def name_of(tags: Tags) -> Name:
     return *part_of(tags), *(tags.get(name, "") for name in IDENTITY)
+
+
+def as_compared(serial: Serial) -> Serial:
+    return stored_text(folded(original_text(serial[0]))), *serial[1:]
 
 
 @dataclass

@@ -13,6 +13,7 @@ from monitord.forwarding.verdicts import verdict_line
 from monitord.life.estimate import Life
 from monitord.life.part import Part
 from monitord.life.spares import next_year_failures
+from monitord.readings.names import folded
 from monitord.runtime.monitor import POLLS_PER_REFRESH
 from monitord.settings.configuration import Settings
 from monitord.status.failure import PRIOR
@@ -194,6 +195,7 @@ def _module_fields(member: Member) -> dict[str, float]:
         "equivalent_hours": totals.equivalent_hours,
         "failures": totals.failures,
         "suspected_failures": totals.suspected_failures,
+        "doubtful_hours": totals.doubtful_hours,
         "unexplained_removals": totals.unexplained_removals,
         "expected_failures": totals.expected_failures,
         "in_service": in_service,
@@ -209,12 +211,18 @@ def _module_lines(source: Speaker, member: Member, fields: dict[str, float]) -> 
     status = member.status
     tags = source.subject_tags(member.key, status.simulated)
     left_out = {*FLAGS, *(() if fields["in_service"] else SERVICE_FIELDS)} - {"failures"}
+    if not fields["suspected_failures"]:
+        left_out.add("doubtful_hours")
     totals = {name: value for name, value in fields.items() if name not in left_out}
     totals["state"] = pack_state(fields, _outcome(status))
     if status.failure and fields["failures"]:
         totals["failed_s"] = parse_time_ms(status.failure.time) / 1000
     yield body(series("module_totals", tags | _lot(member) | label_tags(status.labels)), totals)
     yield body(series("seen", tags), {"week": 1})
+    if (serial := folded(member.key.serial)) != member.key.serial and not tags.get("apart"):
+        # The store finds moved modules by equal serials, and cannot ignore letter case itself.
+        alias = {"serial": serial, "spelled": member.key.serial}
+        yield body(series("seen", tags | alias), {"week": 1})
     if status.port is not None:
         yield body(series("placement", tags | {"port": status.port}), {"present": 1})
     yield body(series("estimate", tags), _estimate(status))

@@ -23,6 +23,7 @@ from monitord.store.enrolments import Enrolment
 from monitord.store.events import Event, events_of
 from monitord.store.pages import Entry
 from monitord.store.records import EVER, Record
+from monitord.store.stays import stays_of
 from monitord.stress.history import History, join
 
 
@@ -61,9 +62,8 @@ class Assessment:
         self.enrolments = [each for each in enrolments if each.subject == self.subject.id]
         self.events = events_of(record.database, self.subject.id)
         limits = drifting.limits_of(self.part.failure, self.subject.identity, settings.verdict)
-        self.watch, self.watch_to_store = follow(
-            record, self.part.failure, limits, moved_ms(self.events)
-        )
+        moved = moved_ms(self.events, stays_of(record.database, self.subject.id))
+        self.watch, self.watch_to_store = follow(record, self.part.failure, limits, moved)
         episodes = self.watch.scan.found(self.part.failure)
         self.failure: FailureState | None = failure_state(episodes, self.part.failure, self.events)
         self._prior = next((each for each in reversed(self.events) if each.kind == PRIOR), None)
@@ -130,6 +130,7 @@ class Assessment:
             equivalent_hours=share.equivalent_hours,
             failures=share.failures,
             suspected_failures=share.suspected,
+            doubtful_hours=share.doubtful_hours,
             unexplained_removals=share.removals,
             expected_failures=float(share.expected_failures[0]),
             damage={a.mechanism.name: float(a.damage[0]) for a in life.ageing} if life else {},

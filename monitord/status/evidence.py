@@ -52,6 +52,8 @@ def gather(assessment: Assessment, module: ModuleStatus, *, silent: bool) -> Evi
     evidence.receiving_since_ms = watch.levels.first_light_ms
     # A port that is shut gets no light, and its laser's cooler is off.
     on = [row for row in watch.levels.latest if int(row[FLAGS]) & samples.STATE_BITS == State.ON]
+    if watch.levels.driven and not on:
+        evidence.off_since_ms = int(watch.levels.driven[-1][samples.TIME_MS])
     evidence.receivers = [
         Receiver(lane=lane + 1, latest=median(_column(on, lane, 2)), baseline=median(first))
         for lane, first in enumerate(watch.levels.first_light)

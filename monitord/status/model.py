@@ -173,6 +173,7 @@ class Totals(Struct, kw_only=True):
     equivalent_hours: float = 0.0
     failures: int = 0
     suspected_failures: int = 0
+    doubtful_hours: float = 0.0  # the equivalent hours since a suspected failure
     unexplained_removals: int = 0
     expected_failures: float = 0.0
     damage: dict[str, float] = {}  # by mechanism; life tests count here

@@ -22,6 +22,7 @@ from monitord.store.database import Database
 from monitord.store.derived import merged_watches, read_watch
 from monitord.store.events import Event
 from monitord.store.records import EVER, Record
+from monitord.store.stays import PortStay
 from monitord.verdict.alarms import dark_mw
 
 STILL_SAMPLES = 100  # no real reading repeats to the last bit so often
@@ -86,11 +87,20 @@ def follow(
     return watch, to_store
 
 
-def moved_ms(events: Sequence[Event]) -> int | None:
+def moved_ms(events: Sequence[Event], stays: Sequence[PortStay]) -> int | None:
     """When it last came to another port than the one before."""
     ports = sorted((e.time_ms, e.detail.get("port", "")) for e in events if e.kind == "inserted")
     moves = [time_ms for (_, then), (time_ms, now) in pairwise(ports) if then != now]
-    return moves[-1] if moves else None
+    # A log may have it in several ports at once, as in a breakout. That is no move.
+    held: set[str] = set()
+    until_ms = -EVER
+    for stay in sorted((each for each in stays if each.logged), key=lambda each: each.first_ms):
+        if held and stay.port not in held and stay.first_ms > until_ms:
+            moves.append(stay.first_ms)
+            held.clear()
+        held.add(stay.port)
+        until_ms = max(until_ms, stay.last_ms)
+    return max(moves, default=None)
 
 
 def _resumed(stored: Watch | None, record: Record, criteria: Criteria) -> Watch:

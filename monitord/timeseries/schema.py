@@ -20,6 +20,7 @@ PART_FIELDS = (
     "equivalent_hours",
     "failures",
     "suspected_failures",
+    "doubtful_hours",
     "unexplained_removals",
     "expected_failures",
     *SERVICE_FIELDS,

@@ -179,6 +179,7 @@ class Evidence(Struct, kw_only=True):
     transmitting_since_ms: int = 0
     receiving_since_ms: int = 0
     latest_ms: int = 0
+    off_since_ms: int | None = None  # when its lasers were last driven, if they are now off
     findings: Sequence[Finding] = ()  # any further evidence, already judged
     previous: Verdict | None = None
 

@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterable, Iterator
 from itertools import chain
 
 from monitord.base.text import dbm
+from monitord.base.units import MS_PER_DAY, iso_time
 from monitord.life.criteria import DARK_MW
 from monitord.readings.quantities import QUANTITIES
 from monitord.verdict import diagnostics, sentences
@@ -56,6 +57,18 @@ def dark_lasers(evidence: Evidence) -> Iterator[Finding]:
         lane = evidence.never_lit[0]
         sentence = f"Lane {lane} draws current, but has never shown any transmit power."
         yield Finding("inspect", "suspected", sentence, 1, lane, "tx_power_mw")
+
+
+def resting_lasers(evidence: Evidence) -> Iterator[Finding]:
+    """A dead driver can read just as a shut port does, so old readings must not pass for new."""
+    since_ms = evidence.off_since_ms
+    if since_ms is not None and not evidence.failure and evidence.latest_ms - since_ms > MS_PER_DAY:
+        sentence = (
+            f"Its laser has been off since {iso_time(since_ms)[:10]}, as in a shut port, so it is "
+            "judged as it was then."
+        )
+        detail = "If its port is enabled, it may have failed."
+        yield Finding("ok", "sound", sentence, math.inf, quantity="bias_ma", detail=detail)
 
 
 def received_power(evidence: Evidence) -> Iterator[Finding]:
@@ -148,6 +161,7 @@ RULES: tuple[Callable[[Evidence], Iterator[Finding]], ...] = (
     own_alarms,
     limits,
     dark_lasers,
+    resting_lasers,
     received_power,
     diagnostics.errors,
     diagnostics.laser,

@@ -22,3 +22,15 @@ def test_one_population_and_one_module(server, fleet, tmp_path, cli, names):
     (part,) = fleet()["populations"]
     assert (part["vendor"], part["part_number"]) == ("FINISAR CORP.", "LR-1")
     assert (part["modules"], part["in_service"], part["device_hours"]) == (2, 2, 250)
+
+
+@pytest.mark.parametrize("serials", [("ab1", "AB1"), ("Ab1", "aB1"), ("ab1", "ab1")])
+def test_a_moved_module_is_followed_in_any_letter_case(server, fleet, tmp_path, cli, serials):
+    hosts = hosts_of(server, tmp_path, clock := clock_from(10))
+    for host, serial, hours in zip(hosts, serials, (range(101), range(150, 201)), strict=True):
+        import_log(cli, host, [(clock.time() + h * HOUR_S, "A", "LR-1", serial, 40) for h in hours])
+        assert cli("resend", "-c", host.config).code == 0
+    answer = fleet()
+    (part,) = answer["populations"]
+    assert (part["modules"], part["in_service"], part["device_hours"]) == (1, 1, 150)
+    assert answer["moved_modules"] == 1

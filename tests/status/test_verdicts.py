@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 from monitord.store.database import FILE_NAME
+from tests.lifecycle.desk import Desk
 
 HEADER = "time,serial,part_number,temperature_c,bias_ma,tx_power_mw,rx_power_mw\n"
 
@@ -149,3 +150,34 @@ def test_received_power_that_fades_to_dark_stays_inspect_until_it_moves(rack, mo
     rack.plug(1, module)
     rack.poll(10)
     assert rack.module("A1").verdict.action == "ok"
+
+
+LIT = {"serial": "A1", "bias_ma": 7, "tx_power_mw": 0.5, "rx_power_mw": 0.5}
+
+
+def lit(hours, **cells):
+    return [([hour], LIT | {"bias_ma": 7 + hour % 3 / 100} | cells) for hour in hours]
+
+
+@pytest.mark.parametrize("at_once", [True, False], ids=["one import", "two imports"])
+@pytest.mark.parametrize(
+    ("before", "after", "action"),
+    [("a", "b", "ok"), ("a", "a", "inspect"), ("ab", "ab", "inspect")],
+)
+def test_a_logged_move_begins_a_new_baseline_of_light(
+    cli, tmp_path, before, after, action, at_once
+):
+    desk = Desk(cli, tmp_path)
+    earlier = [run for port in before for run in lit(range(100), port=port)]
+    later = [run for port in after for run in lit(range(100, 200), port=port, rx_power_mw=0.15)]
+    for runs in [earlier + later] if at_once else [earlier, later]:
+        desk.logs(*runs)
+    assert desk.modules()["A1"]["verdict"]["action"] == action
+
+
+def test_a_laser_that_is_off_is_not_called_steady(cli, tmp_path):
+    desk = Desk(cli, tmp_path)
+    desk.logs(*lit(range(240)), (range(240, 300), LIT | {"bias_ma": 0, "tx_power_mw": 0}))
+    verdict = desk.modules()["A1"]["verdict"]
+    assert verdict["action"] == "ok"
+    assert verdict["reason"].startswith("Its laser has been off since 2024-01-10")
