@@ -160,6 +160,7 @@ class Stress(NamedTuple):
 class Evidence(Struct, kw_only=True):
     settings: VerdictSettings = VerdictSettings()
     part: tuple[str, ...] | None = None  # modules with the same one are peers
+    peers_ageing: float = 0.0  # the share of them with a believed trend; comparing sets it
     switch: str | None = None
     out_of_service_because: str | None = None
     unknown_because: str | None = None  # a sentence

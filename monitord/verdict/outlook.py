@@ -8,6 +8,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import ndtr
 
 from monitord.life.drift.estimate import Trend
 from monitord.life.drift.forecast import ChannelForecast
@@ -26,6 +27,11 @@ _QUANTILE_HAZARDS = np.log(-np.log1p(-np.array([0.05, 0.5, 0.95])))
 VAGUE_SHARE, VAGUE_LOG_HOURS = 0.1, (math.log(1e4), math.log(1e7))
 UNSEEN_SHARE = 0.1  # of the lasers that wear out, those that show no drift long before
 MOST_PLACEHOLDER_HAZARD = 0.02  # within the horizon: a placeholder alone never calls for action
+# Drift is believed sooner where ageing is expected. It counts for this much more, times the part
+# file's chance of wear-out within a few times its age, or times the share of its peers that age.
+SOONER, FORESEEN_AGES, MOST_PEERS_AGEING = 1.0, 3, 0.4
+STEPPED_SHARE = 0.75  # of a switch's change, which a lane's forecast must have taken for a step
+PRESENT_PACE_SD = 0.6  # of ln(time), for a straight line that stands in for a path of any shape
 
 
 class Outlook(NamedTuple):
@@ -62,11 +68,18 @@ def outlook(evidence: Evidence) -> Outlook | None:
         prior += VAGUE_SHARE * (np.interp(np.log(hours), VAGUE_LOG_HOURS, (0, 1)) - prior)
     used = max(forecast.margin_used for _, forecast in measured)
     failed = level = _given_little_drift(prior, hours, age_hours, used)
+    expected = min(evidence.peers_ageing, MOST_PEERS_AGEING)
+    if trusted:
+        foreseen_hours = FORESEEN_AGES * age_hours + hours[_HORIZON]
+        expected = max(expected, float(np.interp(foreseen_hours, hours, prior)))
     drifting: list[tuple[Transmitter, float]] = []
     for signal, forecast in measured:
-        if forecast.passage and (belief := _belief(signal, forecast)):
-            waited = forecast.hours_since(evidence.transmitting_hours)
-            own = forecast.chance_within(hours * duty + waited)
+        if forecast.passage and (belief := _belief(signal, forecast, expected)):
+            if signal.shared == 1:
+                waited = forecast.hours_since(evidence.transmitting_hours)
+                own = forecast.chance_within(hours * duty + waited)
+            else:
+                own = _at_present_pace(signal, forecast, hours * duty)
             if trusted:
                 own = _with_prior(own, prior, hours, age_hours)
             own = level + belief * (own - level)
@@ -95,15 +108,30 @@ def _hazard(life: Life, hours: Array) -> Array:
     return np.exp(np.interp(_LOG_AHEAD, _LOG_AHEAD[_COARSE], np.log(coarse)))
 
 
-def _belief(signal: Transmitter, forecast: ChannelForecast) -> float:
+def _belief(signal: Transmitter, forecast: ChannelForecast, expected: float) -> float:
     """The latest readings must bear the forecast out."""
-    used = forecast.margin_used
-    if forecast.limit is None or not forecast.belief(used) or not signal.baseline > 0:
+    if forecast.limit is None or not signal.baseline > 0:
         return 0.0
-    if signal.shared != 1:
-        return 0.0  # the forecast mixes the switch's change with its own
-    drifted = signal.level - forecast.stepped - signal.baseline
-    return forecast.belief(min(used, 2 * drifted / (forecast.limit - signal.baseline)))
+    used, sooner = forecast.margin_used, 1 + SOONER * expected
+    if not forecast.belief(used * sooner):
+        return 0.0
+    margin = forecast.limit - signal.baseline
+    shift = (signal.shared - 1) * signal.baseline
+    if not shift:
+        drifted = signal.level - forecast.stepped - signal.baseline
+        return forecast.belief(sooner * min(used, 2 * drifted / margin))
+    if forecast.stepped / shift < STEPPED_SHARE:
+        return 0.0  # its trend mixes the switch's change with its own
+    levels = (forecast.level or 0) - forecast.stepped, signal.level
+    return forecast.belief(sooner * min((each - signal.baseline) / margin for each in levels))
+
+
+def _at_present_pace(signal: Transmitter, forecast: ChannelForecast, hours: Array) -> Array:
+    """For a lane whose switch has shifted its readings, and so the limit of its stored forecast."""
+    pace = (forecast.drift_per_hour or math.nan) / signal.shared
+    left_hours = max(((forecast.limit or 0) - signal.level) / pace, 1.0)
+    sd = math.hypot(PRESENT_PACE_SD, (forecast.drift_sd_per_hour or 0) / signal.shared / pace)
+    return np.asarray(ndtr(np.log(hours / left_hours) / sd))
 
 
 def _given_little_drift(prior: Array, hours: Array, age_hours: float, used: float) -> Array:

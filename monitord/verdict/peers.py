@@ -22,7 +22,7 @@ LEAST_SHARED, SHARED_SPREAD = 0.04, 0.2  # a batch that merely ages together spr
 
 
 def compare(modules: Sequence[Evidence]) -> None:
-    """Fills in `shared` and `apart`, from the modules that are in service."""
+    """Fills in `shared`, `apart` and `peers_ageing`, from the modules that are in service."""
     switches, parts = defaultdict(list), defaultdict(list)
     for index, each in enumerate(modules):
         if each.out_of_service_because is None and each.transmitters:
@@ -36,6 +36,8 @@ def compare(modules: Sequence[Evidence]) -> None:
                 lanes = ([s for s in each.transmitters if s.quantity == name] for each in members)
                 _find_shared([[(s, s.level / s.baseline) for s in own] for own in lanes])
     for members in parts.values():
+        if len(members) >= FEWEST_PEERS:
+            _find_ageing(members)
         for name in LEAST_APART:
             lanes = (
                 [s for s in m.transmitters if s.quantity == name and s.latest > 0] for m in members
@@ -46,16 +48,50 @@ def compare(modules: Sequence[Evidence]) -> None:
 
 def _find_shared(modules: Sequence[Sequence[tuple[Transmitter | Receiver, float]]]) -> None:
     """Each module is its lanes, each with the ratio of its level to its baseline."""
-    changes = [[math.log(ratio) for _, ratio in own if ratio > 0.05] for own in modules]
-    typical = [sorted(own)[len(own) // 2] for own in changes if own]
+    lit = ([lane for lane in own if lane[1] > 0.05] for own in modules)
+    typical = [sorted(own, key=lambda lane: lane[1])[len(own) // 2] for own in lit if own]
     if len(typical) < FEWEST_ON_A_SWITCH:
         return
-    shared = sorted(typical)[len(typical) // 2]
-    alike = sum(abs(each - shared) <= SHARED_SPREAD * abs(shared) + 0.01 for each in typical)
-    if abs(shared) >= LEAST_SHARED and alike >= SHARING_SHARE * len(typical):
+    changes = [math.log(ratio) for _, ratio in typical]
+    shared = sorted(changes)[len(changes) // 2]
+    if abs(shared) < LEAST_SHARED:
+        return
+    spread = SHARED_SPREAD * abs(shared) + 0.01
+    # Those that have aged as well would pull the median their way, and hide their own change.
+    near = sorted(each for each in changes if abs(each - shared) <= spread)
+    shared = near[len(near) // 2]
+    alike = sum(
+        abs(change - shared) <= spread or _stepped_by(signal, shared, spread)
+        for (signal, _), change in zip(typical, changes, strict=True)
+    )
+    if alike >= SHARING_SHARE * len(typical):
         for signal, ratio in (lane for own in modules for lane in own):
             if ratio > 0.05 and math.log(ratio) / shared > 0.5:
                 signal.shared = math.exp(shared)
+
+
+def _stepped_by(signal: Transmitter | Receiver, shared: float, spread: float) -> bool:
+    """Whether it made the same step, at any level between its baseline and its level now."""
+    forecast = signal.forecast if isinstance(signal, Transmitter) else None
+    if forecast is None or not forecast.stepped or forecast.level is None:
+        return False
+    levels = signal.baseline, forecast.level - forecast.stepped
+    least, most = math.expm1(shared - spread), math.expm1(shared + spread)
+    steps = [forecast.stepped / level for level in levels if level > 0]
+    return min(steps) <= most and max(steps) >= least
+
+
+def _find_ageing(members: Sequence[Evidence]) -> None:
+    ageing = [
+        any(
+            s.forecast and s.forecast.passage and s.shared == 1 and s.forecast.belief() >= 0.5
+            for s in each.transmitters
+        )
+        for each in members
+    ]
+    count = sum(ageing)
+    for each, itself in zip(members, ageing, strict=True):
+        each.peers_ageing = (count - itself) / (len(members) - 1)
 
 
 def _find_apart(modules: Sequence[Sequence[Transmitter]], least: float) -> None:

@@ -15,7 +15,7 @@ from monitord.verdict.links import by_link
 from monitord.verdict.model import Action, Cause
 
 DOUBT_SDS = 2
-UNFORECAST_SHARE = 0.5  # of the margin; a lane whose switch has changed has no forecast to warn by
+UNFORECAST_SHARE = 0.5  # of the margin; a lane whose switch has changed may have no forecast
 LOOK_AT = "check the fibre, its connectors and the far end"
 
 

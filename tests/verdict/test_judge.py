@@ -27,11 +27,13 @@ OWN = {
 }
 
 
-def lane(rise=0.0, number=1, start_ma=7.0, mean_c=45.0, latest=None):
+def lane(rise=0.0, number=1, start_ma=7.0, mean_c=45.0, latest=None, shift=1.0, season_c=0.0):
     """Half a year in which bias rises steadily by `rise`, and by 1 % for each degree."""
     rng = np.random.default_rng(number)
     temperature_c = mean_c + 3 * np.sin(2 * np.pi * HOURS / 24)
+    temperature_c += season_c * np.sin(2 * np.pi * HOURS / HOURS[-1])
     true = start_ma * (1 + rise * HOURS / HOURS[-1]) * np.exp(0.01 * (temperature_c - 45))
+    true[3000:] *= shift
     state = update_drift(None, HOURS, true + rng.normal(0, 0.01, len(HOURS)), temperature_c)
     limits = Limits(2, 13.2, high_ratio=1.2)
     return Transmitter(
@@ -190,3 +192,28 @@ def test_a_change_that_a_whole_switch_shares_is_the_switch_s(switch, action):
     *shared, worn = judged_together([module(each, switch=switch) for each in lanes])
     assert ({each.action for each in shared}, worn.action) == ({action}, "replace")
     assert not switch or "put down to the switch" in shared[0].reason
+
+
+def test_a_shifted_switch_is_known_by_its_step_and_its_lasers_are_still_forecast():
+    rises = (0, 0, 0, 0, 0.17, 0.18, 0.25)
+    found = judged_together([module(lane(rise, shift=1.25), switch="leaf1") for rise in rises])
+    assert [each.action for each in found] == ["ok"] * 4 + ["replace"] * 3
+    assert found[4].life_left_hours.p50 == pytest.approx(4320 * (0.2 / 0.17 - 1), rel=0.3)
+
+
+def test_a_slight_trend_is_believed_sooner_where_peers_or_the_part_file_expect_ageing():
+    def life_left(peers_rise=0.0, **more):
+        peers = [module(lane(peers_rise), part=("A",)) for _ in range(6)]
+        own = module(lane(0.043), part=("A",), **more)
+        return judged_together([own, *peers])[0].life_left_hours.p50
+
+    straight = pytest.approx(4320 * (0.2 / 0.043 - 1), rel=0.15)
+    assert life_left() != straight
+    assert life_left(0.1) == straight
+    assert life_left(stress=stress(20_000)) == straight
+
+
+def test_seasons_make_the_date_less_sure_but_do_not_move_it():
+    steady, seasonal = (judge(module(lane(0.15, season_c=c))).life_left_hours for c in (0, 6))
+    assert seasonal.p50 == pytest.approx(4320 * (0.2 / 0.15 - 1), rel=0.15)
+    assert seasonal.p95 - seasonal.p05 > 2 * (steady.p95 - steady.p05)
