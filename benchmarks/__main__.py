@@ -6,7 +6,8 @@ import sys
 from pathlib import Path
 
 TOPICS = sorted(
-    {path.stem for path in Path(__file__).parent.glob("[a-z]*.py")} - {"host", "mixed_fleet"}
+    {path.stem for path in Path(__file__).parent.glob("[a-z]*.py")}
+    - {"following", "host", "mixed_fleet"}
 )
 
 if unknown := set(sys.argv[1:]) - set(TOPICS):

@@ -19,7 +19,7 @@ from monitord.life.drift.passage import Remaining
 from monitord.life.drift.table import make_record, table_forecast
 
 DATA = Path(__file__).resolve().parents[2] / "shared/data/degradation"
-SEED = 2027  # the model's settings were chosen on seeds below 100
+SEED = 3108  # the model's settings were chosen on seeds below 100
 YEAR = 8760
 READINGS_PER_HOUR = 4  # far fewer than the daemon takes, so less of the quantisation averages out
 BIAS_LSB_MA, POWER_LSB_MW, TEMPERATURE_LSB_C = 0.002, 0.0001, 1 / 256  # SFF-8472
@@ -110,6 +110,7 @@ class Score:
     before_p05: float
     median_error: float
     median_width: float
+    undated: float
 
 
 def score(cases: Sequence[Case]) -> Score:
@@ -118,7 +119,9 @@ def score(cases: Sequence[Case]) -> Score:
     p05, p50, p95 = now + np.array(quantiles).T
     covered = (p05 <= life) & (life <= p95) & (p50 < 1e12)
     error, width = np.median([np.abs(p50 - life), p95 - p05] / life, axis=1)
-    return Score(len(cases), covered.mean(), (life < p05).mean(), error, width)
+    return Score(
+        len(cases), covered.mean(), (life < p05).mean(), error, width, (p05 >= 1e12).mean()
+    )
 
 
 def weather_c(rng: np.random.Generator, hours: np.ndarray) -> np.ndarray:
@@ -264,7 +267,7 @@ def costs() -> Iterator[list[str]]:
 
 
 def print_scores(title: str, scores: dict[str, list[Score]]) -> None:
-    names = ("coverage", "before_p05", "median_error", "median_width")
+    names = ("coverage", "before_p05", "undated", "median_error", "median_width")
 
     def cell(found: list[Score], name: str) -> str:
         shares = (getattr(each, name) for each in found)
@@ -272,7 +275,7 @@ def print_scores(title: str, scores: dict[str, list[Score]]) -> None:
         return " / ".join(f"{100 * x:.{digits}f}" if x < 100 else "–" for x in shares)
 
     rows = [[row, str(s[0].cases), *(cell(s, name) for name in names)] for row, s in scores.items()]
-    print_table([title, "cases", "covers, %", "before p05", "error", "width"], rows)
+    print_table([title, "cases", "covers, %", "before p05", "no date", "error", "width"], rows)
     print()
 
 

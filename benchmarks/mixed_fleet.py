@@ -1,5 +1,6 @@
 """A simulated fleet with the mess of a real one, polled once an hour. It knows the truth."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -61,8 +62,8 @@ def first(condition: np.ndarray) -> float:
     return float(condition.argmax()) if condition.any() else np.inf
 
 
-def make_unit(rng: np.random.Generator, firmware_hour: int) -> Unit:
-    part, switch = str(rng.choice(list(PRODUCTS), p=SHARES)), int(rng.integers(SWITCHES))
+def make_unit(rng: np.random.Generator, firmware_hour: int, shares: Sequence[float]) -> Unit:
+    part, switch = str(rng.choice(list(PRODUCTS), p=shares)), int(rng.integers(SWITCHES))
     product, count = PRODUCTS[part], len(HOURS)
     true_c = drift.weather_c(rng, HOURS)
     on = np.ones(count, bool)
@@ -134,7 +135,9 @@ def make_unit(rng: np.random.Generator, firmware_hour: int) -> Unit:
     )
 
 
-def make_fleet(modules: int, seed: int) -> list[Unit]:
+def make_fleet(modules: int, seed: int, *, worn: bool = False) -> list[Unit]:
+    """With `worn`, all are of the part that wears out, and no switch gets new firmware."""
     rng = np.random.default_rng(seed)
-    firmware_hour = int(rng.uniform(3000, 6000))
-    return [make_unit(rng, firmware_hour) for _ in range(modules)]
+    firmware_hour = len(HOURS) if worn else int(rng.uniform(3000, 6000))
+    shares = [part == "WORN" for part in PRODUCTS] if worn else SHARES
+    return [make_unit(rng, firmware_hour, shares) for _ in range(modules)]

@@ -1,134 +1,32 @@
-"""Scores the verdict on simulated mixed fleets with no part file, against their known truth.
+"""Scores the verdict on simulated fleets with no part file, against their known truth."""
 
-Samples go through the daemon's own summaries, drift, evidence and judge. Only the database is left
-out, so that a year takes minutes.
-"""
-
+import json
+import subprocess
+import tempfile
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
-from types import SimpleNamespace
-from typing import NamedTuple
+from collections.abc import Iterable, Iterator, Sequence
+from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
 
 import numpy as np
-from msgspec import structs
 
-from benchmarks import mixed_fleet
 from benchmarks.drift import YEAR
-from benchmarks.mixed_fleet import PRODUCTS, Unit
+from benchmarks.following import SETTINGS, Fleet, Follower, follow_fleet
+from benchmarks.host import MONITORD, command_cost
+from benchmarks.mixed_fleet import PRODUCTS, Unit, make_fleet
 from monitord.cli.shared.output import print_table
-from monitord.life.damage import damages
-from monitord.life.estimate import NO_CYCLES, Ageing, Life
-from monitord.life.part import Wearout
-from monitord.readings.layout import Block, core_layout
-from monitord.readings.sighting import Identity
-from monitord.settings.configuration import Settings, Setup
-from monitord.status.drifting import limits_of
-from monitord.status.evidence import gather
-from monitord.status.model import ModuleStatus
-from monitord.status.watch import FAINTEST_BASELINE_MW, Watch
-from monitord.stress import hourly
-from monitord.verdict.evidence import Evidence, Stress
+from monitord.readings.samples import TEMPERATURE_C, TIME_MS
 from monitord.verdict.judge import judge
-from monitord.verdict.model import Verdict
-from monitord.verdict.outlook import outlook
 from monitord.verdict.peers import compare
 
-SEEDS = (2028,)  # not one of those on which the rules were chosen
-LOOK_HOURS, SCORED_EVERY = 73, 3  # an odd number of hours, so that looks fall at every time of day
-SETTINGS = Settings(host="benchmark")
-GENERIC = Setup(SETTINGS, None).parts()[-1]
+# The rules were chosen on other seeds.
+SEEDS, WORN_SEED, IMPORT_SEED = (3101, 3102, 3103), 3105, 3107
 HORIZON = SETTINGS.verdict.horizon_hours
 SHOWING = 0.2  # ageing has begun to show when it has used this share of the margin
 BANDS = (0, 0.1, 0.3, 0.5, 0.7, 0.9, 1)
 
 
-class Look(NamedTuple):
-    hour: int
-    verdict: Verdict
-    risks: dict[str, float]  # by other means, at some looks
-
-
-class Follower:
-    """One module's watch, fed as the daemon would feed it."""
-
-    def __init__(self, unit: Unit) -> None:
-        self.unit, product = unit, PRODUCTS[unit.part]
-        self.identity = Identity(thresholds=product.thresholds)
-        self.hours = hourly.summarise(Block(core_layout(product.lanes), unit.rows)).rows
-        self.watch, self.looks = Watch(criteria=GENERIC.failure, revision=0), []
-        self.watch.paths.hold_against(limits_of(GENERIC.failure, self.identity, SETTINGS.verdict))
-        true = structs.replace(
-            GENERIC.wearout[0],
-            median_hours=product.median_hours,
-            sigma=mixed_fleet.SIGMA,
-            temperature_c=mixed_fleet.REFERENCE_C,
-            activation_ev=mixed_fleet.ACTIVATION_EV,
-        )
-        self.models = [(each, self._damage(each)) for each in (GENERIC.wearout[0], true)]
-
-    def _damage(self, mechanism: Wearout) -> np.ndarray:
-        cells = hourly.cells_before(self.hours, np.inf)
-        return damages(mechanism, cells, NO_CYCLES).reshape(2, -1, 3).sum(axis=(0, 2)).cumsum()
-
-    def life(self, hour: int, *, true: bool) -> Life:
-        mechanism, damage = self.models[true]
-        so_far = damage[hour - 1 : hour]
-        ageing = Ageing(mechanism, 0 * so_far, so_far, so_far / hour, np.array([mechanism.scale]))
-        return Life((ageing,), (mixed_fleet.SUDDEN_FIT if true else 50) * 1e-9, 0, False)
-
-    def evidence(self, hour: int) -> Evidence:
-        new = slice(hour - LOOK_HOURS, hour)
-        self.watch.levels.take(self.unit.rows[new], FAINTEST_BASELINE_MW)
-        self.watch.paths.take(self.hours[new])
-        duty = self.watch.paths.transmitting_hours / hour
-        last = SimpleNamespace(last_ms=int(self.unit.rows[hour - 1, 0]))
-        assessment = SimpleNamespace(
-            settings=SETTINGS,
-            part=GENERIC,
-            watch=self.watch,
-            life=self.life(hour, true=False),
-            subject=SimpleNamespace(identity=self.identity),
-            history=SimpleNamespace(recent=SimpleNamespace(duty=duty), latest=last, lanes=1),
-        )
-        port = f"leaf{self.unit.switch}:1"
-        module = ModuleStatus(
-            id=0, name="", vendor="", part_number=self.unit.part, serial="", port=port
-        )
-        evidence = gather(assessment, module, silent=False)
-        evidence.previous = self.looks[-1].verdict if self.looks else None
-        return evidence
-
-    def other_risks(self, evidence: Evidence, hour: int) -> dict[str, float]:
-        true = Stress(self.life(hour, true=True), evidence.stress.remaining_hours, False)
-        ways = {
-            "no part file: joined": {},
-            "no part file: stress alone": {"transmitters": ()},
-            "drift alone": {"stress": None},
-            "true part file: joined": {"stress": true},
-            "true part file: stress alone": {"stress": true, "transmitters": ()},
-        }
-        found = {name: outlook(structs.replace(evidence, **way)) for name, way in ways.items()}
-        return {name: ahead.risk if ahead else 0.0 for name, ahead in found.items()}
-
-
-def follow_fleet(modules: int, seed: int) -> list[tuple[Unit, list[Look]]]:
-    followers = [Follower(unit) for unit in mixed_fleet.make_fleet(modules, seed) if len(unit.rows)]
-    for number, hour in enumerate(range(LOOK_HOURS, YEAR + 1, LOOK_HOURS)):
-        # One that is past its limit is pulled two months later.
-        present = [f for f in followers if hour <= min(len(f.unit.rows), f.unit.passes_hour + 1440)]
-        evidence = [each.evidence(hour) for each in present]
-        compare(evidence)
-        for each, own in zip(present, evidence, strict=True):
-            scored = number % SCORED_EVERY == 0 and _outcome_is_known(each.unit, hour)
-            each.looks.append(Look(hour, judge(own), each.other_risks(own, hour) if scored else {}))
-    return [(each.unit, each.looks) for each in followers]
-
-
-def _outcome_is_known(unit: Unit, hour: int) -> bool:
-    return hour < unit.passes_hour
-
-
-def tallies(fleet: Sequence[tuple[Unit, list[Look]]]) -> dict[str, list[bool]]:
+def tallies(fleet: Fleet) -> dict[str, list[bool]]:
     found = defaultdict(list)
     for unit, looks in fleet:
         actions = [look.verdict.action for look in looks]
@@ -157,7 +55,7 @@ def tallies(fleet: Sequence[tuple[Unit, list[Look]]]) -> dict[str, list[bool]]:
     return dict(sorted(found.items()))
 
 
-def warning_days(fleet: Sequence[tuple[Unit, list[Look]]]) -> Iterator[list[str]]:
+def warning_days(fleet: Fleet) -> Iterator[list[str]]:
     """From the first warning to the limit. A module's own alarm comes late, or not at all."""
     days = defaultdict(list)
     for unit, looks in fleet:
@@ -173,48 +71,103 @@ def warning_days(fleet: Sequence[tuple[Unit, list[Look]]]) -> Iterator[list[str]
         yield [name, str(len(hours)), f"{np.mean(np.array(hours) > 0):.1%}", *shown]
 
 
-def scored_risks(fleet: Sequence[tuple[Unit, list[Look]]]) -> tuple[np.ndarray, dict]:
-    looks = [(unit, look) for unit, own in fleet for look in own if look.risks]
-    failed = np.array([unit.passes_hour <= look.hour + HORIZON for unit, look in looks])
-    risks = {name: np.array([look.risks[name] for _, look in looks]) for name in looks[0][1].risks}
-    return failed, {"verdict": np.array([look.verdict.risk or 0 for _, look in looks]), **risks}
+class Risks:
+    """The looks at modules that had not yet failed, and whether each did within the horizon."""
 
+    def __init__(self, fleet: Fleet) -> None:
+        looks = [(n, look) for n, (_, own) in enumerate(fleet) for look in own if look.risks]
+        self.module = np.array([n for n, _ in looks])
+        self.failed = np.array([fleet[n][0].passes_hour <= x.hour + HORIZON for n, x in looks])
+        self.by = {name: np.array([x.risks[name] for _, x in looks]) for name in looks[0][1].risks}
+        self.verdict = np.array([look.verdict.risk or 0 for _, look in looks])
 
-def report(fleet: Sequence[tuple[Unit, list[Look]]]) -> None:
-    rows = [
-        [name, f"{sum(x):,}", f"{len(x):,}", f"{np.mean(x):.2%}"]
-        for name, x in tallies(fleet).items()
-    ]
-    print_table(["", "count", "of", "share"], rows)
-    print()
-    print_table(["Days of warning", "modules", "in time", "p10", "p50", "p90"], warning_days(fleet))
-    print()
-    failed, risks = scored_risks(fleet)
-    for name in ("verdict", "true part file: joined"):
-        band = np.minimum(np.digitize(risks[name], BANDS), len(BANDS) - 1)
-        rows = [
-            [
+    def standard_error(self, values: np.ndarray, among: np.ndarray | slice = slice(None)) -> float:
+        """Of their mean. The looks at one module are not independent, so they count as one."""
+        values = values[among]
+        by_module = np.bincount(self.module[among], values - values.mean())
+        return float(np.linalg.norm(by_module) / len(values))
+
+    def bands(self, risk: np.ndarray) -> Iterator[list[str]]:
+        band = np.minimum(np.digitize(risk, BANDS), len(BANDS) - 1)
+        for n in np.unique(band):
+            own = band == n
+            error = self.standard_error(self.failed - risk, own)
+            yield [
                 f"{BANDS[n - 1]:.0%} to {BANDS[n]:.0%}",
-                f"{(band == n).sum():,}",
-                *(f"{x[band == n].mean():.1%}" for x in (risks[name], failed)),
+                f"{own.sum():,}",
+                f"{len(set(self.module[own])):,}",
+                f"{risk[own].mean():.1%}",
+                f"{self.failed[own].mean():.1%} ± {error:.1%}",
             ]
-            for n in np.unique(band)
-        ]
-        print_table([f"Risk ({name})", "looks", "mean risk", "failed"], rows)
-        print()
-    rows = [
-        [
-            name,
-            f"{np.mean((risk - failed) ** 2):.5f}",
-            f"{-np.log(np.where(failed, risk, 1 - risk).clip(1e-4)).mean():.4f}",
-        ]
-        for name, risk in risks.items()
+
+    def scores(self) -> Iterator[list[str]]:
+        drift = (self.by["drift alone"] - self.failed) ** 2
+        for name, risk in self.by.items():
+            brier = (risk - self.failed) ** 2
+            yield [
+                name,
+                f"{brier.mean():.5f}",
+                f"{(brier - drift).mean():+.5f} ± {self.standard_error(brier - drift):.5f}",
+                f"{-np.log(np.where(self.failed, risk, 1 - risk).clip(1e-4)).mean():.4f}",
+            ]
+
+
+def write_log(path: Path, unit: Unit, number: int, hours: int) -> Path:
+    names = ("bias_ma", "tx_power_mw", "rx_power_mw")
+    rows = unit.rows[:hours]
+    values = rows[:, -3 * PRODUCTS[unit.part].lanes :]
+    lanes = [f"{names[n % 3]}_{n // 3 + 1}" for n in range(values.shape[1])]
+    times = np.datetime_as_string(rows[:, TIME_MS].astype(np.int64).astype("datetime64[ms]"))
+    who = f"S{number},{unit.part},leaf{unit.switch}:{number}"
+    with path.open("w") as file:
+        print("time,serial,part_number,port,temperature_c", *lanes, sep=",", file=file)
+        for time, celsius, own in zip(times, rows[:, TEMPERATURE_C], values.tolist(), strict=True):
+            print(f"{time}Z", who, f"{celsius:.3f}", *own, sep=",", file=file)
+    return path
+
+
+def through_import(modules: int = 60, seed: int = IMPORT_SEED, hours: int = 6570) -> list[str]:
+    """Holds `following` against the real `import` and `status`. Logs have no thresholds."""
+    units = [unit for unit in make_fleet(modules, seed) if len(unit.rows) >= hours]
+    evidence = [Follower(unit, thresholds=False).evidence(hours) for unit in units]
+    compare(evidence)
+    with tempfile.TemporaryDirectory() as name:
+        logs = [write_log(Path(name, f"{n}.csv"), unit, n, hours) for n, unit in enumerate(units)]
+        command_cost("import", *logs, "--state", state := f"{name}/state")
+        status = subprocess.check_output([*MONITORD, "status", "--json", "--state", state])
+    real = {each["serial"]: each["verdict"] for each in json.loads(status)["modules"]}
+    pairs = [(judge(own), real[f"S{n}"]) for n, own in enumerate(evidence)]
+    return [
+        str(len(pairs)),
+        str(sum(found["action"] != "ok" for _, found in pairs)),
+        str(sum(short.action == found["action"] for short, found in pairs)),
+        f"{max(abs((short.risk or 0) - (found['risk'] or 0)) for short, found in pairs):.2%}",
     ]
-    print_table(["Lower is better", "Brier score", "log loss"], rows)
 
 
-def main(modules: int = 330, seeds: Sequence[int] = SEEDS) -> None:
-    report([each for seed in seeds for each in follow_fleet(modules, seed)])
+def show(headers: list[str], rows: Iterable[list[str]]) -> None:
+    print_table(headers, rows)
+    print(flush=True)
+
+
+def report(mixed: Fleet, worn: Fleet) -> None:
+    counts = tallies(mixed).items()
+    rows = [[name, f"{sum(x):,}", f"{len(x):,}", f"{np.mean(x):.2%}"] for name, x in counts]
+    show(["", "count", "of", "share"], rows)
+    show(["Days of warning", "modules", "in time", "p10", "p50", "p90"], warning_days(mixed))
+    for name, fleet in (("mixed fleets", mixed), ("worn batch", worn), ("both", mixed + worn)):
+        risks, headers = Risks(fleet), ["looks", "modules", "mean risk", "failed"]
+        show([f"Risk, {name}", *headers], risks.bands(risks.verdict))
+    show(["The same, true part file", *headers], risks.bands(risks.by["true part file: joined"]))
+    show(["Mixed fleets", "Brier score", "less drift's", "log loss"], Risks(mixed).scores())
+
+
+def main(modules: int = 330, seeds: Sequence[int] = SEEDS, worn_modules: int = 500) -> None:
+    with ProcessPoolExecutor(len(seeds) + 1) as pool:
+        mixed = [pool.submit(follow_fleet, modules, seed) for seed in seeds]
+        worn = pool.submit(follow_fleet, worn_modules, WORN_SEED, worn=True)
+        report([each for job in mixed for each in job.result()], worn.result())
+    show(["Imported modules", "not ok", "same action", "largest gap in risk"], [through_import()])
 
 
 if __name__ == "__main__":
