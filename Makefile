@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 LINKS := monitord/config monitord/drivers monitord/simulators
 
-.PHONY: demo test test-fast test-oldest lint bench clean
+.PHONY: demo test test-fast test-oldest test-kernel lint bench clean
 
 demo: .venv/installed
 	$(BIN)/monitord demo $(ARGS)
@@ -15,6 +15,9 @@ test-fast: .venv/installed-test
 
 test-oldest:
 	$(PYTHON) .ci/oldest
+
+test-kernel:
+	$(PYTHON) -m tests.kernel $(ARGS)
 
 lint: .venv/installed-test
 	$(BIN)/ruff check .
