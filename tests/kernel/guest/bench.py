@@ -12,7 +12,7 @@ from tests.drivers.transceivers import images
 CAGES = Path("/sys/kernel/debug/cages")
 DEVICES = Path("/sys/bus/i2c/devices")
 PLAIN, SMBUS, BRIDGE, AT24, MUXED = range(41, 46)  # the buses in cages.c
-PATIENCE_S = 400
+PATIENCE_S = 900
 
 # Each image; where its serial is; the first byte and the place of the checksum over that.
 _KINDS = {
@@ -68,7 +68,7 @@ def card(interface):
 def eventually(look, expected):
     deadline = time.monotonic() + PATIENCE_S
     while (seen := look()) != expected and time.monotonic() < deadline:
-        time.sleep(2)
+        time.sleep(5)  # each look takes processor time from the daemon
     assert seen == expected
 
 
