@@ -1,5 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
+# As the program itself sets it. More threads would only spin.
+export OPENBLAS_NUM_THREADS ?= 1
 LINKS := monitord/config monitord/drivers monitord/simulators
 
 .PHONY: demo test test-fast test-oldest test-kernel lint bench clean

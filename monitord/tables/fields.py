@@ -39,7 +39,7 @@ class Field:
 
 
 @dataclass(frozen=True)
-class Series:
+class LongForm:
     """A long table: one column names each row's quantity, and another holds its value."""
 
     name_index: int
@@ -48,9 +48,9 @@ class Series:
 
 
 @dataclass(frozen=True)
-class Layout:
+class FieldMap:
     grid: Grid
     header: list[str]
     skip: int  # rows above the data
     fields: list[Field]
-    series: Series | None = None
+    series: LongForm | None = None

@@ -16,7 +16,7 @@ from monitord.base.decoding import find_encoding
 from monitord.base.errors import InputError
 from monitord.tables.cells import CellBlock, Cells, Grid, as_lines, as_text, parse_text
 from monitord.tables.delimited import DELIMITERS, Delimited
-from monitord.tables.fields import Field, Layout
+from monitord.tables.fields import Field, FieldMap
 from monitord.tables.files.dialects import as_table
 from monitord.tables.files.sources import MAX_TABLE_BYTES, rereadable, too_large, unpacked
 from monitord.tables.measures import find_unit, words
@@ -127,7 +127,7 @@ def _open(
 class _Reader:
     """Converts one file's cells, and keeps what has been settled about them."""
 
-    def __init__(self, path: Path, layout: Layout, options: TableOptions, notes: Notes) -> None:
+    def __init__(self, path: Path, layout: FieldMap, options: TableOptions, notes: Notes) -> None:
         self._path = path
         self._layout = layout
         self._notes = notes

@@ -17,7 +17,7 @@ from monitord.store.recovery.repair import REPAIRED_NAME
 from monitord.web.access import read_access
 from monitord.web.app import create_app
 from tests.store.damage import flip_a_bit, live_a_little, root_page, sql, zero_page
-from tests.store.test_migration import assert_same_results
+from tests.store.test_released_formats import assert_same_results
 
 FORMAT_1 = Path(__file__).parents[1] / "fixtures/format-1"
 VALUES = [

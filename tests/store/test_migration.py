@@ -24,7 +24,7 @@ from monitord.store.schema import MIGRATIONS
 from monitord.timeseries.connection import Connection
 from monitord.timeseries.writer import Writer, WriteTally
 from tests.forwarding.rig import Host, clock_from, run_together
-from tests.store.test_released_formats import summary
+from tests.store.test_released_formats import assert_same_results
 
 FORMAT_1 = Path(__file__).parents[1] / "fixtures/format-1"
 EXPECTED = json.loads((FORMAT_1 / "expected.json").read_text())
@@ -45,16 +45,6 @@ def version(state):
 def contents(path):
     with closing(sqlite3.connect(path)) as connection:
         return connection.execute("PRAGMA user_version").fetchall(), list(connection.iterdump())
-
-
-def assert_same_results(cli, state):
-    def expected(key, value):  # drift is fitted anew, by today's model
-        return approx(value, 0.05) if key == "drift_per_year" and value else approx(value)
-
-    assert summary(cli, state) == {
-        name: {key: expected(key, value) for key, value in values.items()}
-        for name, values in EXPECTED.items()
-    }
 
 
 def die_at_statement(state, number):

@@ -45,22 +45,25 @@ def summary(cli, state):
     return found
 
 
+def assert_same_results(cli, state, folder=FORMATS[0]):
+    """Drift is fitted anew, by today's model, which may find one too slight for the release's."""
+    found, expected = summary(cli, state), json.loads((folder / "expected.json").read_text())
+    for name, values in expected.items():
+        if "drift_per_year" in values:
+            then, now = values.pop("drift_per_year"), found[name].pop("drift_per_year")
+            assert now == approx(then, 0.05) if then else abs(now or 0) < 1.1, name
+    assert found == {name: approx(values) for name, values in expected.items()}
+
+
 @pytest.fixture(params=FORMATS, ids=lambda path: path.name)
 def released(request):
     return request.param, json.loads((request.param / "expected.json").read_text())
 
 
 def test_a_released_database_gives_the_same_results(cli, released, tmp_path):
-    folder, expected = released
+    folder, _ = released
     shutil.copy(folder / FILE_NAME, tmp_path)
-    found = summary(cli, tmp_path)
-    for name, values in expected.items():  # drift is fitted anew, by today's model
-        if values.get("drift_per_year"):
-            assert found[name].pop("drift_per_year") == approx(values.pop("drift_per_year"), 0.05)
-        elif "drift_per_year" in values:  # it may find one that was too slight for the release
-            del values["drift_per_year"]
-            assert abs(found[name].pop("drift_per_year") or 0) < 1.1
-    assert found == {name: approx(values) for name, values in expected.items()}
+    assert_same_results(cli, tmp_path, folder)
 
 
 def test_the_daemon_carries_on_from_a_released_database(rack, released):

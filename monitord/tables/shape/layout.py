@@ -8,7 +8,7 @@ from pathlib import Path
 from monitord.base.errors import InputError, suggestion
 from monitord.readings.quantities import lane_column
 from monitord.tables.cells import HEAD_ROWS, MAX_COLUMNS, Grid
-from monitord.tables.fields import Field, Layout, Series
+from monitord.tables.fields import Field, FieldMap, LongForm
 from monitord.tables.headers import Match, Vocabulary
 from monitord.tables.measures import split_name, squeeze, stated_unit, words
 from monitord.tables.options import TableOptions
@@ -50,7 +50,7 @@ class LayoutFinder:
         self._clock = next((column for column in columns if column.name == "time"), None)
         self._is_log = self._clock is not None and any(column.logged for column in columns)
 
-    def find(self, grids: Iterable[Grid], notes: Notes, *, are_sheets: bool) -> Layout:
+    def find(self, grids: Iterable[Grid], notes: Notes, *, are_sheets: bool) -> FieldMap:
         candidates = [best for grid in grids if (best := self._best_row(grid))]
         if not candidates:
             raise InputError(f"{self._path}: the file is empty")
@@ -62,7 +62,7 @@ class LayoutFinder:
         below = [
             [*cells, *[""] * len(header)][: len(header)] for cells in best.head[best.row + 1 :]
         ]
-        layout = Layout(best.grid, header, best.row + 1, [])
+        layout = FieldMap(best.grid, header, best.row + 1, [])
         matches = self._matches(header)
         if self._is_log:
             layout, matches = self._as_long_table(layout, below, matches)
@@ -127,8 +127,8 @@ class LayoutFinder:
         return matches
 
     def _as_long_table(
-        self, layout: Layout, below: list[list[str]], matches: Matches
-    ) -> tuple[Layout, Matches]:
+        self, layout: FieldMap, below: list[list[str]], matches: Matches
+    ) -> tuple[FieldMap, Matches]:
         header = layout.header
         value = value_column(header, below, matches)
         if value is None:
@@ -149,7 +149,7 @@ class LayoutFinder:
         own = (series.name_index, series.value_index)
         return replace(layout, series=series), [(i, m) for i, m in widened if i not in own]
 
-    def _fields(self, names: list[str], matches: Matches, layout: Layout) -> list[Field]:
+    def _fields(self, names: list[str], matches: Matches, layout: FieldMap) -> list[Field]:
         seen = _what_there_is(layout.header, layout.series)
         for _, text in self._mapping:
             if not _positions(names, text):
@@ -214,7 +214,7 @@ class LayoutFinder:
             parts=parts,
         )
 
-    def _the_rest(self, header: list[str], layout: Layout, notes: Notes) -> list[Field]:
+    def _the_rest(self, header: list[str], layout: FieldMap, notes: Notes) -> list[Field]:
         fields = layout.fields
         used = {index for field in fields for index in field.indices}
         if layout.series:
@@ -260,7 +260,7 @@ def _counted_from_one(match: Match) -> Match:
     return replace(match, name=lane_column(match.column.name, match.lane + 1))
 
 
-def _what_there_is(header: list[str], series: Series | None) -> str:
+def _what_there_is(header: list[str], series: LongForm | None) -> str:
     if series:
         return f"{quote(header[series.name_index])} names the series {quote_all(series.names)}"
     return f"the columns are {quote_all([cell for cell in header if cell.strip()])}"

@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 from monitord.base.errors import InputError
 from monitord.readings.quantities import lane_column
 from monitord.tables.cells import MAX_COLUMNS, CellBlock, Cells, as_text
-from monitord.tables.fields import Field, Layout, Series
+from monitord.tables.fields import Field, FieldMap, LongForm
 from monitord.tables.headers import Match, Vocabulary
 from monitord.tables.measures import squeeze, words
 from monitord.tables.shape.split_times import time_parts
@@ -52,12 +52,12 @@ def value_column(
 
 def find_series(
     path: Path,
-    layout: Layout,
+    layout: FieldMap,
     below: list[list[str]],
     matches: Sequence[tuple[int, Match]],
     value: int,
     vocabulary: Vocabulary,
-) -> tuple[Series, bool] | None:
+) -> tuple[LongForm, bool] | None:
     """The column that names the series, if there is one, and whether a module has several."""
     header = layout.header
     used = {value, *(i for i, match in matches if match.name != "lane" or match.rank < 0)}
@@ -108,7 +108,7 @@ def find_series(
         cause = f"{quote(header[best])} names more series than the limit of {MAX_COLUMNS:,}"
         raise InputError(f"{path}: {cause}")
     is_mixed = len(pairs[best]) > len({owner for owner, _ in pairs[best]})
-    return Series(best, value, names[best]), is_mixed
+    return LongForm(best, value, names[best]), is_mixed
 
 
 def _tells_repeats_apart(rows: list[list[str]], index: int, key: Sequence[int | None]) -> bool:
@@ -119,7 +119,7 @@ def _tells_repeats_apart(rows: list[list[str]], index: int, key: Sequence[int | 
     return is_named and len(set(zip(polls, names, strict=True))) >= 1.5 * len(set(polls))
 
 
-def widened(block: CellBlock, layout: Layout) -> CellBlock:
+def widened(block: CellBlock, layout: FieldMap) -> CellBlock:
     """With a column for each series."""
     if (series := layout.series) is None:
         return block

@@ -7,7 +7,7 @@ from itertools import compress
 import numpy as np
 
 from monitord.tables.cells import TOTAL, CellBlock, as_lines, as_text
-from monitord.tables.fields import Layout
+from monitord.tables.fields import FieldMap
 from monitord.tables.shape.long_form import widened
 from monitord.tables.shape.stated_units import unit_in_legend
 from monitord.tables.table import Notes, quote
@@ -23,7 +23,7 @@ _DATA = rf"[^\w\n]*(?:(?!{_COUNTED})\d|(?:{_CALENDAR})[a-z]*[-/., ]+(?:[a-z]+\.?
 _NOTE = re.compile(r"\W*(notes?|source|legend|comments?|remarks?)\b|[^:]+: |\*+ ?\w")
 
 
-def data_blocks(layout: Layout, notes: Notes) -> Iterator[CellBlock]:
+def data_blocks(layout: FieldMap, notes: Notes) -> Iterator[CellBlock]:
     rows = _Rows(layout, notes)
     for block in layout.grid.blocks(layout.skip, len(layout.header)):
         keep = np.ones(len(block.rows), np.bool_)
@@ -38,7 +38,7 @@ def data_blocks(layout: Layout, notes: Notes) -> Iterator[CellBlock]:
 
 
 class _Rows:
-    def __init__(self, layout: Layout, notes: Notes) -> None:
+    def __init__(self, layout: FieldMap, notes: Notes) -> None:
         self._layout, self._notes = layout, notes
         self._header = [cell.strip() for cell in layout.header]
         own = [field for field in layout.fields if field.index < len(layout.header)]

@@ -5,7 +5,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from monitord.base.errors import InputError
-from monitord.tables.fields import Field, Layout
+from monitord.tables.fields import Field, FieldMap
 from monitord.tables.measures import UNCLEAR_SCALE, Unit, find_unit, squeeze, stated_unit, words
 from monitord.tables.shape.long_form import VALUE_HEADER
 from monitord.tables.table import Notes, quote
@@ -18,10 +18,10 @@ Rows = list[list[str]]
 
 
 class UnitFinder:
-    def __init__(self, path: Path, layout: Layout, notes: Notes) -> None:
+    def __init__(self, path: Path, layout: FieldMap, notes: Notes) -> None:
         self._path, self._layout, self._notes = path, layout, notes
 
-    def find(self, titles: Rows, below: Rows) -> Layout:
+    def find(self, titles: Rows, below: Rows) -> FieldMap:
         fields, skipped = self._layout.fields, 0
         width = max((field.index + 1 for field in fields), default=0)
         for cells in below[:_MOST_HEADER_ROWS]:
