@@ -146,8 +146,7 @@ def test_a_silent_module_is_stale_and_a_pulled_one_is_removed(make_site):
 
 def test_a_long_list_comes_in_pages_and_is_searched_and_sorted_whole(make_site):
     site = make_site(*({"rise_c": number / 4, "noise": 0} for number in range(1, 131)))
-    site.settle()
-    site.settle()  # a verdict takes three readings
+    site.settle(3)  # a verdict takes three readings
     hottest_first = [f"S{number}" for number in range(130, 0, -1)]
     assert listed(site) + listed(site, "page=2") == hottest_first
     assert listed(site, "page=9") == hottest_first[100:]
