@@ -7,7 +7,7 @@ from monitord.base.clock import ManualClock
 from monitord.cli.main import run
 from monitord.store import archive, merging
 from monitord.store.corrections import imports
-from monitord.transfer import importing
+from monitord.transfer import storing
 from tests.rack import Rack
 
 SERIALS = ("A1", "B2", "C3")
@@ -41,6 +41,6 @@ def import_logs(state, begun, logs):
         return merging.merge(*arguments, **options)
 
     imports.TRANSACTION_S = 0.002  # many transactions, as in a long import
-    importing.merge = merge
+    storing.merge = merge
     for log in itertools.cycle(logs):
         run(["import", str(log), "--serial", "A1", "--state", str(state)])
