@@ -10,72 +10,75 @@ import click
 from monitord.base.errors import MonitordError
 from monitord.base.text import printable
 
-# Each is `command` in monitord.cli.<section>.<name>. The summaries stand here so that --help loads
-# nothing.
+# By section of --help: each command's folder and summary. The command itself is `command` in
+# monitord.cli.<folder>.<name>. The summaries stand here so that --help loads nothing.
 COMMANDS = {
-    "Monitor": {
-        "demo": "Run the daemon on a simulated rack and chamber.",
-        "discover": "Find modules and serial ports; print a configuration.",
-        "check": "Validate a configuration and read each device once.",
-        "run": "Run the daemon.",
-        "status": "Show each module's estimates, worst first.",
-        "decode": "Decode an EEPROM dump.",
-        "simulate": "Serve simulated devices; print the configuration that reaches them.",
-        "systemd": "Print the systemd unit for this installation.",
+    "Start here": {
+        "demo": ("monitor", "Try monitord on a simulated rack, with a dashboard."),
+        "discover": ("monitor", "Find modules in this host or in switches; print a configuration."),
+        "run": ("monitor", "Run the daemon, which polls the modules and raises alerts."),
+        "import": ("history", "Add logs that you already have, or another host's record."),
+        "status": ("monitor", "Say which modules to replace, inspect or watch, and why."),
     },
-    "History": {
-        "import": "Add logged history, or a module's record from another host.",
-        "export": "Write readings as CSV, or a module's whole record.",
-        "fail": "Record a failure, or a list of returns.",
-        "exclude": "Mark a failure as not the module's own.",
-        "prior": "State the life that a module used before monitoring began.",
-        "retire": "Take modules out of service.",
-        "label": "Label modules, such as by site or role.",
-        "merge": "Join two records of one module.",
-        "forget": "Delete a module's record, and leave a file that brings it back.",
-        "backup": "Copy the database, even while the daemon runs.",
-        "repair": "Save what can be read of a damaged database into a new one.",
+    "For operators: keep the service running": {
+        "check": ("monitor", "Validate a configuration and read each device once."),
+        "systemd": ("monitor", "Print the systemd unit for this installation."),
+        "simulate": ("monitor", "Serve simulated switches, chambers and modules to practise on."),
+        "decode": ("monitor", "Decode a module's EEPROM dump."),
+        "export": ("history", "Write readings as CSV, or a module's whole record."),
+        "resend": ("fleet", "Send a range of history to the time-series store again."),
+        "backup": ("history", "Copy the database, even while the daemon runs."),
+        "repair": ("history", "Save what can be read of a damaged database into a new one."),
     },
-    "Reliability": {
-        "mttf": "MTTF and its χ² bounds.",
-        "predict": "Handbook failure rate of components.",
-        "trend": "Remaining life from measured drift.",
-        "test": "Plan, watch and report a life test.",
-        "fit": "Fit a life model to test or field data.",
-        "design": "Plan a fractional factorial test, or screen its results.",
-        "forecast": "Failures, spares and warranty cost, year by year.",
+    "For fleet owners: decide what to pull and what to order": {
+        "spares": ("fleet", "Forecast failures, and say how many spares to order."),
+        "fleet": ("fleet", "Say what to pull and what to order, across all hosts."),
+        "fail": ("history", "Record a failure, or a list of returns."),
+        "exclude": ("history", "Mark a failure as not the module's own fault."),
+        "retire": ("history", "Take modules out of service."),
+        "label": ("history", "Label modules, such as by site or role."),
+        "prior": ("history", "State the life that a module used before monitoring began."),
+        "merge": ("history", "Join two records of one module."),
+        "forget": ("history", "Delete a module's record, and leave a file that brings it back."),
     },
-    "Fleet": {
-        "fleet": "Pool all hosts' results from the time-series store.",
-        "spares": "Failures ahead, and how many spares to order.",
-        "resend": "Send a range of history to the time-series store again.",
+    "For reliability engineers: test and model a part": {
+        "test": ("reliability", "Plan, watch and report a life test or a qualification."),
+        "fit": ("reliability", "Fit a life model to test or field data."),
+        "mttf": ("reliability", "Work out the MTTF and its χ² bounds from hours and failures."),
+        "trend": ("reliability", "Forecast each unit's remaining life from its measured drift."),
+        "predict": ("reliability", "Predict a failure rate from a handbook's models."),
+        "design": ("reliability", "Plan a fractional factorial test, or screen its results."),
+        "forecast": ("reliability", "Forecast yearly failures and warranty cost from part files."),
     },
 }
+_FOLDERS = {name: folder for each in COMMANDS.values() for name, (folder, _) in each.items()}
 
 
 class LazyGroup(click.Group):
     def list_commands(self, ctx: click.Context) -> list[str]:
-        return [name for section in COMMANDS.values() for name in section]
+        return list(_FOLDERS)
 
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
-        folder = next((title for title, names in COMMANDS.items() if cmd_name in names), None)
+        folder = _FOLDERS.get(cmd_name)
         if folder is None:
             return None
         module = "import_" if cmd_name == "import" else cmd_name
-        command: click.Command = import_module(f"monitord.cli.{folder.lower()}.{module}").command
+        command: click.Command = import_module(f"monitord.cli.{folder}.{module}").command
         return command
 
     def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         for title, section in COMMANDS.items():
             with formatter.section(title):
-                formatter.write_dl(list(section.items()))
+                formatter.write_dl([(name, summary) for name, (_, summary) in section.items()])
 
 
 @click.group(cls=LazyGroup, context_settings={"help_option_names": ["-h", "--help"]})
 @click.version_option(package_name="monitord")
 @click.option("--debug", is_flag=True, help="Show a traceback with any error.")
 def program(debug: bool) -> None:
-    """How much life each optical transceiver has used, and how much is left.
+    """Say which optical transceivers to pull, how many spares to order, and whether a test passed.
+
+    Each command explains itself, as in 'monitord status --help'.
 
     \b
     Example:

@@ -29,7 +29,7 @@ from monitord.verdict.sentences import PLACEHOLDER_YEARS, chance, decibels
 
 COOLER_C = 10
 _BASES: dict[str | None, str] = {
-    "assumed": "is assumed: a placeholder, and no fact about this product",
+    "assumed": "is an assumed placeholder that does not describe this product",
     "datasheet": "comes from a datasheet",
     "fitted": "was fitted to test data",
 }

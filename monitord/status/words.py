@@ -15,7 +15,7 @@ from monitord.status.model import Drift, Failure, ModuleStatus
 from monitord.stress.history import Exposure, History
 
 ASSUMED_PART = (
-    "The part model is assumed: a placeholder, and no fact about this product. "
+    "The part model is an assumed placeholder that does not describe this product. "
     "Add a part file for it."
 )
 PROVISIONAL = "Provisional: it has under a week of history, so no temperature cycling is projected."

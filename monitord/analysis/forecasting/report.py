@@ -22,7 +22,7 @@ def forecast_report(forecast: Forecast, subject: str = "") -> Report:
     figures = [
         _key_figure(f"FIT in year {last.year}", last.failure_rate_fit),
         _key_figure("Replacements", last.replacements),
-        KeyFigure("Spares", f"{last.spares:,}", f"({percent(forecast.confidence)} sure to last)"),
+        KeyFigure("Spares", f"{last.spares:,}", f"(at {percent(forecast.confidence)} confidence)"),
     ]
     if last.warranty_cost:
         figures.append(_key_figure("Warranty cost", last.warranty_cost))
@@ -115,14 +115,16 @@ def _failures(forecast: Forecast) -> list[Block]:
     series = [_series("cumulative exposure", years, failed, 100)]
     if forecast.seasons:
         averages = [each.seasonal_failed_fraction or 0 for each in forecast.years]
-        columns["Failed, by\nseasons' mean"] = [percent(value) for value in averages]
-        series.append(PlotSeries("seasons' mean", years, np.array(averages) * 100))
-    caption = "The share of the first units that has failed, and their rate, at each year's end."
+        columns["Failed, by the\nmean of seasons"] = [percent(value) for value in averages]
+        series.append(PlotSeries("mean of seasons", years, np.array(averages) * 100))
+    caption = "The share of the original units that has failed, and their rate, at year's end."
     table = _table(forecast, columns, caption)
     if len(years) == 1:
         return [table]
     return [
-        line_plot("The failed share of the first units.", series, "Years in service", "Failed (%)"),
+        line_plot(
+            "The share of original units that failed.", series, "Years in service", "Failed (%)"
+        ),
         line_plot("Their failure rate.", [_series("", years, rates, 1)], "Years in service", "FIT"),
         table,
     ]

@@ -257,7 +257,7 @@ def _warnings(parts: Sequence[Part], service: ServiceConditions, given: Circumst
     for part in parts:
         own = _extrapolations(part, exposure)
         if part.basis == "assumed":
-            own.append("Its model is assumed, and is no fact about any product.")
+            own.append("Its model is assumed, and does not describe any product.")
         if part.wearout and not part.cycling and swing_c > LARGEST_SWING_C:
             own.append(swing_warning(swing_c, service.span_c))
         if part.cycling and not exposure.cycles.count.any():

@@ -35,7 +35,7 @@ def _label(name: str) -> str:
     type=click.IntRange(1, 10_000),
     default=20,
     show_default=True,
-    help="How many of the most urgent to list.",
+    help="How many of the most urgent modules to list.",
 )
 @click.option(
     "--retire-after",
@@ -47,7 +47,10 @@ def _label(name: str) -> str:
 )
 @click.option("--simulated", is_flag=True, help="Pool the simulated modules, not the real ones.")
 @click.option(
-    "--csv", "sheet", type=OUTPUT_FILE, help="Also write all to replace or inspect as a work order."
+    "--csv",
+    "sheet",
+    type=OUTPUT_FILE,
+    help="Also write the modules to replace or inspect as a work order.",
 )
 @report_option
 @json_option

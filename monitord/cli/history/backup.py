@@ -12,7 +12,11 @@ from monitord.store.recovery.backup import back_up
 
 @click.command("backup")
 @click.argument("target", type=click.Path())
-@click.option("--force", is_flag=True, help="Replace an earlier backup, unless it holds more.")
+@click.option(
+    "--force",
+    is_flag=True,
+    help="Replace an earlier backup, unless it holds more history than the database.",
+)
 @store_options
 def command(target: str, force: bool, config: Path | None, state: Path | None) -> None:
     """Copy the database to a file or into a folder, and check the copy. The daemon may be running.

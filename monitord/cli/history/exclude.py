@@ -10,7 +10,9 @@ from monitord.lifecycle.stating import statements_about_each
 
 @click.command("exclude")
 @click.argument("serials", metavar="SERIAL...", nargs=-1, required=True)
-@click.option("--cause", help="Why: a fixture, handling, an accident. Optional with --undo.")
+@click.option(
+    "--cause", help="The cause, such as a fixture, handling or an accident. Optional with --undo."
+)
 @click.option("--undo", is_flag=True, help="Take back the latest 'exclude'. Both stay on record.")
 @store_options
 def command(

@@ -10,8 +10,10 @@ from monitord.cli.shared.output import note
 
 @click.command("export")
 @click.argument("serial", required=False)
-@click.option("--ledger", is_flag=True, help="The whole record, to carry to another host.")
-@click.option("--sensor", metavar="NAME", help="A sensor's readings, instead of modules'.")
+@click.option("--ledger", is_flag=True, help="Write the whole record, to carry to another host.")
+@click.option(
+    "--sensor", metavar="NAME", help="Write this sensor's readings instead of the modules'."
+)
 @click.option("--from", "start_ms", type=TIME_MS, help="Only readings from this time on.")
 @click.option("--to", "end_ms", type=TIME_MS, help="Only readings up to this time.")
 @store_options

@@ -45,7 +45,12 @@ from monitord.tables.returns import ReturnsOutcome, read_returns
     is_flag=True,
     help="It failed at some time since its life test's previous inspection. That is interpolated.",
 )
-@click.option("--since", "since_ms", type=TIME_MS, help="The same, but it was last sound then.")
+@click.option(
+    "--since",
+    "since_ms",
+    type=TIME_MS,
+    help="It failed at some time after this one, when it last worked.",
+)
 @click.option("--undo", is_flag=True, help="Take back the latest 'fail'. Both stay on record.")
 @store_options
 @table_options

@@ -20,13 +20,15 @@ from monitord.tables.options import TableOptions
 
 @click.command("import")
 @click.argument("files", nargs=-1, type=INPUT_FILE)
-@click.option("--serial", default="", help="The module, for rows that name none.")
-@click.option("--part-number", default="", help="Likewise its part number.")
-@click.option("--vendor", default="", help="Likewise its vendor.")
-@click.option("--port", default="", help="Likewise its port.")
+@click.option("--serial", default="", help="The module's serial, for rows that give none.")
+@click.option("--part-number", default="", help="The part number, for rows that give none.")
+@click.option("--vendor", default="", help="The vendor, for rows that give none.")
+@click.option("--port", default="", help="The port, for rows that give none.")
 @click.option("--replace", is_flag=True, help="Correct the values that an earlier import stored.")
 @click.option("--undo", is_flag=True, help="Take back the latest import.")
-@click.option("--dry-run", is_flag=True, help="Show how it would be read, and store nothing.")
+@click.option(
+    "--dry-run", is_flag=True, help="Show how the input would be read, and store nothing."
+)
 @store_options
 @table_options
 @prometheus_options

@@ -13,7 +13,9 @@ from monitord.settings.configuration import find_settings
 @click.command("merge")
 @click.argument("one", metavar="SERIAL")
 @click.argument("other", metavar="SERIAL")
-@click.option("--force", is_flag=True, help="Even if their readings say that they are two modules.")
+@click.option(
+    "--force", is_flag=True, help="Merge even if the readings say that they are two modules."
+)
 @store_options
 @json_option
 def command(

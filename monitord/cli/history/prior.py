@@ -14,9 +14,13 @@ from monitord.lifecycle.stating import statements_about_each
 @click.option(
     "--temperature-c",
     type=number(-100, 200),
-    help="Its own temperature in that time. Default: as since.",
+    help="The module's temperature in that time. Default: as it has run since.",
 )
-@click.option("--consumed-pct", type=number(0, 1000), help="Or the share of its life, outright.")
+@click.option(
+    "--consumed-pct",
+    type=number(0, 1000),
+    help="The share of its life that it used, instead of --served.",
+)
 @store_options
 def command(
     serial: str,

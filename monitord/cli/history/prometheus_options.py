@@ -42,11 +42,21 @@ _OPTIONS = (
         multiple=True,
         help="A metric with the serial or the part number, if others lack them. Repeatable.",
     ),
-    click.option("--on", "join_on", metavar="LABELS", default="", help="What --info is joined on."),
-    click.option("--from", "start_ms", type=TIME_MS, help="Default: ten years ago."),
-    click.option("--to", "end_ms", type=TIME_MS, help="Default: now."),
-    click.option("--step", "step_s", type=DURATION_S, help="Between samples. Default: 5m."),
-    click.option("--token-file", help="Holds a bearer token, or user:password."),
+    click.option(
+        "--on",
+        "join_on",
+        metavar="LABELS",
+        default="",
+        help="The labels that join --info to the other metrics.",
+    ),
+    click.option(
+        "--from", "start_ms", type=TIME_MS, help="Read from this time on. Default: ten years ago."
+    ),
+    click.option("--to", "end_ms", type=TIME_MS, help="Read up to this time. Default: now."),
+    click.option(
+        "--step", "step_s", type=DURATION_S, help="The time between samples. Default: 5m."
+    ),
+    click.option("--token-file", help="A file that holds a bearer token, or user:password."),
     click.option("--ca-file", type=INPUT_FILE, help="The authority of the store's certificate."),
 )
 

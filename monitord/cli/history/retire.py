@@ -12,7 +12,7 @@ from monitord.settings.configuration import find_settings
 
 @click.command("retire")
 @click.argument("serials", metavar="SERIAL...", nargs=-1, required=True)
-@click.option("--cause", default="", help="Why, for the record.")
+@click.option("--cause", default="", help="The reason, which is kept on record.")
 @click.option("--undo", is_flag=True, help="Take back the retirement. Both stay on record.")
 @store_options
 @json_option

@@ -25,14 +25,33 @@ if TYPE_CHECKING:
 _FILE: dict[str, Any] = {"type": click.Path(exists=True, dir_okay=False), "metavar": "FILE"}
 _OPTIONS = (
     click.option("--snmp", is_flag=True, help="Ask the switches at ADDRESS..., and no others."),
-    click.option("--community", metavar="TEXT", help="SNMPv2c's community (default: public)."),
-    click.option("--community-file", **_FILE, help="The same, kept out of the configuration."),
+    click.option("--community", metavar="TEXT", help="The SNMPv2c community. Default: public."),
+    click.option(
+        "--community-file",
+        **_FILE,
+        help="A file that holds the community, which keeps it out of the configuration.",
+    ),
     click.option("--user", metavar="NAME", help="Use SNMPv3, as this user."),
-    click.option("--auth", type=click.Choice(get_args(AuthProtocol)), help="Default: sha."),
-    click.option("--auth-password-file", **_FILE, help="Holds that user's password."),
-    click.option("--privacy", type=click.Choice(get_args(PrivacyProtocol)), help="Default: aes."),
-    click.option("--privacy-password-file", **_FILE, help="Holds the password for encryption."),
-    click.option("--timeout", "timeout_s", type=DURATION_S, help="For each answer (default: 3s)."),
+    click.option(
+        "--auth",
+        type=click.Choice(get_args(AuthProtocol)),
+        help="The SNMPv3 authentication protocol. Default: sha.",
+    ),
+    click.option("--auth-password-file", **_FILE, help="A file that holds that user's password."),
+    click.option(
+        "--privacy",
+        type=click.Choice(get_args(PrivacyProtocol)),
+        help="The SNMPv3 encryption protocol. Default: aes.",
+    ),
+    click.option(
+        "--privacy-password-file", **_FILE, help="A file that holds the password for encryption."
+    ),
+    click.option(
+        "--timeout",
+        "timeout_s",
+        type=DURATION_S,
+        help="How long to wait for each answer. Default: 3s.",
+    ),
 )
 _DASHBOARD = """# For the dashboard, take the # from these two lines.
 # [http]

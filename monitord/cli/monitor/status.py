@@ -29,15 +29,25 @@ def _label(text: str) -> tuple[str, str]:
 @click.argument("serial", required=False)
 @store_options
 @click.option(
-    "--action", "actions", multiple=True, type=click.Choice(ACTIONS), help="Only this verdict."
+    "--action",
+    "actions",
+    multiple=True,
+    type=click.Choice(ACTIONS),
+    help="List only modules with this verdict.",
 )
-@click.option("--switch", "switches", multiple=True, metavar="NAME", help="Only this switch's.")
+@click.option(
+    "--switch",
+    "switches",
+    multiple=True,
+    metavar="NAME",
+    help="List only the modules in this switch.",
+)
 @click.option(
     "--label",
     "labels",
     multiple=True,
     type=Parsed("KEY=VALUE", _label),
-    help="Only modules with this label.",
+    help="List only modules with this label.",
 )
 @click.option("--all", "whole", is_flag=True, help="List every module, however many there are.")
 @click.option(
@@ -47,7 +57,7 @@ def _label(text: str) -> tuple[str, str]:
     is_flag=False,
     flag_value="-",
     metavar="[FILE]",
-    help="Write those to replace or inspect as a work order, to FILE or standard output.",
+    help="Write the modules to replace or inspect as a work order, to FILE or stdout.",
 )
 @click.option(
     "--report",
@@ -55,7 +65,11 @@ def _label(text: str) -> tuple[str, str]:
     type=OUTPUT_FILE,
     help="Write SERIAL's history as one HTML page, to print and send with a return.",
 )
-@click.option("--fresh", is_flag=True, help="At a large site, work all estimates out now.")
+@click.option(
+    "--fresh",
+    is_flag=True,
+    help="Work out all estimates now. A large site otherwise shows the latest saved ones.",
+)
 @json_option
 def command(
     serial: str | None,

@@ -56,10 +56,23 @@ def command() -> None:
     required=True,
     help="A factor and its two levels. They are lettered A, B, C… in order. Repeatable.",
 )
-@click.option("--generator", "generators", metavar="D=BC", multiple=True, help="Repeatable.")
-@click.option("--runs", type=click.IntRange(2), help="Choose generators for so many runs.")
+@click.option(
+    "--generator",
+    "generators",
+    metavar="D=BC",
+    multiple=True,
+    help="Define a factor as a product of others. Repeatable.",
+)
+@click.option(
+    "--runs", type=click.IntRange(2), help="Choose the generators that give this many runs."
+)
 @click.option("--csv", "sheet", type=OUTPUT_FILE, help="Write a life table to fill in.")
-@click.option("--units", type=click.IntRange(1, 1000), default=1, help="Its rows for each run.")
+@click.option(
+    "--units",
+    type=click.IntRange(1, 1000),
+    default=1,
+    help="How many rows that table has for each run.",
+)
 @report_option
 @json_option
 def plan(
@@ -99,7 +112,7 @@ def plan(
     "factors",
     metavar="COLUMN",
     multiple=True,
-    help="Repeatable. Default: every column with two levels.",
+    help="A factor's column. Repeatable. Default: every column with two levels.",
 )
 @confidence_option
 @report_option

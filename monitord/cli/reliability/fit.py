@@ -86,7 +86,7 @@ class FitRequest:
 @click.option(
     "--distribution",
     type=click.Choice(["weibull", "lognormal", "exponential"], case_sensitive=False),
-    help="Default: the likelier of the first two.",
+    help="The life distribution. Default: the likelier of Weibull and lognormal.",
 )
 @click.option(
     "--stress",

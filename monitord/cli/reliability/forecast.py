@@ -28,9 +28,21 @@ _WEIBULL = (number(0, 1e9), number(1e-3, 1e15), number(0.02, 100))
 @click.option("--seasons", type=INPUT_FILE, help="A table of mean conditions, a season to a row.")
 @click.option("--missions", type=INPUT_FILE, help="A table of phases, with hours and frequency.")
 @click.option("--rise-c", type=number(0, 150), default=0.0, help="Self-heating while powered.")
-@click.option("--years", type=click.IntRange(1, 100), default=20, show_default=True)
-@click.option("--units", type=click.IntRange(1, 10**9), default=1000, show_default=True)
-@click.option("--cost", type=number(0, 1e15), help="Of one replacement under warranty.")
+@click.option(
+    "--years",
+    type=click.IntRange(1, 100),
+    default=20,
+    show_default=True,
+    help="How many years to forecast.",
+)
+@click.option(
+    "--units",
+    type=click.IntRange(1, 10**9),
+    default=1000,
+    show_default=True,
+    help="How many units are in service.",
+)
+@click.option("--cost", type=number(0, 1e15), help="The cost of one replacement under warranty.")
 @click.option(
     "--mating",
     type=_WEIBULL,
@@ -44,7 +56,10 @@ _WEIBULL = (number(0, 1e9), number(1e-3, 1e15), number(0.02, 100))
     help="Hours of vibration a year, and the Weibull life in such hours.",
 )
 @click.option(
-    "--lanes", type=click.IntRange(1, 32), default=1, help="For a handbook rate per lane."
+    "--lanes",
+    type=click.IntRange(1, 32),
+    default=1,
+    help="The number of lanes, for a handbook rate that is per lane.",
 )
 @click.option("--passive", is_flag=True, help="For a handbook rate: use the part file's duty.")
 @confidence_option

@@ -80,12 +80,22 @@ CELSIUS, ELECTRON_VOLTS = number(-100, 400), number(0, 5)
     type=(CELSIUS, HOURS, FAILURES),
     metavar="°C HOURS FAILURES",
     multiple=True,
-    help="Or the totals at one of several temperatures. Repeatable.",
+    help="The totals at one temperature, instead of --hours and --failures. Repeatable.",
 )
-@click.option("--use-c", type=CELSIUS, help="Carry all hours to this temperature,")
-@click.option("--activation-ev", type=ELECTRON_VOLTS, help="with this activation energy.")
 @click.option(
-    "--confidence", type=CONFIDENCE, default=0.9, show_default=True, help="Of each one-sided bound."
+    "--use-c",
+    type=CELSIUS,
+    help="The temperature in use. All hours are converted to it with --activation-ev.",
+)
+@click.option(
+    "--activation-ev", type=ELECTRON_VOLTS, help="The activation energy for --use-c, in eV."
+)
+@click.option(
+    "--confidence",
+    type=CONFIDENCE,
+    default=0.9,
+    show_default=True,
+    help="The confidence of each one-sided bound.",
 )
 @click.option("--save-part", "part_file", type=OUTPUT_FILE, help="Write the rate as a part file.")
 @click.option("--match", metavar="GLOB", multiple=True, help="The saved part's part numbers.")

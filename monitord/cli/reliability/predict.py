@@ -53,16 +53,24 @@ HEADINGS = {
 )
 @click.option("--list", "list_names", is_flag=True, help="List the names that the handbook knows.")
 @click.option(
-    "--environment", metavar="NAME", help="Default: ground-stationary-indoors (1980: gb)."
+    "--environment",
+    metavar="NAME",
+    help="Where it is used. Default: ground-stationary-indoors, or gb in the 1980 model.",
 )
 @click.option("--profile", metavar="NAME", help="Duty and cycles. Default: telecommunications.")
 @click.option("--operating-c", type=TEMPERATURE_C, help="The ambient temperature when on.")
 @click.option("--dormant-c", type=TEMPERATURE_C, help="The ambient temperature when off.")
-@click.option("--rise-c", type=number(0, 200), help="Self-heating. Default: each component's own.")
+@click.option(
+    "--rise-c",
+    type=number(0, 200),
+    help="Self-heating in °C. Default: the handbook's for each component.",
+)
 @click.option("--humidity-pct", type=number(0, 100), help="Relative humidity when off.")
 @click.option("--vibration-grms", type=number(0, 1000), help="The strongest vibration.")
 @click.option("--duty", type=number(0, 1), help="The share of time on, from 0 to 1.")
-@click.option("--cycles-per-year", type=number(0, 1e7), help="Power cycles.")
+@click.option(
+    "--cycles-per-year", type=number(0, 1e7), help="The number of power cycles in a year."
+)
 @click.option("--quality", metavar="CLASS", help="A class, or the factor πQ itself. Default: 1.")
 @click.option("--quality-score", type=number(0, 213), help="Questionnaire points, out of 213.")
 @click.option("--tests", type=INPUT_FILE, help="Your own test results, to update the base rates.")

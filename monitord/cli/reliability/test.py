@@ -51,7 +51,7 @@ def _as_json(tests: Sequence[TestProgress]) -> object:
 
 @command.command()
 @click.argument("plan_file", metavar="PLAN", type=INPUT_FILE)
-@click.option("--name", help="Default: the plan's.")
+@click.option("--name", help="The test's name. Default: the name in the plan.")
 @click.option("--at", "at_ms", type=TIME_MS, help="When it began, if that was earlier than now.")
 @store_options
 @json_option
@@ -127,7 +127,9 @@ def status(name: str | None, config: Path | None, state: Path | None, as_json: b
 
 @command.command()
 @click.argument("what", type=click.Choice(LOGGED))
-@click.option("--test", "name", metavar="NAME", help="Default: the only running test.")
+@click.option(
+    "--test", "name", metavar="NAME", help="The test. Default: the only one that is running."
+)
 @click.option(
     "--count",
     "times",
@@ -135,8 +137,14 @@ def status(name: str | None, config: Path | None, state: Path | None, as_json: b
     default=1,
     help="How many. A negative count corrects an earlier entry.",
 )
-@click.option("--unit", "units", metavar="SERIAL", multiple=True, help="Repeatable. Default: all.")
-@click.option("--at", "at_ms", type=TIME_MS, help="When. Default: now.")
+@click.option(
+    "--unit",
+    "units",
+    metavar="SERIAL",
+    multiple=True,
+    help="A unit that this applies to. Repeatable. Default: all.",
+)
+@click.option("--at", "at_ms", type=TIME_MS, help="When it happened. Default: now.")
 @click.option("--note", "text", default="", help="Level, axis, frequency, or the reason.")
 @store_options
 def log(
@@ -170,7 +178,7 @@ def log(
 @command.command()
 @click.argument("plan_file", metavar="PLAN", type=INPUT_FILE)
 @click.option("--name", help="The test. Default: the plan's name.")
-@click.option("--reason", required=True, help="Why, for the record.")
+@click.option("--reason", required=True, help="The reason, which is kept on record.")
 @store_options
 def amend(
     plan_file: Path, name: str | None, reason: str, config: Path | None, state: Path | None
@@ -195,7 +203,7 @@ def amend(
 @command.command()
 @click.argument("name", required=False)
 @click.option("--at", "at_ms", type=TIME_MS, help="When it ended. This also corrects a stop.")
-@click.option("--reason", default="", help="Why, for the record.")
+@click.option("--reason", default="", help="The reason, which is kept on record.")
 @store_options
 @json_option
 def stop(

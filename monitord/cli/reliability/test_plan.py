@@ -49,44 +49,104 @@ HOURS = Parsed("hours", _hours)
 
 @click.command("plan")
 @click.option("--mttf", type=HOURS, help="The target MTTF in use: 500000, 500000h or 50y.")
-@click.option("--fit", type=number(1e-6, 1e12), help="Or the target failure rate, per 10⁹ hours.")
-@click.option("--confidence", type=CONFIDENCE, default=0.9, show_default=True)
-@click.option("--failures", type=click.IntRange(0, 1000), default=0, help="How many to allow for.")
-@click.option("--samples", type=click.IntRange(1, 10**6), help="The units that you have.")
-@click.option("--duration", type=HOURS, help="The time that you have. With neither: 2000h.")
-@click.option("--acceleration", type=number(1e-6, 1e12), help="Hours in use for each hour on test.")
-@click.option("--use-c", type=CELSIUS, help="Or work that out: a unit's own temperature in use,")
-@click.option("--activation-ev", type=number(0, 5), help="with this activation energy.")
-@click.option("--use-humidity-pct", type=PERCENT, help="For damp heat: its own humidity in use,")
-@click.option("--humidity-coefficient", type=number(0, 0.01), help="with η of exp(η·RH²).")
-@click.option("--rise-c", type=number(0, 100), default=0.0, help="A unit's rise over the air.")
-@click.option("--temperature-c", type=CELSIUS, help="A steady profile.")
-@click.option("--humidity-pct", type=PERCENT, help="Its humidity.")
-@click.option("--cycle", type=CELSIUS, nargs=2, metavar="LOW HIGH", help="A cycling profile, °C.")
 @click.option(
-    "--dwell", type=Parsed("duration", parse_duration_s), help="At each end. Default: 30m."
+    "--fit",
+    type=number(1e-6, 1e12),
+    help="The target in failures per 10⁹ hours, instead of --mttf.",
+)
+@click.option(
+    "--confidence",
+    type=CONFIDENCE,
+    default=0.9,
+    show_default=True,
+    help="The confidence with which the target is to be shown.",
+)
+@click.option(
+    "--failures", type=click.IntRange(0, 1000), default=0, help="How many failures to allow for."
+)
+@click.option("--samples", type=click.IntRange(1, 10**6), help="The units that you have.")
+@click.option(
+    "--duration",
+    type=HOURS,
+    help="The time that you have. Default, unless you give --samples: 2000h.",
+)
+@click.option("--acceleration", type=number(1e-6, 1e12), help="Hours in use for each hour on test.")
+@click.option(
+    "--use-c",
+    type=CELSIUS,
+    help="A unit's own temperature in use, from which the acceleration is worked out.",
+)
+@click.option(
+    "--activation-ev", type=number(0, 5), help="The activation energy for --use-c, in eV."
+)
+@click.option(
+    "--use-humidity-pct", type=PERCENT, help="For damp heat: a unit's own humidity in use."
+)
+@click.option(
+    "--humidity-coefficient",
+    type=number(0, 0.01),
+    help="For damp heat: η in the humidity factor exp(η·RH²).",
+)
+@click.option(
+    "--rise-c", type=number(0, 100), default=0.0, help="How much warmer than the air a unit runs."
+)
+@click.option("--temperature-c", type=CELSIUS, help="The temperature of a steady profile.")
+@click.option("--humidity-pct", type=PERCENT, help="The humidity of a steady profile.")
+@click.option(
+    "--cycle",
+    type=CELSIUS,
+    nargs=2,
+    metavar="LOW HIGH",
+    help="The two temperatures of a cycling profile, in °C.",
+)
+@click.option(
+    "--dwell",
+    type=Parsed("duration", parse_duration_s),
+    help="The time at each end of a cycle. Default: 30m.",
 )
 @click.option(
     "--step",
     "steps",
     type=Parsed("duration:c[:rh]", _step),
     multiple=True,
-    help="A stepped profile: 500h:85. Repeatable.",
+    help="One step of a stepped profile, such as 500h:85. Repeatable.",
 )
 @click.option(
     "--missions",
     type=INPUT_FILE,
     help="Missions to weight into one: a table of mission, frequency, hours, temperature_c.",
 )
-@click.option("--ramp-c-per-min", type=number(1e-3, 1e4), help="Between steps, or in a cycle.")
-@click.option("--tolerance-c", type=number(0, exclusive=True), default=2.0, show_default=True)
-@click.option("--tolerance-pct", type=number(0, exclusive=True), default=5.0, show_default=True)
-@click.option("--storage", is_flag=True, help="The units are unpowered.")
 @click.option(
-    "--bias-change-pct", type=number(0), default=20.0, help="Fails a unit. Default: 20; 0 is off."
+    "--ramp-c-per-min",
+    type=number(1e-3, 1e4),
+    help="How fast the temperature moves between steps, or in a cycle.",
 )
 @click.option(
-    "--tx-power-change-db", type=number(0), default=1.0, help="Fails a unit. Default: 1; 0 is off."
+    "--tolerance-c",
+    type=number(0, exclusive=True),
+    default=2.0,
+    show_default=True,
+    help="How far the air may stray from the planned temperature.",
+)
+@click.option(
+    "--tolerance-pct",
+    type=number(0, exclusive=True),
+    default=5.0,
+    show_default=True,
+    help="How far the air may stray from the planned humidity.",
+)
+@click.option("--storage", is_flag=True, help="The units are unpowered.")
+@click.option(
+    "--bias-change-pct",
+    type=number(0),
+    default=20.0,
+    help="The change in bias that fails a unit. Default: 20; 0 turns it off.",
+)
+@click.option(
+    "--tx-power-change-db",
+    type=number(0),
+    default=1.0,
+    help="The change in transmit power that fails a unit. Default: 1; 0 turns it off.",
 )
 @click.option("--chamber", metavar="SENSOR", help="The chamber's sensor, as in the configuration.")
 @click.option(

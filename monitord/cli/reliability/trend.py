@@ -72,14 +72,14 @@ def _print_units(units: list[dict[str, Any]], limit: float | Change) -> None:
     def soonest(unit: dict[str, Any]) -> tuple[bool, float]:
         return unit["remaining_hours"].p50 is None, unit["remaining_hours"].p50 or 0
 
-    headers = ["unit", "finding", "hours", "level", "drift per\n1,000 h", "its\nsd"]
+    headers = ["unit", "finding", "hours", "level", "drift per\n1,000 h", "standard\nerror"]
     headers += ["hours left\np05", "\np50", "\np95"]
     print_table(headers, map(_row, sorted(units, key=soonest)), left=2)
     click.echo()
     end = f"has changed by {limit}" if isinstance(limit, Change) else f"reaches {limit:g}"
     print_paragraph(
         f"Hours left run from a unit's last reading until it {end}. They allow for a path that "
-        f"slows down, speeds up or bends. Plan by p05. "
+        f"slows down, speeds up or bends. Plan by p05, the 5th percentile. "
         f"{UNKNOWN} means that the readings give no date."
     )
     for unit in units:

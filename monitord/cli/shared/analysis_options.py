@@ -18,7 +18,7 @@ confidence_option = click.option(
     "--confidence",
     type=number(0.6, 0.995),
     default=0.95,
-    help="Of each one-sided bound. The default, 0.95, gives 90 % intervals.",
+    help="The confidence of each one-sided bound. The default, 0.95, gives 90 % intervals.",
 )
 
 

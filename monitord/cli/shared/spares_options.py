@@ -48,12 +48,12 @@ def spares_options(default_horizon: str) -> Callable[[Command], Command]:
             type=_CONFIDENCE,
             default=0.95,
             show_default=True,
-            help="That a part's spares last that long.",
+            help="The chance that a part's spares last for the horizon.",
         ),
         click.option(
             "--confidence",
             type=_CONFIDENCE,
-            help="Of each one-sided χ² bound. Default: the configuration's, or 0.9.",
+            help="The confidence of each one-sided χ² bound. Default: the configuration's, or 0.9.",
         ),
     )
 

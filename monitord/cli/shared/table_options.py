@@ -58,7 +58,7 @@ _OPTIONS = (
     click.option(
         "--repeated-hour",
         type=click.Choice(["in-order", "first", "second"], case_sensitive=False),
-        help="Which is meant by a time in the hour that repeats when daylight saving ends.",
+        help="How to read a time in the hour that repeats when daylight saving ends.",
     ),
 )
 
