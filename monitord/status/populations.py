@@ -22,7 +22,7 @@ from monitord.store.database import Database
 
 CONSTANT_RATE = (
     "The MTTF bounds assume a constant failure rate, at the ages observed. "
-    "They are no lifetime, and can far exceed the wear-out median."
+    "They are not a lifetime, and can far exceed the wear-out median."
 )
 
 
