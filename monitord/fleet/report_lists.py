@@ -49,7 +49,16 @@ def urgent_table(modules: Sequence[FleetModule], all_urgent: int) -> list[Block]
 
 
 def others_table(modules: Sequence[FleetModule]) -> list[Block]:
-    headers = ["Verdict", "Serial", "Part", "Host", "Port", "Life used", "Life left", "5 to 95 %"]
+    headers = [
+        "Verdict",
+        "Serial",
+        "Part",
+        "Host",
+        "Port",
+        "Life used",
+        "Life left",
+        "90 % interval",
+    ]
     rows = []
     for each in modules:
         verdict = each.verdict
@@ -112,7 +121,9 @@ def group_tables(fleet: Fleet) -> list[Block]:
     )
     return [
         ReportTable([label, "In service", "Replace", "Inspect", "Watch", "Failures"], totals),
-        ReportTable([*headers, "Failures\nahead", "5 to\n95 %", "Spares"], parts, caption, left=3),
+        ReportTable(
+            [*headers, "Failures\nahead", "90 %\ninterval", "Spares"], parts, caption, left=3
+        ),
     ]
 
 

@@ -76,13 +76,14 @@ def rising_sentences(parts: Sequence[PartOrder]) -> Iterator[str]:
 
 def order_figure(parts: Sequence[PartOrder]) -> KeyFigure:
     total = sum(part.order for part in parts)
-    return KeyFigure("To order", f"{total:,}", f"in all, of {count(len(parts), 'part')}")
+    return KeyFigure("To order", f"{total:,}", f"in all, for {count(len(parts), 'part number')}")
 
 
 def order_blocks(spares: Spares) -> list[Block]:
     parts = sorted(spares.populations, key=lambda part: -part.order)
-    headers = ["Part", "Rate", "In\nservice", "Failures\nso far", "Failures\nahead", "5 to\n95 %"]
-    headers += ["At χ²\nbound", "Spares", "Replace\nnow", "Stock", "Order"]
+    headers = ["Part", "Rate", "In\nservice", "Failures\nso far", "Failures\nahead"]
+    headers += ["90 %\ninterval", "Failures at\nχ² bound", "Spares", "Replace\nnow"]
+    headers += ["Stock", "Order"]
     rows = [
         [
             _name(part),
@@ -169,7 +170,7 @@ def _plot(part: PartOrder, spares: Spares) -> Plot:
             quantiles = np.array([ahead.p05, ahead.p50, ahead.p95])
             low, middle, high = quantiles * PERIOD_HOURS / spares.horizon_hours
             axes.plot(span, [middle, middle], color="C1", label="Forecast: median")
-            axes.fill_between(span, low, high, color="C1", alpha=0.2, lw=0, label="5 to 95 %")
+            axes.fill_between(span, low, high, color="C1", alpha=0.2, lw=0, label="90 % interval")
         axes.xaxis.set_major_locator(dates := AutoDateLocator())  # type: ignore[no-untyped-call]
         axes.xaxis.set_major_formatter(ConciseDateFormatter(dates))  # type: ignore[no-untyped-call]
         axes.yaxis.set_major_locator(MaxNLocator(6, integer=True))

@@ -139,12 +139,12 @@ def _print_needs(sizing: Sizing) -> None:
     columns = {"Failures\nallowed": "failures", "Device hours\non test": "device_hours"}
     if sizing.needs[0].samples:
         columns[f"Units for\n{sizing.duration_hours:,.10g} h"] = "samples"
-        columns["Units,\nsafe"] = "safe_samples"
+        columns["Units if some\nfail at once"] = "safe_samples"
     if sizing.needs[0].duration_hours:
         columns[f"Hours with\n{count(sizing.samples or 0, 'unit')}"] = "duration_hours"
-        columns["Hours,\nsafe"] = "safe_duration_hours"
+        columns["Hours if some\nfail at once"] = "safe_duration_hours"
     rows = ([cell(getattr(need, key)) for key in columns.values()] for need in sizing.needs)
     print_table(list(columns), rows, left=0)
     print_paragraph(
-        "A unit that fails stops adding hours. The safe figures hold even if it fails at once."
+        "A unit that fails stops adding hours, so the surest plan allows for failures at once."
     )
