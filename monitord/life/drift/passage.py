@@ -63,7 +63,7 @@ def _pace_sd(series: Series) -> Array:
     rows, warmer = series.bins[ROWS], series.bins[TEMPERATURE] - series.mean_temperature_c
     weather = min(PACE_PER_C * (rows @ warmer**2 / rows.sum()) ** 0.5, MOST_WEATHER_SD)
     seasons = AHEAD * (series.span_hours / WEATHER_HOURS)
-    return np.hypot(_BLUR, weather * seasons * np.exp(1 - np.minimum(seasons, 50)))
+    return np.asarray(np.hypot(_BLUR, weather * seasons * np.exp(1 - np.minimum(seasons, 50))))
 
 
 def chance_within(scores: Array, spans: Array) -> Array:
