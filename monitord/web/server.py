@@ -101,13 +101,14 @@ class _Server:
             asyncore_use_poll=True,  # select() fails once thousands of ports hold descriptors
         )
         self._closing = False
-        self._hung_up = threading.Event()
+        self._hung_up, self._pulling = threading.Event(), threading.Lock()
         threading.Thread(target=self._run, name="http", daemon=True).start()
 
     def close(self) -> None:
         """The port is free on return. A worker that is still answering finishes on its own."""
-        if not self._closing:
-            self._waitress.trigger.pull_trigger(self._begin_closing)
+        with self._pulling:  # a worker's pull may wake the loop first, which then shuts the trigger
+            if not self._closing:
+                self._waitress.trigger.pull_trigger(self._begin_closing)
         self._hung_up.wait(timeout=2)
 
     def _begin_closing(self) -> None:
@@ -122,4 +123,5 @@ class _Server:
         self._hung_up.set()
         # Workers wake this loop through the trigger, so it must outlast them.
         self._waitress.task_dispatcher.shutdown(timeout=PATIENCE_S)
-        self._waitress.trigger.close()
+        with self._pulling:
+            self._waitress.trigger.close()

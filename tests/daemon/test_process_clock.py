@@ -25,10 +25,6 @@ def test_polling_goes_on_from_1970_and_through_steps_both_ways(site, faketime):
         (site.folder / "new").write_text(f"{offset_s:+d}\n")
         (site.folder / "new").replace(offset_file)
 
-    def wait_for_polls_at(offset_s):
-        since_s = time.time() + offset_s - 1
-        until(lambda: sum(since_s < each < since_s + 600 for each in site.times_s()) >= 5)
-
     at_boot_s = 5 - int(time.time())
     set_offset(at_boot_s)
     started_s = time.monotonic()
@@ -41,10 +37,11 @@ def test_polling_goes_on_from_1970_and_through_steps_both_ways(site, faketime):
         NO_FAKE_STAT="1",
         WATCHDOG_USEC="1000000",
     )
-    wait_for_polls_at(at_boot_s)
-    for offset_s in (0, -HOUR_S, YEAR_S):
+    until(lambda: sum(each < 600 for each in site.times_s()) >= 5)
+    for steps, offset_s in enumerate((0, -HOUR_S, YEAR_S), 1):
         set_offset(offset_s)
-        wait_for_polls_at(offset_s)
+        daemon.wait_for(lambda steps=steps: daemon.log.count("the clock stepped") == steps)
+        site.wait_for_polls(5)  # a reader corrects their times, so they are only counted
     fed = daemon.notices.count("WATCHDOG=1")
     daemon.wait_for(lambda: daemon.notices.count("WATCHDOG=1") > fed)
     daemon.stop()

@@ -98,7 +98,8 @@ def test_drift_follows_the_hours_that_come_after_a_spell_in_the_future(make_rack
         rack.poll(polls)
         rack.status()
     with Database(rack.state) as database:
-        assert stored_watch(database, 1).transmitting_hours == approx(240, abs=3)
+        # Of its 246 hours, drift has yet to read the last day's at most.
+        assert 246 - 25 <= stored_watch(database, 1).paths.transmitting_hours <= 246
 
 
 def live(rack, days):

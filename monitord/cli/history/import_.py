@@ -74,8 +74,9 @@ def command(
             )
         _undo(config, state, as_json)
         return
-    labels = {} if prometheus["url"] else parse_labels(prometheus.pop("labels"))
+    of_files = () if prometheus["url"] else prometheus.pop("labels")
     check_source(bool(files), prometheus)
+    labels = parse_labels(of_files)
 
     from monitord.settings.configuration import find_settings
     from monitord.store.staging import Staging

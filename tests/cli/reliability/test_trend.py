@@ -99,7 +99,9 @@ def test_the_limit_holds_at_the_mean_temperature(trend, spacing):
     temperature_c = 40 + 8 * np.sin(hours / 24 * 2 * np.pi) - hours / 200
     values = 30 + hours / 1000 + 0.3 * (temperature_c - temperature_c.mean())
     unit = trend(36, a=(hours, values + noise(0.02, len(hours)), temperature_c))["a"]
-    assert unit["remaining_hours"]["p50"] == pytest.approx(6000 - hours[-1], rel=0.03)
+    left, truth = unit["remaining_hours"], 6000 - hours[-1]
+    assert left["p05"] < truth < left["p95"]
+    assert left["p50"] == pytest.approx(truth, rel=0.05)  # the chance of a knee brings it forward
     assert unit["coefficient_per_c"] == pytest.approx(0.3, rel=0.01)
     assert unit["steps"] == []
 
