@@ -139,6 +139,7 @@ def test_no_alert_resolves_because_its_module_got_worse_or_fell_silent():
     assert alerts.follow(gone, 3) == [("failure", "resolved"), ("drift", "resolved")]
 
 
+@pytest.mark.slow
 def test_an_ageing_laser_is_watched_and_then_critical_before_it_reaches_its_limit(watch):
     host = watch('disabled = ["life"]', interval_s=3600, ports=2)
     host.rack.write_part('[random]\nmodel = "constant"\nfit = 1\n[failure]\nbias_max_ma = 9\n')

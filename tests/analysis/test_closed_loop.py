@@ -28,6 +28,7 @@ def run_loop(cli, folder, seed):
     return status, sum(module.failed_at is not None for module in modules)
 
 
+@pytest.mark.slow
 def test_a_fitted_part_predicts_a_fleets_failures(cli, tmp_path):
     status, failures = run_loop(cli, tmp_path, seed=1)
     (population,) = status["populations"]
@@ -48,6 +49,7 @@ def test_a_fitted_part_predicts_a_fleets_failures(cli, tmp_path):
     assert wide["p05"] < narrow["p05"] < narrow["p95"] < wide["p95"]
 
 
+@pytest.mark.slow
 def test_field_history_is_fitted_by_cumulative_exposure(cli, tmp_path):
     config, clock = rack.configure(tmp_path), ManualClock()
     # The air swings widely, so a fit on mean temperatures would miss the median.

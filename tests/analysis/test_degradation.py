@@ -22,6 +22,7 @@ def ends(result, name):
     return result[name], result[f"{name}_interval"]["lower"], result[f"{name}_interval"]["upper"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "options", "median", "activation", "sigma", "exponent"),
     [

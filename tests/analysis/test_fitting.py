@@ -45,6 +45,7 @@ def life(shared):
     return shared / "data" / "life"
 
 
+@pytest.mark.slow
 def test_every_reference_fit_is_matched(life, cli):
     reference = json.loads((life / "expected.json").read_text())
     cases = [(name, each) for name, fits in reference.items() for each in fits]

@@ -66,6 +66,7 @@ def test_the_worked_example_in_service():
     assert rates == pytest.approx([2.48, 24.2, 183.8], rel=3e-3)
 
 
+@pytest.mark.slow
 def test_the_errors_are_those_of_repeated_tests():
     ideal, random = lives_with(MATRIX), np.random.default_rng(1)
     medians = ideal.hours / np.tile(SCATTER, 5)
@@ -118,6 +119,7 @@ def readings(path, units, hours):
     return path
 
 
+@pytest.mark.slow
 def test_from_readings_to_a_part(cli, tmp_path):
     table = readings(tmp_path / "loss.csv", 25, range(0, 5001, 200))
     options = ["--method", "iec", "--use", "temperature_c=25", "--use", "humidity_pct=85", "--json"]

@@ -41,6 +41,7 @@ def fill(rack, history):
         rack.stop()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("fault", [writes_fail, not_permitted])
 @pytest.mark.parametrize("history", ["none", "format 1", "format 2"])
 def test_it_starts_on_a_disk_that_it_cannot_write_to_and_catches_up(cli, rack, history, fault):

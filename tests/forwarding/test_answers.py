@@ -179,6 +179,7 @@ def test_check_reads_the_retention_of_an_influxdb_2_bucket(standin, tmp_path, cl
     assert said.code == 0 and "only 30 days" in " ".join(said.out.split())
 
 
+@pytest.mark.slow
 def test_nothing_is_sent_twice_across_compaction_and_restarts(standin, host):
     for _ in range(2):
         host.run(420, report_every=37)

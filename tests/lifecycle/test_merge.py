@@ -58,6 +58,7 @@ def test_a_log_without_the_vendor_cannot_choose_between_two(desk):
     assert (refused.code, "2 modules have the serial" in refused.err) == (2, True)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("expired", ["none", "first", "both"])
 @pytest.mark.parametrize(
     ("one", "other", "hours"),

@@ -141,6 +141,7 @@ def test_forget_asks_first(desk, monkeypatch, answer, code):
     assert (outcome.code, desk.hours()) == (code, {"A": 100} if code else {})
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("elsewhere", [False, True])
 def test_the_file_brings_a_forgotten_module_back_whole(desk, cli, tmp_path, elsewhere):
     desk.log(range(1001), serial="A", port="p1", site="fra1")

@@ -1,6 +1,7 @@
 """Baselines, like temperature, and extrapolation, against the simulator's known ageing."""
 
 import numpy as np
+import pytest
 from pytest import approx
 
 from monitord.life.criteria import Criteria
@@ -75,6 +76,7 @@ def test_drift_carries_over_from_step_to_step(make_rig):
     assert table == approx(np.array([[0, 65], [41, 85]]), abs=0.1)
 
 
+@pytest.mark.slow
 def test_a_stored_unit_takes_the_chambers_hours_and_is_judged_at_its_readouts(make_rig):
     rig = make_rig("AB", chamber.soak(85, 85), noise=0.1)
     for module in rig.modules.values():

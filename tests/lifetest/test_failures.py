@@ -21,6 +21,7 @@ def test_a_fault_is_timed_by_its_first_reading_and_stops_the_hours(rig):
     assert rig.progress()["at_test"]["hours"] == 20 + 11 + 20
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("port", [{}, {"silence": "off"}])
 def test_a_silent_unit_counts_until_it_is_excluded(make_rig, port):
     rig = make_rig(port=port)
@@ -59,6 +60,7 @@ def test_a_unit_that_comes_back_has_not_failed_and_earns_nothing_while_away(rig)
     assert rig.cli("status", "A", "--json").json["modules"][0]["failure"] is None
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("chamber", ["chamber", None])
 def test_all_units_vanishing_together_is_the_rig(rig, chamber):
     rig.start(chamber=chamber)
@@ -149,6 +151,7 @@ def test_an_excluded_unit_may_be_taken_out(rig):
     assert (rig.units()["A"]["status"], rig.units()["A"]["hours"]) == ("excluded", 11)
 
 
+@pytest.mark.slow
 def test_inspections_reproduce_the_worked_example(make_rig):
     """20 units for 2,000 h; two failures in 500–1,000 h, and one in 1,500–2,000 h."""
     rig = make_rig([f"U{n}" for n in range(20)], interval_s=20 * 3600)

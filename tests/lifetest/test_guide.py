@@ -2,11 +2,14 @@
 
 import math
 
+import pytest
+
 from tests.guides import follow, page
 
 TRUE_MEDIAN_HOURS = 10_000 * math.exp(0.7 / 8.617333262e-5 * (1 / 313.15 - 1 / 358.15))
 
 
+@pytest.mark.slow
 def test_the_example_runs_from_the_spreadsheet_to_a_field_verdict(cli, tmp_path, monkeypatch):
     example = page("qualification.md").split("## A worked example")[1].split("\n## ")[0]
     monkeypatch.chdir(tmp_path)

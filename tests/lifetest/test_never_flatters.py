@@ -22,6 +22,7 @@ DEATHS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("death", ["silent", "dark"])
 @pytest.mark.parametrize("excluded", [False, True])
 def test_a_restart_erases_no_failure_and_no_exclusion(make_rig, death, excluded):
@@ -91,6 +92,7 @@ def play(folder, cli, monkeypatch, deaths, outages, port, chamber):
         return rig.cli("test", "stop", "--json").json
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(12))
 def test_no_failure_disappears_and_no_bound_rises(tmp_path, cli, monkeypatch, seed):
     draw, deaths = random.Random(seed), {}

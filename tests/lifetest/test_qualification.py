@@ -35,6 +35,7 @@ def start(lab, second=None, **keys):
     return lab.start(name="q", use=USE, leg=legs, **keys)
 
 
+@pytest.mark.slow
 def test_the_legs_are_pooled_at_the_use_condition(lab):
     start(lab, {"failures_allowed": 1, "rise_c": 5}, target_mttf_hours=30_000)
     lab.measure(sheet("ABCD", D_1000="-2,8"))
@@ -88,6 +89,7 @@ def test_a_row_must_have_a_leg_and_a_leg_cannot_be_dropped(lab):
     assert report["result"] == "fail"
 
 
+@pytest.mark.slow
 def test_the_digest_is_of_the_data_file_and_not_of_the_moment(lab):
     start(lab)
     lab.measure(sheet("ABCD"))
@@ -97,6 +99,7 @@ def test_the_digest_is_of_the_data_file_and_not_of_the_moment(lab):
     assert hashlib.sha256(sheet("ABCD").encode()).hexdigest() in (lab.folder / "q.html").read_text()
 
 
+@pytest.mark.slow
 def test_polled_and_unpolled_legs_share_a_report(rig):
     legs = [
         leg("rack", 55, chamber="chamber"),

@@ -100,6 +100,7 @@ def test_a_wrong_plan_is_refused(lab, keys, cause):
     assert (outcome.code, cause in outcome.err) == (2, True)
 
 
+@pytest.mark.slow
 def test_the_drafts_example_with_no_daemon_and_no_cage(lab):
     """20 units for 2,000 h; two failures in 500–1,000 h, and one in 1,500–2,000 h."""
     lab.start()
@@ -197,6 +198,7 @@ def test_leaving_readings_out_never_earns_a_unit_hours_or_hides_a_failure(bad, l
         assert not clean or whole[serial].status == "good"
 
 
+@pytest.mark.slow
 def test_a_correction_needs_a_reason_and_stays_on_record(lab):
     lab.start()
     assert lab.measure(sheet(B_1000="-8,8"))["result"] == "fail"
@@ -282,6 +284,7 @@ def test_a_table_that_cannot_be_trusted_is_refused(lab, text, cause):
     assert (outcome.code, cause in outcome.err) == (2, True), outcome.err
 
 
+@pytest.mark.slow
 def test_a_polled_test_takes_read_points_too(rig):
     rig.start(parameter=[POWER, THRESHOLD], duration_hours=40, target_mttf_hours=1)
     rig.run(40)

@@ -125,6 +125,7 @@ def test_a_wrong_start_leaves_nothing(rig, database, keys, cause):
     assert cause in outcome.err
 
 
+@pytest.mark.slow
 def test_mechanical_stress_is_logged_for_the_units_still_on_test(rig):
     rig.start()
     rig.run(2)
@@ -159,6 +160,7 @@ def test_the_daemon_keeps_progress_current_and_sees_an_excursion_between_refresh
     assert rig.monitor.faults.current() == {}
 
 
+@pytest.mark.slow
 def test_a_daemon_without_tests_loads_little():
     code = "import sys, monitord.daemon.life_tests; print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
@@ -168,6 +170,7 @@ def test_a_daemon_without_tests_loads_little():
     assert not {"scipy.stats", "scipy.optimize", "matplotlib"} & set(loaded)
 
 
+@pytest.mark.slow
 def test_retention_spares_a_test_and_its_checkpoint_is_only_a_short_cut(rig, database):
     rig.settings |= {"keep_samples_days": 0.5, "max_size_mb": 1}
     rig.down(0)

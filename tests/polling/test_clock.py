@@ -20,6 +20,7 @@ def hours(rack):
     return module.observed_hours, module.unobserved_hours
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("polls", [10, 100])  # in the journal, and compacted
 @pytest.mark.parametrize("step_s", [-YEAR_S, -DAY_S, -1800, -5, 5, 1800, 20 * YEAR_S])
 def test_a_step_either_way_changes_no_hours(rack, step_s, polls):
@@ -32,6 +33,7 @@ def test_a_step_either_way_changes_no_hours(rack, step_s, polls):
     assert (module.samples, module.temperature_c, module.stale) == (2 * polls + 1, 39, False)
 
 
+@pytest.mark.slow
 def test_a_wrong_step_that_is_put_right(rack):
     for step_s in (0, 10 * YEAR_S, -10 * YEAR_S):
         rack.clock.set_time(rack.clock.time() + step_s)
@@ -60,6 +62,7 @@ def test_a_reboot_into_1970_keeps_the_real_gap_and_no_more(rack):
     assert hours(rack) == approx((3, 5))
 
 
+@pytest.mark.slow
 def test_a_host_that_never_learns_the_time_adds_each_boot(rack):
     for _ in range(3):
         rack.clock.set_time(30)
@@ -75,6 +78,7 @@ def test_sleep_is_unobserved_time(rack):
     assert hours(rack) == approx((2, 8))
 
 
+@pytest.mark.slow
 def test_a_leap_years_ahead_does_not_expire_the_samples(rack):
     rack.poll(100)
     rack.clock.set_time(rack.clock.time() + 20 * YEAR_S)

@@ -36,6 +36,7 @@ def samples_after(folder, *runs):
     return {module.serial: module.samples for module in modules}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("standard", PLACES)
 def test_no_flip_of_a_bit_in_the_serial_makes_a_new_module(tmp_path, standard):
     flipped = [image(standard, "AB1234", flip) for flip in range(128)]

@@ -25,6 +25,7 @@ def test_history_follows_a_module_from_port_to_port_and_across_restarts(rack):
     assert found.observed_hours == approx(29 * POLL_HOURS)
 
 
+@pytest.mark.slow
 def test_time_after_a_removal_counts_for_nothing_and_is_no_failure(rack):
     rack.insert(0, "A1")
     rack.poll(10)

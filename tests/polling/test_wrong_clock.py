@@ -35,6 +35,7 @@ def assert_true(rack, polls):
     assert times_ms[-1] == (rack.clock.time() - rack.interval_s) * 1000 >= latest_ms
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("restarts", [(True, True), (True, False), (False, True), (False, False)])
 @pytest.mark.parametrize(("error_s", "wrong_polls"), SPELLS)
 def test_a_spell_of_wrong_time_leaves_no_trace(make_rack, error_s, wrong_polls, restarts):
@@ -51,6 +52,7 @@ def test_a_spell_of_wrong_time_leaves_no_trace(make_rack, error_s, wrong_polls, 
     assert_true(rack, 55 + wrong_polls)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("restart", [True, False])
 @pytest.mark.parametrize("error_s", [10 * YEAR_S, 3 * HOUR_S, -56 * YEAR_S])
 def test_the_clock_may_be_wrong_from_the_very_start(make_rack, error_s, restart):
@@ -64,6 +66,7 @@ def test_the_clock_may_be_wrong_from_the_very_start(make_rack, error_s, restart)
     assert_true(rack, 95)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("error_s", [10 * YEAR_S, -20 * DAY_S])
 def test_status_is_right_before_the_daemon_has_run_again(cli, make_rack, error_s):
     rack = make_rack(interval_s=360)
@@ -90,6 +93,7 @@ def test_real_downtime_beside_a_wrong_clock_still_counts(make_rack):
     assert (module.observed_hours, module.unobserved_hours) == approx((3, 96), abs=1e-3)
 
 
+@pytest.mark.slow
 def test_drift_follows_the_hours_that_come_after_a_spell_in_the_future(make_rack):
     rack = make_rack(interval_s=HOUR_S, ports=1)
     rack.insert(0, "A1", noise=1)
@@ -109,6 +113,7 @@ def live(rack, days):
     return len(stored_samples(rack.state, "A1")) * rack.interval_s / DAY_S
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("error_s", [10 * YEAR_S, -3 * YEAR_S])
 def test_samples_expire_in_their_time_after_a_wrong_clock(make_rack, error_s):
     rack = make_rack(interval_s=HOUR_S, ports=1, top="keep_samples_days = 10")
@@ -121,6 +126,7 @@ def test_samples_expire_in_their_time_after_a_wrong_clock(make_rack, error_s):
     assert 10 <= live(rack, 25) <= 10 + 7
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("error_days", [0.5, 1.5, 5])
 def test_a_report_from_the_future_never_hides_a_later_one(make_rack, error_days):
     """`fleet` takes the latest report that is no more than two days ahead."""

@@ -24,6 +24,7 @@ def rack(make_rack):
     return make_rack(interval_s=3600)
 
 
+@pytest.mark.slow
 def test_editing_a_part_file_re_evaluates_all_history(cli, rack):
     rack.insert(0, "A1")
     rack.poll(201)
@@ -118,6 +119,7 @@ def test_stated_earlier_life_adds_damage_but_no_hours(cli, rack, statement, cons
     assert rack.population().device_hours == 10
 
 
+@pytest.mark.slow
 def test_drift_is_followed_across_restarts_and_finds_the_true_time_to_the_limit(rack):
     # Bias is 7 mA·gain·(1 + 0.4·age/1000 h), so it has risen by 30 % at 750 h.
     rack.write_part(wearout(1e6) + "[failure]\nbias_change_pct = 30\n")
@@ -139,6 +141,7 @@ def test_drift_is_followed_across_restarts_and_finds_the_true_time_to_the_limit(
     assert steady.why.startswith("wear")
 
 
+@pytest.mark.slow
 def test_the_module_s_own_alarm_serves_where_it_comes_before_the_assumed_limit(cli, rack, tmp_path):
     rack.config.write_text(rack.config.read_text() + "[verdict]\nbias_rise_pct = 150\n")
     simulated = rack.insert(0, "A1", noise=1, life_hours=1000, drift=0.4)

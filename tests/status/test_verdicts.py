@@ -51,6 +51,7 @@ def verdicts(cli, *options):
     }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("every_hours", [4, 24])
 def test_the_worn_modules_of_an_imported_fleet_lead_the_list(cli, tmp_path, every_hours):
     assert (

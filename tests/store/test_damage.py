@@ -74,6 +74,7 @@ def forwarded(rack):
     return lines
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("table", "column", "where"), VALUES)
 def test_one_flipped_bit_is_seen_and_costs_that_row_alone(cli, rack, table, column, where):
     whole, lines = figures(cli, rack), forwarded(rack)
@@ -101,6 +102,7 @@ def test_one_flipped_bit_is_seen_and_costs_that_row_alone(cli, rack, table, colu
     assert rack.module("B2").samples >= 259 and "database" not in rack.monitor.faults.current()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("whole_page", [False, True])
 def test_a_damaged_layout_costs_no_sample(cli, rack, monkeypatch, whole_page):
     whole = cli("export", "-c", rack.config).out
@@ -134,6 +136,7 @@ def test_changing_a_damaged_row_does_not_make_it_pass(cli, rack):
     assert cli("check", "-c", rack.config).code == 1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "tree", [None, "host", "subjects", "pages", "chunks", "hours", "checksums"]
 )
@@ -202,6 +205,7 @@ def without_events(rack):
     sql(rack.state, "DELETE FROM events")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("loss", [cut_to_nothing, begun_anew, gone_back, without_events])
 def test_a_backup_is_not_replaced_by_a_poorer_one(cli, rack, loss):
     target = rack.folder / "copy.sqlite"
@@ -228,6 +232,7 @@ def test_a_lost_page_of_blocks_stops_neither_status_nor_export(cli, tmp_path, ta
     assert cli("export", "--state", state).code == 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("table", ["journal", "chunks", "hours", "pages"])
 def test_the_dashboard_shows_a_module_that_has_a_bad_block(rack, table):
     flip_a_bit(rack.state, table, "data", "1" if table == "journal" else "subject = 1")

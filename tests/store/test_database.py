@@ -44,6 +44,7 @@ def cut_short(path):
     path.write_bytes(path.read_bytes()[:10_000])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("spoil", "words"),
     [
@@ -72,6 +73,7 @@ def test_a_database_that_cannot_be_used_is_refused_and_left_alone(cli, stopped, 
     assert not (stopped.folder / "copy.sqlite").exists()
 
 
+@pytest.mark.slow
 def test_a_migration_runs_once_and_keeps_a_copy_of_the_old_format(stopped, monkeypatch):
     steps = [*MIGRATIONS, lambda connection: connection.execute("CREATE TABLE later (a)")]
     monkeypatch.setattr(migration, "MIGRATIONS", steps)
@@ -83,6 +85,7 @@ def test_a_migration_runs_once_and_keeps_a_copy_of_the_old_format(stopped, monke
     assert execute(copy, "PRAGMA user_version") == [(len(MIGRATIONS),)]
 
 
+@pytest.mark.slow
 def test_a_migration_that_fails_changes_nothing(stopped, monkeypatch):
     def half_done(connection):
         connection.execute("DROP TABLE chunks")
@@ -101,6 +104,7 @@ def test_status_without_a_history_says_how_to_start_one(cli, tmp_path):
     assert not (tmp_path / "nowhere").exists()
 
 
+@pytest.mark.slow
 def test_backup_replaces_no_file_unless_told_to(cli, stopped):
     target = stopped.folder / "copy.sqlite"
     target.write_text("precious")

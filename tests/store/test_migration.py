@@ -61,6 +61,7 @@ def die_at_statement(state, number):
     Database(state).close()
 
 
+@pytest.mark.slow
 def test_a_kill_before_any_statement_loses_nothing(cli, state, tmp_path):
     original = contents(state / FILE_NAME)
     whole = shutil.copytree(state, tmp_path / "whole")
@@ -100,6 +101,7 @@ def test_with_no_room_for_a_copy_it_is_migrated_without_one(cli, state):
     assert_same_results(cli, state)
 
 
+@pytest.mark.slow
 def test_on_a_full_disk_it_is_read_as_it_is_and_migrated_by_a_later_write(cli, state):
     with closing(sqlite3.connect(state / FILE_NAME)) as earlier:
         earlier.execute("SELECT * FROM host").fetchall()  # the log's index needs room too

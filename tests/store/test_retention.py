@@ -22,6 +22,7 @@ def rack(make_rack):
     return rack
 
 
+@pytest.mark.slow
 def test_raw_samples_expire_but_the_ledger_and_the_hours_stay(cli, rack):
     live(rack, 1)
     pace = rack.module("A1").consumed_life / 23
@@ -35,6 +36,7 @@ def test_raw_samples_expire_but_the_ledger_and_the_hours_stay(cli, rack):
     assert "have expired" in cli("export", "-c", rack.config).err
 
 
+@pytest.mark.slow
 def test_a_failure_outlives_its_samples_and_a_change_of_criteria(rack):
     dying = rack.insert(1, "B2")
     live(rack, 1)
@@ -44,6 +46,7 @@ def test_a_failure_outlives_its_samples_and_a_change_of_criteria(rack):
     assert rack.module("B2").failure.time.startswith("2026-01-02T00:00:00")
 
 
+@pytest.mark.slow
 def test_importing_expired_time_again_counts_nothing_twice(cli, rack, tmp_path):
     log = write_log(tmp_path / "log.csv", range(100))
     cli("import", log, "--serial", "OLD", "-c", rack.config)
@@ -55,6 +58,7 @@ def test_importing_expired_time_again_counts_nothing_twice(cli, rack, tmp_path):
     assert rack.module("OLD").observed_hours == 99
 
 
+@pytest.mark.slow
 def test_the_samples_of_a_life_test_never_expire(rack):
     live(rack, 1)
     with Database(rack.state) as database:
@@ -63,6 +67,7 @@ def test_the_samples_of_a_life_test_never_expire(rack):
     assert len(stored_samples(rack.state, "A1")) == 16 * 24
 
 
+@pytest.mark.slow
 def test_the_size_cap_bounds_the_file_and_spares_the_ledger(cli, make_rack, tmp_path):
     rack = make_rack(interval_s=3600, top="max_size_mb = 1")
     rack.insert(0, "A1")

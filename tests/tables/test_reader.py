@@ -226,6 +226,7 @@ def test_a_whole_table_has_limits(save, monkeypatch):
         read_table(path, [], TableOptions())
 
 
+@pytest.mark.slow
 def test_memory_does_not_grow_with_the_file(save, monkeypatch):
     monkeypatch.setattr(delimited, "BLOCK_CHARACTERS", 1 << 16)
     peaks = []

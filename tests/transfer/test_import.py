@@ -178,6 +178,7 @@ def test_a_serial_that_is_a_formula_stays_text_and_comes_back(cli, tmp_path):
     assert cli("status", "--state", tmp_path / "b", "--json").json["modules"][0]["serial"] == serial
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("gathered_bytes", [1, 20_000, 1 << 30])
 def test_each_row_of_many_modules_reaches_its_own(cli, tmp_path, monkeypatch, gathered_bytes):
     monkeypatch.setattr("monitord.tables.delimited.BLOCK_CHARACTERS", 2000)

@@ -74,6 +74,7 @@ def test_a_recorded_failure_travels_with_the_module(cli, hosts):
     assert new.module()["consumed_life"] == approx(old.module()["consumed_life"])
 
 
+@pytest.mark.slow
 def test_drift_and_a_found_failure_travel_too(cli, make_rack, tmp_path):
     rack = make_rack(interval_s=3600)
     rack.insert(0, "A1", life_hours=3000, noise=1)

@@ -46,6 +46,7 @@ def as_polled(failed_hours, stresses=None):
     return make_lives(np.minimum(seen, DAYS * 24), seen <= DAYS * 24, stresses)
 
 
+@pytest.mark.slow
 def test_three_tests_become_a_part(cli, tmp_path):
     config, clock, chambers_c = rack.configure(tmp_path), ManualClock(), (65, 75, 85)
     tests = [
@@ -83,6 +84,7 @@ def test_three_tests_become_a_part(cli, tmp_path):
     assert "in a life test" in cli(*fit, "--field=SIM-LR").err
 
 
+@pytest.mark.slow
 def test_a_stepped_test_is_fitted_under_its_steps(cli, tmp_path):
     config, clock = rack.configure(tmp_path, sensor=True), ManualClock()
     start, first_hours = clock.time(), 30 * 24

@@ -92,6 +92,7 @@ def test_a_log_loses_what_polling_would(stored, make_rack):
     assert imported == rack.temperatures("A1") and len(imported) == len(rises) - 3
 
 
+@pytest.mark.slow
 def test_the_result_is_the_same_however_the_log_comes(stored, monkeypatch):
     chance = random.Random(5)
     values = [127 if n % 17 == 3 else 40 + 20 * (n // 10 % 2) for n in range(100)]

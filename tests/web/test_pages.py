@@ -133,6 +133,7 @@ def test_readings_stand_against_the_modules_own_thresholds(make_site):
         assert [rule["at"] for rule in rules] == expected
 
 
+@pytest.mark.slow
 def test_a_silent_module_is_stale_and_a_pulled_one_is_removed(make_site):
     site = make_site({}, {}, {})
     site.settle()
@@ -144,6 +145,7 @@ def test_a_silent_module_is_stale_and_a_pulled_one_is_removed(make_site):
     assert "port cage1" in site.get("/health").text
 
 
+@pytest.mark.slow
 def test_a_long_list_comes_in_pages_and_is_searched_and_sorted_whole(make_site):
     site = make_site(*({"rise_c": number / 4, "noise": 0} for number in range(1, 131)))
     site.settle(3)  # a verdict takes three readings
@@ -154,6 +156,7 @@ def test_a_long_list_comes_in_pages_and_is_searched_and_sorted_whole(make_site):
     assert listed(site, "q=CAGE13+sim-1") == ["S130", "S13"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("switch", ["not_ready", "tx_disabled", "low_power"])
 def test_every_page_serves_with_little_to_show(make_site, switch):
     passive = {"name": "splitter", "driver": "passive", "serial": "P1"}

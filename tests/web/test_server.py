@@ -152,6 +152,7 @@ def test_pages_outlive_the_database(make_site, tmp_path):
     (tmp_path / "elsewhere").rename(tmp_path / "state")
 
 
+@pytest.mark.slow
 def test_stuck_clients_hold_up_no_poll_no_commit_and_no_other_client(make_site):
     site = make_site()
     site.settle()

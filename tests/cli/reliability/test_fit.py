@@ -55,6 +55,7 @@ def test_a_saved_part_gives_the_fits_life_and_error(three_stresses, distribution
         assert error * 1.644854 == pytest.approx(math.log(median.upper / median.estimate), rel=1e-5)
 
 
+@pytest.mark.slow
 def test_a_stress_that_nothing_measures_must_be_fixed(shared, cli, tmp_path):
     table, part = shared / "data/life/tantalum_capacitor.csv", tmp_path / "cap.toml"
     fit = "fit", table, "--stress", HEAT, "--stress", "voltage_v:log", "--save-part", part
@@ -140,6 +141,7 @@ def test_the_report_has_its_plots(shared, cli, tmp_path, name, options, plots):
     assert page.read_text().count("<svg") == plots
 
 
+@pytest.mark.slow
 def test_saving_replaces_an_earlier_fit_and_nothing_else(cli, tmp_path):
     table = write(tmp_path / "t.csv", "hours,status", [(9, "failed"), (5, "failed")])
     part = tmp_path / "p.toml"

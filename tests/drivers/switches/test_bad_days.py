@@ -90,6 +90,7 @@ def test_a_shut_port_is_no_failure_but_a_dark_laser_is_suspected(watch, platform
     assert [module.serial for module in watch.status().modules if module.failure] == ["B"]
 
 
+@pytest.mark.slow
 @EVERY
 def test_silence_removes_nothing(watch, platform):
     switch = watch.switch(platform, timeout_s=0.25)

@@ -22,6 +22,7 @@ def settings(tmp_path, text):
     return load_settings(tmp_path / "m.toml").settings
 
 
+@pytest.mark.slow
 def test_two_commands_lead_to_verdicts_and_keep_the_secret(cli, watch, tmp_path):
     watch.switch(name="leaf1.example.org").ports[2].module.rise_c = 60
     watch.server.agents["leaf1.example.org"].community = "c0mmunity"

@@ -95,6 +95,7 @@ def test_a_cut_fibre_keeps_its_ends_though_lldp_forgets_them(watch, ends):
         assert all_links(database)["spine"].ports["Ethernet2"].remembered
 
 
+@pytest.mark.slow
 def test_a_weaker_far_module_starts_a_new_baseline(watch, ends):
     near, far = ends
     watch.poll(24)

@@ -261,6 +261,7 @@ SHAPES = [
 ]
 
 
+@pytest.mark.slow
 @given(
     st.sampled_from(SHAPES),
     st.sampled_from([1e-9, 1, 1e6]),
@@ -281,6 +282,7 @@ def test_no_input_gives_a_crash_or_a_number_that_is_not_one(temperature, scale, 
             assert left == sorted(left)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["straight", "slowing, time^0.7", "speeding, time^2"])
 def test_intervals_hold_for_curved_paths_at_half_life(name):
     (score,) = benchmark.score_fleet(benchmark.Ageing(name, benchmark.SHAPES[name]), 40, 1, [0.5])
@@ -288,6 +290,7 @@ def test_intervals_hold_for_curved_paths_at_half_life(name):
     assert score.median_error < 0.15
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("wander", "noise"), [(0.05, 0), (0.02, 0.02)])
 def test_a_table_of_short_records_has_honest_intervals(wander, noise):
     rng, hours = np.random.default_rng(0), np.arange(0.0, 8000, 10)
@@ -302,6 +305,7 @@ def test_a_table_of_short_records_has_honest_intervals(wander, noise):
     assert score.median_width < 0.55
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("name", "cases"), [("gaas_laser.csv", 122), ("alloy_a_crack.csv", 171)])
 def test_published_paths_are_foreseen(shared, name, cases):
     score = benchmark.back_test(shared / "data/degradation" / name)["the whole table"]
