@@ -2,6 +2,7 @@
 
 Each holds the demo's simulated rack and life test, an imported log, a carried ledger, users'
 statements and data that waits to be forwarded, with `expected.json` as that release reported them.
+Format 2 adds a simulated switch, labels, a retired module and bit error ratios.
 """
 
 import csv
@@ -33,6 +34,9 @@ def summary(cli, state):
             "drift_per_year": (module["drift"] or {}).get("change_per_year"),
             "raw_samples": len(rows),
             "raw_sum": sum(float(row["temperature_c"]) + float(row["bias_ma"]) for row in rows),
+            "port": module["port"],
+            "labels": json.dumps(module["labels"], sort_keys=True),
+            "errors_per_1e12": sum(float(row.get("pre_fec_ber") or 0) * 1e12 for row in rows),
         }
     for each in status["populations"]:
         found[each["part_number"]] = {key: each[key] for key in POOLED}
@@ -52,7 +56,9 @@ def assert_same_results(cli, state, folder=FORMATS[0]):
         if "drift_per_year" in values:
             then, now = values.pop("drift_per_year"), found[name].pop("drift_per_year")
             assert now == approx(then, 0.05) if then else abs(now or 0) < 1.1, name
-    assert found == {name: approx(values) for name, values in expected.items()}
+    assert found.keys() == expected.keys()
+    for name, values in expected.items():
+        assert {key: found[name][key] for key in values} == approx(values), name
 
 
 @pytest.fixture(params=FORMATS, ids=lambda path: path.name)
@@ -60,12 +66,14 @@ def released(request):
     return request.param, json.loads((request.param / "expected.json").read_text())
 
 
+@pytest.mark.slow
 def test_a_released_database_gives_the_same_results(cli, released, tmp_path):
     folder, _ = released
     shutil.copy(folder / FILE_NAME, tmp_path)
     assert_same_results(cli, tmp_path, folder)
 
 
+@pytest.mark.slow
 def test_the_daemon_carries_on_from_a_released_database(rack, released):
     folder, expected = released
     rack.state.mkdir()
