@@ -69,6 +69,7 @@ def test_the_wheel_runs_the_demo_outside_the_checkout(wheel, tmp_path):
     assert "SIM0001" in call(*command, cwd=tmp_path, env=environment)
 
 
+@pytest.mark.slow
 def test_no_class_name_has_two_meanings():
     places = defaultdict(list)
     for path in (path for path in source_files() if path.suffix == ".py"):
@@ -78,6 +79,7 @@ def test_no_class_name_has_two_meanings():
     assert places and not {name: paths for name, paths in places.items() if len(paths) > 1}
 
 
+@pytest.mark.slow
 def test_the_simulators_example_in_the_manual_runs_as_printed(tmp_path):
     section = (ROOT / "docs/transceivers.md").read_text().partition("\n## Simulators\n")[2]
     example = re.search(r"```python\n(.*?)```", section, re.DOTALL)[1]

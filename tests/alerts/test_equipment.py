@@ -23,6 +23,7 @@ def test_an_empty_cage_is_no_alert(watch):
     assert host.said() == []
 
 
+@pytest.mark.slow
 def test_a_silent_sensor_fires_once_though_it_comes_and_goes(watch):
     host = watch()
     host.rack.insert(0, "A1")
@@ -58,6 +59,7 @@ def test_a_stuck_bus_is_one_alert(watch):
     assert headings(host) == ["silent alert, resolved: bus i2c-9100"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("ending", ["refilled", "moved", "explained", "a day"])
 def test_a_module_that_vanishes_fires_until_that_is_accounted_for(watch, cli, ending):
     host = watch(ports=2 if ending == "moved" else 1)
@@ -110,6 +112,7 @@ def test_the_time_series_store_is_behind_after_a_quarter_of_an_hour(watch):
     assert headings(host) == ["store alert, resolved: store time-series"]
 
 
+@pytest.mark.slow
 def test_a_database_that_takes_nothing_is_announced_all_the_same(watch, receiver, monkeypatch):
     monkeypatch.setattr(database_file, "SHORT_WAIT_S", 0)
     host = watch(f'webhook_url = "{receiver.url}"')
@@ -128,6 +131,7 @@ def test_a_database_that_takes_nothing_is_announced_all_the_same(watch, receiver
     assert [each["status"] for each in receiver.taken] == ["firing", "resolved"]
 
 
+@pytest.mark.slow
 def test_a_silent_switch_is_one_alert_after_its_second_lost_poll(watch):
     with SwitchServer() as server:
         clock = ManualClock()

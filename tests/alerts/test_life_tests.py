@@ -1,5 +1,7 @@
 """Alerts from the progress that a real life test stores."""
 
+import pytest
+
 from monitord.daemon import life_tests
 
 PLAN = """
@@ -15,6 +17,7 @@ tolerance_c = 2
 """
 
 
+@pytest.mark.slow
 def test_an_excursion_and_a_silent_unit_each_fire_once(watch, cli):
     host = watch(ports=3, interval_s=60)
     rack = host.rack

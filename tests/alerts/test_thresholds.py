@@ -86,6 +86,7 @@ def test_a_lone_spike_fires_nothing_however_long_the_interval(watch):
     assert host.said() == []
 
 
+@pytest.mark.slow
 def test_a_restart_repeats_nothing_and_forgets_nothing(host):
     hold_at(host, 77, 10)
     host.stop()

@@ -19,6 +19,7 @@ activation_ev = 0.7
 """
 
 
+@pytest.mark.slow
 def test_life_fires_at_four_fifths_and_resolves_when_the_module_is_replaced(watch):
     # Over so short a horizon its risk stays low, and only `consumed_life` can fire.
     host = watch("remaining_hours = 0", "[verdict]\nhorizon_days = 1", interval_s=8 * 3600)

@@ -61,6 +61,7 @@ def test_the_body_is_as_documented(host, receiver):
     }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("status", [302, 401, 404, 429, 500])
 def test_notices_wait_out_an_outage_and_a_restart_in_order(host, receiver, caplog, status):
     receiver.status = status
@@ -78,6 +79,7 @@ def test_notices_wait_out_an_outage_and_a_restart_in_order(host, receiver, caplo
     assert {path for path, _, _ in receiver.requests} == {"/hook"}
 
 
+@pytest.mark.slow
 def test_retries_slow_down_to_one_in_five_minutes(host, receiver):
     receiver.status = 503
     overheat(host)
@@ -129,6 +131,7 @@ def test_a_webhook_that_hangs_is_given_up_on_and_tried_again(host, receiver, mon
     assert "webhook" not in host.rack.monitor.faults.current()
 
 
+@pytest.mark.slow
 def test_the_queue_is_bounded_and_keeps_the_newest(host, receiver, monkeypatch, caplog):
     monkeypatch.setattr(book, "MOST_NOTICES", 3)
     receiver.status = 500

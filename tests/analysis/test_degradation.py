@@ -70,6 +70,7 @@ def test_a_path_that_levels_off_is_offered_and_gives_the_published_fit(cli, shar
     assert not any("do not follow" in warning for warning in result["warnings"])
 
 
+@pytest.mark.slow
 def test_curved_paths_mislead_the_iec_method_but_not_this_one(cli, shared):
     file = shared / "data/degradation/squared_drift_simulated.csv"
     result = fit(cli, file, 1, 40, "--json").json
@@ -115,6 +116,7 @@ def test_the_likelihood_is_the_integral_that_it_stands_for(model):
     assert ours.log_likelihood(np.array([9.0]), 0.5, shape, noise) == approx(exact, abs=1e-5)
 
 
+@pytest.mark.slow
 def test_a_fit_becomes_a_part_and_a_report_though_no_unit_failed(tmp_path):
     result = analysis.fit_degradation(qualification(1, 1.5, hours=1000), "+1")
     median = result.life(0.5, USE)
@@ -149,6 +151,7 @@ def test_a_limit_in_any_form_gives_the_same_life(limit, scale):
     )
 
 
+@pytest.mark.slow
 def test_values_whose_header_says_decibels_are_not_logged_again(cli, tmp_path):
     paths = qualification(2, 1)
     plain = fit(cli, table(tmp_path, paths), "+1", 40, "--json").json
@@ -182,6 +185,7 @@ def test_what_gives_no_life_is_refused_with_the_cause(cli, tmp_path, limit, chan
     assert (result.code, words in result.err) == (2, True), result.err
 
 
+@pytest.mark.slow
 def test_a_slip_that_hides_the_drift_is_named(cli, tmp_path):
     paths = qualification(5, 1)
     values = paths.values.copy()

@@ -39,6 +39,7 @@ def test_the_plan_of_lam_guo_and_larson(cli):
     ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("number", "runs", "resolution"),
     [
@@ -81,6 +82,7 @@ def test_bad_plans_are_refused(generators, runs, reason):
         fractional_factorial(PAPER, generators, runs)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("stop", "method"), [(math.inf, "least squares"), (7000, "likelihood")])
 def test_a_filled_in_sheet_is_screened(cli, tmp_path, stop, method):
     sheet, random = tmp_path / "results.csv", np.random.default_rng(8)

@@ -101,6 +101,7 @@ def test_derivatives_agree_with_differences(distribution, stress, limited):
         assert (up.gradient - down.gradient) / 2e-5 == pytest.approx(point.hessian[index], abs=1e-6)
 
 
+@pytest.mark.slow
 @settings(max_examples=12)
 @given(
     st.sampled_from(["weibull", "lognormal"]),
@@ -257,6 +258,7 @@ def test_predictions_follow_survregs_fit_of_device_a(life):
     assert fit.failure_rate_fit(30_000, use).estimate == pytest.approx(hazard, rel=1e-5)
 
 
+@pytest.mark.slow
 def test_bounds_cover_the_truth_nine_times_in_ten():
     celsius, use = np.repeat([70.0, 90, 110], 60), {"temperature_c": 50}
     truth = scipy_law("weibull", math.exp(-14 + 0.7 * per_kt(50)), 0.5)

@@ -108,6 +108,7 @@ def test_replacements_wear_out_too(cli, file):
     )
 
 
+@pytest.mark.slow
 def test_a_fitted_parts_bounds_are_the_fits(shared, file):
     fit = fit_life(
         read_lives(shared / "data/life/device_a.csv"), "lognormal", ["temperature_c:arrhenius"]

@@ -59,6 +59,7 @@ def test_a_profiles_duration_is_the_length_of_each_step(shared, cli, file):
     assert "the steps end at 550 h" in cli(*fit, "--profile", short).err
 
 
+@pytest.mark.slow
 def test_air_temperature_carries_a_life_tables_humidity(cli, file):
     table = file("t.csv", "hours,status,Temp,Air Temp (°F),RH %\n9,F,95,185,85\n5,F,95,185,85\n")
     part = table.with_suffix(".toml")
@@ -91,6 +92,7 @@ def test_lives_in_cycles(cli, file, text, options):
     assert math.exp(got.json["intercept"]) == pytest.approx(200)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("option", "median"), [("--method=iec", 2), ("--cycles", 20)])
 def test_a_pipe_serves_where_a_table_is_read_twice(cli, option, median):
     outlet, inlet = os.pipe()
@@ -128,6 +130,7 @@ def test_seasons_that_share_a_name_stay_apart(cli, file):
     assert list(got["seasons"]) == ["wet row 2", "wet row 3"]
 
 
+@pytest.mark.slow
 def test_a_fit_without_a_stress_claims_no_life_in_use(cli, file, tmp_path):
     table = file("t.csv", "hours,status,temperature_c\n100,F,85\n200,F,85\n400,F,85\n")
     options = table, "--use=temperature_c=40", "--save-part", tmp_path / "p.toml"

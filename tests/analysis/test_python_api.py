@@ -9,6 +9,7 @@ from monitord import analysis
 PAGE = Path(__file__).parents[2] / "docs" / "python-api.md"
 
 
+@pytest.mark.slow
 def test_the_documented_example_runs(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     outcome = doctest.testfile(str(PAGE), module_relative=False, encoding="utf-8")
@@ -20,6 +21,7 @@ def test_every_public_name_is_documented():
     assert set(analysis.__all__) <= set(re.findall(r"`(\w+)", PAGE.read_text(encoding="utf-8")))
 
 
+@pytest.mark.slow
 def test_every_other_result_has_a_report(tmp_path):
     lives = analysis.make_lives([9, 8, 7, 3, 2, 1], 1, {"temperature_c": [60] * 3 + [90] * 3})
     (tmp_path / "s.csv").write_text("temperature_c\n25\n")

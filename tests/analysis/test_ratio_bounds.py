@@ -29,6 +29,7 @@ def log_likelihood(law, log_life_in_use, z, activation_ev, log_sigma):
     return COUNT @ np.where(FAILED, law.logpdf(at) - np.log(sigma * HOURS), law.logsf(at))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("distribution", STANDARD)
 def test_each_bound_lies_where_the_profile_has_dropped_by_half_of_chi_square(distribution):
     lives = analysis.make_lives(HOURS, FAILED, {"temperature_c": CELSIUS}, count=COUNT)
@@ -66,6 +67,7 @@ def test_a_side_that_never_closes_has_no_bound():
     assert (bounds.lower, bounds.upper) == (approx(-1.6449, abs=1e-3), math.inf)
 
 
+@pytest.mark.slow
 def test_they_come_first_where_failures_are_few(cli, tmp_path):
     rows = zip(HOURS, np.where(FAILED, "failed", "censored"), COUNT, CELSIUS, strict=True)
     lines = ["hours,status,count,temperature_c", *(",".join(map(str, row)) for row in rows)]

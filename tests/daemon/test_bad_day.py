@@ -76,6 +76,7 @@ def test_the_process_starts_on_a_full_disk(site, history):
     assert "unexpected" not in daemon.log
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("whole_folder", [True, False])
 def test_a_deleted_history_is_noticed_and_written_again(cli, rack, whole_folder):
     rack.insert(0, "A1")
@@ -124,6 +125,7 @@ def test_it_is_not_healthy_while_no_estimate_can_be_made(rack, monkeypatch):
     assert Present(rack.monitor).failing == []
 
 
+@pytest.mark.slow
 def test_nor_while_the_first_one_never_ends(rack):
     rack.poll(0)
     with rack.monitor._refreshing:

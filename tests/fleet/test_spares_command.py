@@ -70,6 +70,7 @@ def test_an_old_table_is_pointed_out(spares):
     assert "last entry is of 2025-06-01" in spares("--json").json["warnings"][0]
 
 
+@pytest.mark.slow
 def test_a_rising_rate_is_said_and_plotted(spares, tmp_path):
     rows = [f"<b>$x$,2023-01-01,2024-{month:02}-15,failed,{month**2}" for month in range(1, 13)]
     table = "\n".join([TABLE.splitlines()[0], "<b>$x$,2023-01-01,,censored,9000", *rows])
@@ -78,6 +79,7 @@ def test_a_rising_rate_is_said_and_plotted(spares, tmp_path):
     assert "<svg" in page.read_text() and "<b>" not in page.read_text()
 
 
+@pytest.mark.slow
 def test_the_stored_history_is_counted_as_of_any_day(cli, tmp_path):
     host, noon_s = Host(tmp_path / "a", "", clock_from(0)), (time.time() // DAY_S - 0.5) * DAY_S
     days = {f"S{n}": 100 if n > 2 else 20 * (n + 1) for n in range(12)}
@@ -95,6 +97,7 @@ def test_the_stored_history_is_counted_as_of_any_day(cli, tmp_path):
     assert then["device_hours"] == pytest.approx(24 * (20 + 40 + 10 * 50), rel=0.01)
 
 
+@pytest.mark.slow
 def test_the_back_test_on_a_real_fleet_that_wore_out(shared):
     cases = titan_cases(shared / "data/fleet/titan_gpus.csv")
     held, miss, for_each_failure = scores(cases, 0)

@@ -18,6 +18,7 @@ def test_a_date_code_is_compared_only_within_its_part():
     assert outliers(records) == []
 
 
+@pytest.mark.slow
 def test_equal_rates_seldom_raise_an_alarm():
     random = np.random.default_rng(2)
     hours = random.uniform(1e5, 1e7, 40)

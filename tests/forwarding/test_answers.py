@@ -198,6 +198,7 @@ def test_another_store_gets_all_history(standin, host):
         assert readings(other) == readings(standin) != []
 
 
+@pytest.mark.slow
 def test_the_count_of_series_does_not_grow_with_time(standin, host):
     def series():
         return {line.rsplit(" ", 2)[0] for line in standin.stored}
@@ -226,6 +227,7 @@ def test_a_wrong_url_is_refused(tmp_path, url, cause):
     assert "s3cret" not in str(refusal.value)
 
 
+@pytest.mark.slow
 def test_an_error_that_is_no_json_does_not_double_the_log(standin):
     standin.answer = lambda request: (500, "not JSON", {})
     program = f"""

@@ -66,6 +66,7 @@ def test_wear_out_that_the_part_file_foresees_raises_the_spares():
     assert steady < 10 and ageing > 30
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("expected", [0.5, 20, 200])
 def test_on_a_steady_fleet_the_spares_last_and_are_not_many_more(expected):
     random = np.random.default_rng(1)

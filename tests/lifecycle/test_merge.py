@@ -27,6 +27,7 @@ def test_vendors_that_differ_and_words_for_nothing():
     assert tidy_names("N/A", " LR-1\0\0", "unknown") == ("", "LR-1", "")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("vendor", ["Finisar Corp.", ""])
 def test_a_polled_module_goes_on_from_its_log(make_rack, cli, vendor):
     rack = make_rack(interval_s=3600)
@@ -84,6 +85,7 @@ def test_merged_hours_count_once(desk, one, other, hours, expired):
     assert (population["modules"], population["device_hours"]) == (1, hours)
 
 
+@pytest.mark.slow
 def test_twins_of_the_first_release_are_joined(desk):
     desk.log(range(101), serial="A1", vendor="Finisar Corp.")
     desk.log(range(50, 151), serial="X", vendor="FINISAR CORP.")
@@ -94,6 +96,7 @@ def test_twins_of_the_first_release_are_joined(desk):
     assert desk.json("status")["populations"][0]["failures"] == 1
 
 
+@pytest.mark.slow
 def test_spelling_does_not_split_a_population(desk):
     vendors = {
         "1": "Finisar Corp.",
@@ -115,6 +118,7 @@ def test_spelling_does_not_split_a_population(desk):
     assert sorted(each["modules"] for each in desk.json("status")["populations"]) == [1, 1, 4]
 
 
+@pytest.mark.slow
 def test_merge_is_suggested_and_both_names_hold_afterwards(desk, cli, tmp_path):
     desk.log(range(101), serial="FNS0042", vendor="Cisco")
     (warning,) = desk.log(range(101, 201), serial="FNS0042", vendor="CISCO-FINISAR")["warnings"]
@@ -133,6 +137,7 @@ def test_merge_is_suggested_and_both_names_hold_afterwards(desk, cli, tmp_path):
         assert [population[n] for n in ("modules", "failures", "device_hours")] == [1, 1, 300]
 
 
+@pytest.mark.slow
 def test_undo_after_a_merge_keeps_the_earlier_import_whole(desk):
     desk.log(range(101), serial="A-1")
     desk.log(range(50, 201), serial="A1", temperature_c=50)
@@ -142,6 +147,7 @@ def test_undo_after_a_merge_keeps_the_earlier_import_whole(desk):
     assert (module["observed_hours"], module["temperature_c"]) == (100, 40)
 
 
+@pytest.mark.slow
 def test_merge_beside_the_daemon(make_rack, cli):
     rack = make_rack(interval_s=3600)
     desk = Desk(cli, rack.folder, round(rack.clock.time() * 1000))
@@ -158,6 +164,7 @@ def test_merge_beside_the_daemon(make_rack, cli):
     }
 
 
+@pytest.mark.slow
 def test_records_that_disagree_are_merged_only_by_force(desk):
     desk.logs((range(101), {"serial": "A1"}), (range(101), {"serial": "A2", "temperature_c": 45}))
     refused = desk("merge", "A1", "A2")

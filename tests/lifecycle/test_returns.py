@@ -1,5 +1,7 @@
 """`fail --from`."""
 
+import pytest
+
 from monitord.store.database import Database
 from monitord.store.events import newest_event
 from tests.lifecycle.desk import at
@@ -16,6 +18,7 @@ Z9;;;
 """
 
 
+@pytest.mark.slow
 def test_a_list_of_returns_is_recorded_once(desk):
     desk.logs(*((range(101), {"serial": serial}) for serial in "ABCDEF"))
     desk("exclude", "E", "--cause", "dropped")

@@ -12,6 +12,7 @@ def places(desk):
     return {name: (m["port"], m["in_service"]) for name, m in desk.modules().items()}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("order", [[(0, 1, 2)], [(0,), (1,), (2,)], [(2,), (1,), (0,)]])
 def test_a_new_serial_ends_a_stay_and_time_on_the_shelf_ages_nothing(desk, order):
     runs = [
@@ -28,6 +29,7 @@ def test_a_new_serial_ends_a_stay_and_time_on_the_shelf_ages_nothing(desk, order
     assert b["out_of_service_because"] == "A took its port on 2024-01-21"
 
 
+@pytest.mark.slow
 def test_ports_of_one_name_on_two_switches_end_no_stay(desk):
     both = (range(101), {"serial": "A", "port": "e1"}), (range(101), {"serial": "B", "port": "e1"})
     assert "add a switch column" in desk.logs(*both)["warnings"][0]
@@ -64,6 +66,7 @@ def test_a_log_that_ended_long_ago_is_out_of_service(desk):
     assert any("out_of_service_days" in each for each in status["warnings"])
 
 
+@pytest.mark.slow
 def test_the_daemon_keeps_imported_ports_and_takes_over_its_own(make_rack, cli):
     rack = make_rack(interval_s=3600)
     desk = Desk(cli, rack.folder, round(rack.clock.time() * 1000))
@@ -75,6 +78,7 @@ def test_the_daemon_keeps_imported_ports_and_takes_over_its_own(make_rack, cli):
     assert not desk.modules()["A"]["stale"]
 
 
+@pytest.mark.slow
 def test_retirement_lasts_until_it_is_taken_back_or_the_module_returns(rack, cli):
     desk, module = Desk(cli, rack.folder), rack.insert(0, "A")
     rack.poll(5)
@@ -94,6 +98,7 @@ def test_retirement_lasts_until_it_is_taken_back_or_the_module_returns(rack, cli
     assert rack.module("A").in_service
 
 
+@pytest.mark.slow
 def test_a_module_outranks_its_port_and_that_its_host(make_rack, cli):
     rack = make_rack(
         top='labels = { site = "fra1", role = "any" }', port='labels = { role = "up" }\n'
@@ -113,6 +118,7 @@ def test_a_module_outranks_its_port_and_that_its_host(make_rack, cli):
     assert "a" not in desk.modules()["A"]["labels"]
 
 
+@pytest.mark.slow
 def test_the_latest_rows_label_a_module_unless_a_person_has(desk):
     desk.log(range(100, 200), "--label", "owner=lab", serial="A", site="new", role="leaf")
     desk("label", "A", "role=spine")
@@ -168,6 +174,7 @@ def test_nothing_is_forgotten_if_its_file_cannot_be_written(desk):
     assert (desk.hours(), taken.read_text()[:4]) == ({"A": 10}, "time")
 
 
+@pytest.mark.slow
 def test_forget_beside_the_daemon(make_rack, cli):
     rack = make_rack(interval_s=3600)
     desk = Desk(cli, rack.folder)

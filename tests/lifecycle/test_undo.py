@@ -10,6 +10,7 @@ def whole(desk):
     return status["modules"], status["populations"], desk("export").out
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "hours",
     [range(700, 900), range(50, 150), range(-800, 0), [n / 60 for n in range(600)], [2000]],
@@ -29,6 +30,7 @@ def test_undo_leaves_all_as_it_was(desk, hours):
     assert whole(desk) == before
 
 
+@pytest.mark.slow
 def test_each_undo_goes_one_import_further_back(desk):
     for hours in (range(11), range(11), range(21)):
         desk.log(hours, serial="A")
@@ -40,6 +42,7 @@ def test_each_undo_goes_one_import_further_back(desk):
     assert desk("import", "--undo", desk.write(([0], {}))).code == 2
 
 
+@pytest.mark.slow
 def test_a_corrected_log_finds_the_failure_that_was_stated(desk):
     desk.log(range(101), serial="A", temperature_c=104, part_number="WRONG")
     desk("fail", "A", "--at", at(80))
@@ -51,6 +54,7 @@ def test_a_corrected_log_finds_the_failure_that_was_stated(desk):
     assert [population[n] for n in ("part_number", "failures", "device_hours")] == ["LR-1", 1, 80]
 
 
+@pytest.mark.slow
 def test_replace_corrects_values_and_can_be_taken_back(desk):
     desk.log(range(1000), serial="A")
     before = whole(desk)
@@ -65,6 +69,7 @@ def test_replace_corrects_values_and_can_be_taken_back(desk):
     assert "--replace" in desk.json("import", fix)["warnings"][0]
 
 
+@pytest.mark.slow
 def test_undo_of_a_ledger_file_puts_the_older_copy_back(desk, cli, tmp_path):
     giver = Desk(cli, tmp_path / "giver")
     giver.log(range(101), serial="A")

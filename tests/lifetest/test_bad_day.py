@@ -1,5 +1,6 @@
 """A test that cannot be repeated goes on past a bad block and a wrong clock."""
 
+import pytest
 from pytest import approx
 
 from monitord.base.units import DAY_S
@@ -9,6 +10,7 @@ from monitord.store.database import Database
 from tests.store.damage import flip_a_bit
 
 
+@pytest.mark.slow
 def test_a_bad_block_costs_one_unit_that_block_s_hours_alone(rig, caplog):
     rig.start(duration_hours=200)
     rig.run(100, polls_per_commit=1)
@@ -22,6 +24,7 @@ def test_a_bad_block_costs_one_unit_that_block_s_hours_alone(rig, caplog):
     assert "1 block of samples" in caplog.text
 
 
+@pytest.mark.slow
 def test_hours_under_a_wrong_clock_count_once_it_is_right(rig):
     rig.start(duration_hours=200)
     for step_s in (0, 365 * DAY_S, -365 * DAY_S):

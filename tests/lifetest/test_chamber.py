@@ -133,6 +133,7 @@ def test_the_log_does_not_depend_on_how_samples_arrive():
     assert follow(CYCLING, rows, block=7) == follow(CYCLING, rows)
 
 
+@pytest.mark.slow
 def test_a_cycling_test_through_the_drivers(make_rig):
     rig = make_rig("A", chamber.cycle(0, 60, ramp_s=1800, dwell_s=1800), interval_s=180)
     planned = {"kind": "cycling", "low_c": 0, "high_c": 60, "dwell_minutes": 30}

@@ -16,6 +16,7 @@ HOUR_S = 3600
 AGEING = {"reference_c": 65, "life_hours": 1000, "drift": 1.0}
 
 
+@pytest.mark.slow
 def test_the_baseline_waits_for_the_chamber_and_an_excursion_fails_nobody(make_rig):
     """Bias follows temperature by 0.4 % a degree, so warming up alone would add 13 %."""
     rig = make_rig(profile=chamber.ramp(25, 55, 4 * HOUR_S))
@@ -31,6 +32,7 @@ def test_the_baseline_waits_for_the_chamber_and_an_excursion_fails_nobody(make_r
     assert progress["hours_in_tolerance"] == 40 - 4 - 10
 
 
+@pytest.mark.slow
 def test_drift_is_extrapolated_and_then_fails_the_unit(make_rig):
     rig = make_rig("A", noise=0.2, **AGEING)
     rig.start(failure={"bias_change_pct": 10}, duration_hours=200)
@@ -48,6 +50,7 @@ def test_drift_is_extrapolated_and_then_fails_the_unit(make_rig):
     assert unit["extrapolated_hours"] is None
 
 
+@pytest.mark.slow
 def test_a_chamber_that_never_settles_does_not_switch_the_criteria_off(make_rig):
     rig = make_rig("A", **AGEING)
     rig.start(failure={"bias_change_pct": 2}, profile={"kind": "steady", "temperature_c": 60})
@@ -59,6 +62,7 @@ def test_a_chamber_that_never_settles_does_not_switch_the_criteria_off(make_rig)
     assert any("did not settle" in warning for warning in progress["warnings"])
 
 
+@pytest.mark.slow
 def test_drift_carries_over_from_step_to_step(make_rig):
     air = [chamber.Air(c, 45) for c in (55, 55, 75, 75)]
     profile = chamber.Programme((0, 40.2 * HOUR_S, 40.4 * HOUR_S, 80 * HOUR_S), tuple(air))
@@ -147,6 +151,7 @@ def test_the_latter_half_of_the_worst_lane_decides():
     )
 
 
+@pytest.mark.slow
 def test_noise_alone_gives_no_date():
     noise = np.random.default_rng(1).normal(0, 0.02, (100, 300, 1))
     assert extrapolate(dict(enumerate(map(traced, noise))), Criteria(tx_power_change_db=1)) == {}
@@ -159,6 +164,7 @@ def test_a_trace_does_not_depend_on_how_its_samples_arrive():
     assert in_pieces.tx_power_change_db == approx(whole.tx_power_change_db, abs=1e-9)
 
 
+@pytest.mark.slow
 def test_the_drift_table_feeds_the_iec_procedure(make_rig):
     """Lives of 100, 200 and 400 h lie evenly about 200 h on a logarithmic scale."""
     rig = make_rig(noise=0)

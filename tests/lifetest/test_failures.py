@@ -46,6 +46,7 @@ def test_a_silent_unit_counts_until_it_is_excluded(make_rig, port):
     assert rig.progress()["failures"] == 1
 
 
+@pytest.mark.slow
 def test_a_unit_that_comes_back_has_not_failed_and_earns_nothing_while_away(rig):
     rig.start()
     rig.run(10)
@@ -94,6 +95,7 @@ def test_all_lasers_going_dark_together_is_the_rig_but_one_is_suspected(rig):
     assert [unit["hours"] for unit in rig.units().values()] == [11, 21, 21]
 
 
+@pytest.mark.slow
 def test_the_last_unit_to_fall_silent_is_no_rig(make_rig):
     rig = make_rig("AB")
     rig.start()
@@ -123,6 +125,7 @@ def test_downtime_is_unobserved_and_suspects_nobody(rig):
     assert rig.hours(progress["planned_end"]) == 130
 
 
+@pytest.mark.slow
 def test_failures_during_downtime_are_spread_over_it_and_earn_none_of_it(make_rig):
     rig = make_rig("ABCD")
     rig.start()
@@ -139,6 +142,7 @@ def test_failures_during_downtime_are_spread_over_it_and_earn_none_of_it(make_ri
     assert rig.units()["A"]["failed_between"] == units["A"]["failed_between"]
 
 
+@pytest.mark.slow
 def test_an_excluded_unit_may_be_taken_out(rig):
     rig.start()
     rig.run(10)
@@ -213,6 +217,7 @@ def test_a_failure_after_the_stop_is_not_the_tests(rig):
     assert rig.statuses() == ["survived"] * 3
 
 
+@pytest.mark.slow
 def test_the_plans_criteria_alone_apply_while_it_runs(rig):
     rig.start(failure={"tx_fault": False, "persist_polls": 50})
     rig.run(3)
@@ -229,6 +234,7 @@ def test_the_plans_criteria_alone_apply_while_it_runs(rig):
     assert population(rig)["failures"] == 0
 
 
+@pytest.mark.slow
 def test_a_unit_that_is_never_read_can_be_excluded(rig):
     rig.run(2)
     rig.unplug("A")

@@ -40,6 +40,7 @@ def test_a_restart_erases_no_failure_and_no_exclusion(make_rig, death, excluded)
     assert stopped["verdict"] == ("shown" if excluded else "not shown")
 
 
+@pytest.mark.slow
 def test_unloading_while_the_daemon_is_down_does_not_excuse_an_earlier_death(make_rig):
     rig = make_rig("ABCD", interval_s=60)
     rig.start()
@@ -51,6 +52,7 @@ def test_unloading_while_the_daemon_is_down_does_not_excuse_an_earlier_death(mak
     assert rig.statuses() == ["suspected", "missing", "missing", "missing"]
 
 
+@pytest.mark.slow
 def test_units_that_all_vanish_unseen_show_no_target_until_the_stop_is_dated_back(make_rig):
     rig = make_rig()
     rig.start(target_mttf_hours=1)
@@ -113,6 +115,7 @@ def test_no_failure_disappears_and_no_bound_rises(tmp_path, cli, monkeypatch, se
     assert rough["verdict"] != "shown" or calm["verdict"] == "shown"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("death", DEATHS)
 def test_a_kill_that_lasts_to_the_stop_clears_no_unit_that_was_failing(make_rig, death):
     rig = make_rig(interval_s=60, port={"silence": "off"})
@@ -134,6 +137,7 @@ def test_a_short_outage_does_not_lend_a_failed_unit_hours(rig):
     assert rig.units()["A"]["hours"] == 11
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("hours", [0.25, 3, 10])
 def test_a_chamber_at_the_wrong_temperature_gives_no_clean_verdict(make_rig, hours):
     rig = make_rig(interval_s=300)
@@ -184,6 +188,7 @@ def test_a_silent_chamber_is_named(rig):
     assert "The chamber has not answered since" in " ".join(rig.progress()["warnings"])
 
 
+@pytest.mark.slow
 def test_excluding_a_working_unit_is_in_the_report(rig):
     rig.start()
     rig.run(5)
@@ -197,6 +202,7 @@ def test_excluding_a_working_unit_is_in_the_report(rig):
     assert "dropped on the floor" in (rig.folder / "t-life.csv").read_text()
 
 
+@pytest.mark.slow
 def test_the_figures_of_a_stop_are_final(make_rig):
     rig = make_rig(interval_s=5)
     keeper = service.start(rig.monitor)

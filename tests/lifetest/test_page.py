@@ -24,6 +24,7 @@ def served(make_rig):
         yield rig, site
 
 
+@pytest.mark.slow
 def test_the_page_does_not_wait_for_the_daemons_next_estimates(served):
     rig, site = served
     rig.modules["B"].fail()
@@ -32,6 +33,7 @@ def test_the_page_does_not_wait_for_the_daemons_next_estimates(served):
     assert "failed: transmitter fault" in site.get("/tests?name=t").text
 
 
+@pytest.mark.slow
 def test_a_silent_chamber_shows_and_stays_in_the_weeks_chart(served):
     rig, site = served
     rig.run(1)
@@ -48,6 +50,7 @@ def test_a_silent_chamber_shows_and_stays_in_the_weeks_chart(served):
         assert np.isnan(series(charts(site, path)["temperature_c"], "Measured")["y"]).sum() == 1
 
 
+@pytest.mark.slow
 def test_a_test_of_read_points_has_a_page(served):
     rig, site = served
     rig.start(name="bench", chamber=None, polled=False, parameter=[POWER, THRESHOLD])

@@ -69,12 +69,14 @@ def test_the_whole_is_no_better_than_its_worst_part(lab, keys, text, result, wor
     assert (report["result"], words in report["summary"]) == (result, True), report["summary"]
 
 
+@pytest.mark.slow
 def test_storage_adds_its_failures_and_no_hours(lab):
     start(lab, {"powered": False})
     lab.measure(sheet("ABCD", D_1000="-2,8"))
     assert lab.report()["at_use"]["mttf_hours"] == approx(4000 * factor(70))
 
 
+@pytest.mark.slow
 def test_a_row_must_have_a_leg_and_a_leg_cannot_be_dropped(lab):
     start(lab)
     assert "leg of 'E' is not known" in lab.send(sheet("AE")).err

@@ -231,6 +231,7 @@ def test_a_retest_in_one_file_cannot_hide_a_reading(lab):
     assert (outcome.code, "in an earlier row" in outcome.err) == (2, True)
 
 
+@pytest.mark.slow
 def test_amending_the_limits_judges_anew_and_says_so(lab):
     lab.start()
     lab.measure(sheet(B_1000="0,11"))
@@ -258,6 +259,7 @@ def test_wide_and_long_tables_agree(lab, text):
     assert progress["result"] == "pass"
 
 
+@pytest.mark.slow
 def test_the_reports_table_of_read_points_can_be_read_back(lab):
     lab.start()
     lab.measure(sheet(B_1000="-8,8"))

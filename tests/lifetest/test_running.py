@@ -24,6 +24,7 @@ def database(rig):
         yield opened
 
 
+@pytest.mark.slow
 def test_the_target_date_comes_true_and_moves_with_a_failure(rig):
     target = 3 * 40.5 * ACCELERATION / 2.302585  # three units show this in 40.5 h
     rig.start(use=USE, target_mttf_hours=target, duration_hours=50)
@@ -66,6 +67,7 @@ def test_a_units_humidity_is_at_its_own_temperature(make_rig):
     assert rig.units()["A"]["humidity_pct"] == approx(28.1, abs=0.2)
 
 
+@pytest.mark.slow
 def test_two_tests_keep_apart_and_are_populations_of_their_own(rig):
     rig.run(5)
     rig.start(units=["A"], name="one", confidence=0.6)
@@ -90,6 +92,7 @@ def test_two_tests_keep_apart_and_are_populations_of_their_own(rig):
         assert pools[name]["mttf_lower_hours"] == approx(test["at_use"]["mttf_lower_hours"])
 
 
+@pytest.mark.slow
 def test_a_start_and_a_stop_can_be_dated_back_and_corrected_on_record(rig):
     rig.run(20)
     rig.ok("test", "start", rig.plan(), "--at", rig.at(2))
@@ -210,6 +213,7 @@ def test_a_clock_set_back_earns_no_hours_twice(rig):
     assert (rig.progress()["hours_on_test"], rig.progress()["failures"]) == (22, 0)
 
 
+@pytest.mark.slow
 def test_a_life_table_of_a_running_test(rig):
     rig.start()
     rig.ok("fail", "A", "--cause", "=dead on arrival")
@@ -224,6 +228,7 @@ def test_a_life_table_of_a_running_test(rig):
     assert rows[1][-1] == "'=dead on arrival"
 
 
+@pytest.mark.slow
 def test_a_report_with_no_hours_and_hostile_text(rig):
     rig.start(target_fit=100)
     rig.ok("test", "log", "note", "--note", "<script>alert(1)</script>")
@@ -244,6 +249,7 @@ def test_an_amended_plan_judges_the_whole_test_anew_and_says_so(rig):
     assert progress["warnings"][-1].endswith("mistyped (profile.temperature_c: 85 → 55).")
 
 
+@pytest.mark.slow
 def test_passive_parts_and_many_lanes(make_rig):
     rig = make_rig("AB", standard="CMIS")
     splitter = {"driver": "passive", "serial": "S1", "part_number": "SPL-16", "sensor": "chamber"}

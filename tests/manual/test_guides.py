@@ -60,6 +60,7 @@ def test_an_operator_gets_from_a_switch_to_an_alert_and_a_unit(cli, webhook):
     assert [(each["kind"], each["subject"]) for each in alerts] == [("failure", "module SIM0101")]
 
 
+@pytest.mark.slow
 def test_a_fleet_owner_gets_from_logs_to_a_work_order_and_spares(cli):
     commands = follow(page("fleet-guide.md"), cli, ("site-log.csv", "returns.csv"))
     assert {words[0] for words in commands} == {"import", "fail", "status", "spares"}

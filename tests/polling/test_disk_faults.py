@@ -62,6 +62,7 @@ def test_polling_goes_on_the_fault_is_shown_and_writing_resumes(rack, monkeypatc
     assert rack.module("A1").unobserved_hours == 0
 
 
+@pytest.mark.slow
 def test_what_waits_in_memory_is_bounded_and_any_loss_is_unobserved_time(rack, monkeypatch):
     monkeypatch.setattr(recorder, "MOST_HELD_BYTES", 5000)
     rack.insert(0, "A1")

@@ -38,6 +38,7 @@ def test_time_after_a_removal_counts_for_nothing_and_is_no_failure(rack):
     assert population.mttf_lower_if_counted_hours == approx(population.equivalent_hours / 3.88972)
 
 
+@pytest.mark.slow
 def test_time_with_the_daemon_down_ages_a_module_but_shows_no_mttf(rack):
     rack.insert(0, "A1")
     rack.poll(361)
@@ -150,6 +151,7 @@ def test_readings_that_never_move_are_called_out(rack):
     assert "prove nothing" not in real
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("serial", "warning"), [("", "is blank"), ("TWIN", "the same serial")])
 def test_blank_and_duplicate_serials_are_kept_apart_by_port(rack, serial, warning):
     rack.insert(0, serial)

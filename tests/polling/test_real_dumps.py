@@ -2,9 +2,11 @@ import json
 import sqlite3
 from contextlib import closing
 
+import pytest
 from pytest import approx
 
 
+@pytest.mark.slow
 def test_run_stores_the_expected_readings_of_every_dump(cli, shared, tmp_path):
     folder = shared / "data/eeprom"
     expected = json.loads((folder / "expected.json").read_text())

@@ -82,6 +82,7 @@ def test_status_is_right_before_the_daemon_has_run_again(cli, make_rack, error_s
     assert module["last_seen"][:16] == before.last_seen[:16]
 
 
+@pytest.mark.slow
 def test_real_downtime_beside_a_wrong_clock_still_counts(make_rack):
     rack = make_rack(interval_s=360)
     rack.insert(0, "A1")

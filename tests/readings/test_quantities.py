@@ -101,6 +101,7 @@ def test_hours_follow_each_rule_and_travel_in_a_ledger_file(cli, tmp_path):
     np.testing.assert_array_equal(hours.column("link_errors"), [11, np.nan])
 
 
+@pytest.mark.slow
 def test_every_quantity_of_a_module_survives_import_and_export(cli, tmp_path):
     names = [quantity.name for quantity in in_scope("module", "air", "lane")]
     header, cells = ",".join(["time", *names]), ",".join(["1"] * len(names))

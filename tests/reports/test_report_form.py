@@ -51,6 +51,7 @@ class Parsed(HTMLParser):
             self.drawn.append(data.strip())
 
 
+@pytest.mark.slow
 def test_users_text_stays_text_in_the_page_and_its_plots():
     page = Parsed(render_page(report_of(ODD)))
     assert "script" not in page.tags
@@ -60,6 +61,7 @@ def test_users_text_stays_text_in_the_page_and_its_plots():
     assert not any("mathdefault" in text for text in page.drawn)
 
 
+@pytest.mark.slow
 def test_control_characters_are_spelt_out():
     report = report_of("a\x1b[2Jb")
     assert "\x1b" not in render_page(report) + render_text(report)

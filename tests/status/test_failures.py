@@ -16,6 +16,7 @@ def rack(make_rack):
     return rack
 
 
+@pytest.mark.slow
 def test_a_lasting_transmitter_fault_is_a_failure_from_its_first_poll(rack):
     dying, _ = rack.insert(0, "A1"), rack.insert(1, "B2")
     rack.poll(10)
@@ -80,6 +81,7 @@ def test_an_excluded_failure_adds_its_hours_and_can_be_taken_back(cli, rack):
     assert rack.population().failures == 1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("criterion", "cells", "hour", "cause"),
     [
@@ -103,6 +105,7 @@ def test_criteria_must_be_met_and_persist(cli, rack, tmp_path, criterion, cells,
     assert (failure is None) if cause is None else (cause in failure.cause)
 
 
+@pytest.mark.slow
 def test_bias_that_only_follows_temperature_is_no_change(rack):
     rack.write_part(CONSTANT + "[failure]\nbias_change_pct = 10\n")
     rack.insert(0, "A1")
@@ -112,6 +115,7 @@ def test_bias_that_only_follows_temperature_is_no_change(rack):
     assert rack.module("A1").failure is None
 
 
+@pytest.mark.slow
 def test_twenty_units_with_three_recorded_failures_give_the_reference_bounds(cli, tmp_path):
     state = ["-c", tmp_path / "c.toml"]
     (tmp_path / "p.toml").write_text(f'name = "p"\nbasis = "datasheet"\nmatch = ["*"]\n{CONSTANT}')
@@ -134,6 +138,7 @@ def test_twenty_units_with_three_recorded_failures_give_the_reference_bounds(cli
     assert bounds() == approx([37_250, 12_416.7, 5575.7, 33_800.2], abs=0.05)
 
 
+@pytest.mark.slow
 def test_a_hot_module_shows_a_shorter_mttf_than_a_cool_one(rack):
     rack.write_part(CONSTANT + "[use]\ntemperature_c = 40\nactivation_ev = 0.35\n")
     rack.insert(0, "USE", rise_c=15)

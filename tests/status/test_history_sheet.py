@@ -30,6 +30,7 @@ def sheet(cli, tmp_path):
     return tmp_path / "sheet.html"
 
 
+@pytest.mark.slow
 def test_it_gives_the_failure_and_what_was_measured(sheet):
     page = sheet.read_text()
     assert "History of module &lt;b&gt;R1" in page and "<svg" in page

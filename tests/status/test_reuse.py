@@ -102,6 +102,7 @@ def large(cli, tmp_path, monkeypatch):
     return status
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("arguments", [(), ("C",), ("--action=ok",)])
 def test_the_kept_status_is_the_surveyed_one(large, arguments):
     assert large(*arguments) == (large(*arguments, "--fresh")[0], True)

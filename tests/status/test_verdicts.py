@@ -75,6 +75,7 @@ def state(cli, tmp_path):
     return tmp_path / "state"
 
 
+@pytest.mark.slow
 def test_status_reads_what_the_import_worked_out(cli, state, monkeypatch):
     for name in ("update_drift", "drift_forecast"):
         monkeypatch.setattr(f"monitord.status.drifting.{name}", None)
@@ -82,6 +83,7 @@ def test_status_reads_what_the_import_worked_out(cli, state, monkeypatch):
     assert verdicts(cli, "--state", state)["M001"]["action"] == "replace"
 
 
+@pytest.mark.slow
 def test_commands_that_only_report_write_nothing(cli, state, tmp_path):
     (tmp_path / "strict.toml").write_text("[failure]\nbias_max_ma = 5\n")
     trial = tmp_path / "trial.toml"
@@ -96,6 +98,7 @@ def test_commands_that_only_report_write_nothing(cli, state, tmp_path):
     assert verdicts(cli, "--state", state)["M005"]["action"] == "ok"
 
 
+@pytest.mark.slow
 def test_an_assumed_limit_can_be_set_and_records_no_failure(cli, state, tmp_path):
     status = cli("status", "--state", state, "--json").json
     assert [each["failures"] for each in status["populations"]] == [0]
@@ -109,6 +112,7 @@ def test_an_assumed_limit_can_be_set_and_records_no_failure(cli, state, tmp_path
     )
 
 
+@pytest.mark.slow
 def test_a_ledger_file_carries_the_verdict_and_the_limit_that_was_passed(cli, state, tmp_path):
     (tmp_path / "strict.toml").write_text('match = ["SR-*"]\n[failure]\nbias_max_ma = 5\n')
     (tmp_path / "trial.toml").write_text('state = "state"\nparts = ["strict.toml"]\n')
@@ -136,6 +140,7 @@ def test_a_bias_past_its_own_alarm_leads_but_one_odd_poll_does_not(rack):
     assert first.failure is None
 
 
+@pytest.mark.slow
 def test_received_power_that_fades_to_dark_stays_inspect_until_it_moves(rack, monkeypatch):
     module = rack.insert(0, "A1", noise=1)
     rack.poll(10)
@@ -160,6 +165,7 @@ def lit(hours, **cells):
     return [([hour], LIT | {"bias_ma": 7 + hour % 3 / 100} | cells) for hour in hours]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("at_once", [True, False], ids=["one import", "two imports"])
 @pytest.mark.parametrize(
     ("before", "after", "action"),

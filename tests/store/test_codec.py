@@ -1,4 +1,5 @@
 import numpy as np
+import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
@@ -8,6 +9,7 @@ from monitord.store import codec
 VALUES = st.one_of(st.just(np.nan), st.integers(-(10**12), 10**12).map(lambda n: n / 1e8))
 
 
+@pytest.mark.slow
 @given(arrays(float, st.tuples(st.integers(1, 40), st.integers(1, 6)), elements=VALUES))
 def test_any_table_comes_back_to_eight_decimals(table):
     np.testing.assert_array_equal(codec.decode(codec.encode(table)), table)

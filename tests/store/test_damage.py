@@ -120,6 +120,7 @@ def test_a_damaged_layout_costs_no_sample(cli, rack, monkeypatch, whole_page):
     assert cli("export", "-c", rack.config, "--state", new).out == whole
 
 
+@pytest.mark.slow
 def test_what_is_left_out_is_warned_of(cli, rack, caplog):
     flip_a_bit(rack.state, "pages", "data")
     assert "1 ledger page" in str(cli("status", "--json", "-c", rack.config).json["warnings"])
@@ -129,6 +130,7 @@ def test_what_is_left_out_is_warned_of(cli, rack, caplog):
     assert "1 block of samples" in caplog.text
 
 
+@pytest.mark.slow
 def test_changing_a_damaged_row_does_not_make_it_pass(cli, rack):
     flip_a_bit(rack.state, "subjects", "identity")
     with Database(rack.state) as database:
@@ -149,6 +151,7 @@ def test_repair_gets_past_the_loss_of_a_table_s_first_page(cli, rack, tree):
     assert sql(new, "SELECT origin FROM host") == origin
 
 
+@pytest.mark.slow
 def test_a_ledger_page_whose_samples_have_expired_is_rebuilt_from_its_hours(cli, rack):
     whole = figures(cli, rack)
     with Database(rack.state) as database:
@@ -160,6 +163,7 @@ def test_a_ledger_page_whose_samples_have_expired_is_rebuilt_from_its_hours(cli,
     assert figures(cli, rack, new)["A1"].expected == approx(whole["A1"].expected, rel=0.01)
 
 
+@pytest.mark.slow
 def test_repair_of_a_sound_database_keeps_every_row_also_those_in_its_log(cli, rack):
     rack.poll(30)
     crashed = shutil.copytree(rack.state, rack.folder / "crashed")
@@ -172,6 +176,7 @@ def test_repair_of_a_sound_database_keeps_every_row_also_those_in_its_log(cli, r
     assert dumps[0] == dumps[1]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("table", ["journal", "chunks", "hours", "pages", "watches", "outbox"])
 def test_damage_from_before_the_upgrade_is_seen_too(cli, tmp_path, table):
     state = shutil.copytree(FORMAT_1, tmp_path / "state")
@@ -181,6 +186,7 @@ def test_damage_from_before_the_upgrade_is_seen_too(cli, tmp_path, table):
     assert cli("status", "--state", state).code == 0
 
 
+@pytest.mark.slow
 def test_a_database_of_format_1_is_repaired(cli, tmp_path):
     state = shutil.copytree(FORMAT_1, tmp_path / "state")
     zero_page(state, root_page(state, "chunks"))
@@ -221,6 +227,7 @@ def test_a_backup_is_not_replaced_by_a_poorer_one(cli, rack, loss):
     assert target.read_bytes() == good
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("table", ["chunks", "hours", "pages", "watches"])
 def test_a_lost_page_of_blocks_stops_neither_status_nor_export(cli, tmp_path, table):
     state = shutil.copytree(FORMAT_1, tmp_path / "state")

@@ -93,6 +93,7 @@ def no_file_beyond(size):
         resource.setrlimit(resource.RLIMIT_FSIZE, limits)
 
 
+@pytest.mark.slow
 def test_with_no_room_for_a_copy_it_is_migrated_without_one(cli, state):
     with no_file_beyond(100_000):
         Database(state).close()
@@ -117,6 +118,7 @@ def test_on_a_full_disk_it_is_read_as_it_is_and_migrated_by_a_later_write(cli, s
     assert_same_results(cli, state)
 
 
+@pytest.mark.slow
 def test_it_is_not_migrated_under_the_daemon_of_an_earlier_release(cli, state):
     with daemon_lock(state):
         reader = Database(state)

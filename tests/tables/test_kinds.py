@@ -29,6 +29,7 @@ def test_published_life_tests(shared):
             assert values.tolist() == [float(row[name]) for row in rows]
 
 
+@pytest.mark.slow
 def test_published_drift(shared):
     for path, rows in published(shared, "degradation"):
         table = read_drift(path, OPTIONS)

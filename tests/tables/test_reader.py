@@ -162,6 +162,7 @@ def test_a_quoted_cell_may_span_lines_and_blocks(history, small_blocks):
     assert read["rows"] == [2, 3, 5]
 
 
+@pytest.mark.slow
 @settings(suppress_health_check=[HealthCheck.function_scoped_fixture])
 @given(
     st.lists(st.lists(st.text('ab",\n ', max_size=3), min_size=2, max_size=2), min_size=1),

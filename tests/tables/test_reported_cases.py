@@ -34,6 +34,7 @@ def check(cli, case, **places):
         assert value == expected, path
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", CASES or ["absent"])
 def test_each_case_gives_its_value(cli, shared, tmp_path, monkeypatch, name):
     monkeypatch.chdir((DATA / name).parent)

@@ -64,6 +64,7 @@ def test_spellings_of_one_moment(history, text):
     assert history(log(text))["time"] == [MOMENT_MS]
 
 
+@pytest.mark.slow
 @settings(suppress_health_check=[HealthCheck.function_scoped_fixture], max_examples=25)
 @given(
     st.lists(st.datetimes(datetime(1970, 1, 1), datetime(2199, 1, 1)), min_size=1, max_size=20),
@@ -148,6 +149,7 @@ def test_the_repeated_hour_needs_a_choice(history):
         history(log("2026-03-29 02:30"), timezone=zone)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("zone", ["Europe/Berlin", "America/Santiago", "Australia/Lord_Howe"])
 def test_a_year_of_local_times_from_two_modules(history, zone):
     times_ms = range(utc_ms(2026, 1, 1), utc_ms(2027, 1, 1), HOUR_MS // 2)

@@ -34,6 +34,7 @@ def mean_life(cli, tmp_path):
     return fit
 
 
+@pytest.mark.slow
 def test_only_the_hours_that_age_count(mean_life):
     assert mean_life() == pytest.approx((30 + 50 + 100) / 2)
     assert mean_life("--ages=powered") == pytest.approx((30 + 50 + 60) / 2)

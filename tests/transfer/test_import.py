@@ -149,6 +149,7 @@ def test_a_module_imported_by_serial_alone_is_the_one_later_polled(cli, rack, tm
     assert (module.part_number, module.samples) == ("SIM-1", 8)
 
 
+@pytest.mark.slow
 def test_exported_readings_import_to_the_same_history(cli, rack, tmp_path):
     rack.insert(0, "A1", noise=1, lag_s=90)
     rack.insert(1, "B2", "CMIS", noise=1).tx_disabled = True

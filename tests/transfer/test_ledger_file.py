@@ -35,6 +35,7 @@ def hosts(cli, tmp_path):
     return [Host(cli, tmp_path, name) for name in ("old", "new", "whole")]
 
 
+@pytest.mark.slow
 def test_a_module_carries_its_whole_damage_there_and_back(hosts):
     old, new, whole = hosts
     old.observe(range(1000))
@@ -46,6 +47,7 @@ def test_a_module_carries_its_whole_damage_there_and_back(hosts):
         assert new.module() == approx(whole.module(), rel=1e-3)
 
 
+@pytest.mark.slow
 def test_a_newer_copy_replaces_an_older_and_never_the_reverse(hosts):
     old, new, _ = hosts
     old.observe(range(100))

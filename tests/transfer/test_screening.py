@@ -43,6 +43,7 @@ def column(rows, name="temperature_c"):
     return [float(row[name]) if row[name] else None for row in rows]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("place", [0, 1, 5, 9, 10])
 @pytest.mark.parametrize(("spike", "step_s"), [(127, 300), (122.8, 3600), (-60, 60), (255, 10)])
 def test_a_spike_is_dropped_wherever_it_stands(stored, place, spike, step_s):

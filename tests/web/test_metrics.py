@@ -87,6 +87,7 @@ def test_readings_follow_each_poll_and_end_when_the_port_fails(make_site):
     assert scrape("module_temperature_celsius") is None
 
 
+@pytest.mark.slow
 def test_hostile_and_repeated_names_make_sound_and_distinct_series(make_site):
     hostile = {"vendor": VENDOR, "part_number": PART, "serial": SERIAL}
     site = make_site(hostile, hostile, {"serial": ""}, {"serial": "", "part_number": ""})
@@ -114,6 +115,7 @@ def test_the_manual_lists_every_metric_and_the_rules_use_no_other(demo_site, mak
     assert set(re.findall(r"monitord_\w+", RULES.read_text())) <= served
 
 
+@pytest.mark.slow
 def test_the_rules_pass_promtool_and_cover_every_kind_of_alert():
     promtool("check", "rules", "--lint-fatal", str(RULES))
     promtool("test", "rules", str(HERE / "rules.test.yml"))

@@ -64,6 +64,7 @@ def logged(make_site, cli, tmp_path):
     return load
 
 
+@pytest.mark.slow
 def test_a_year_is_thinned_yet_keeps_its_one_hot_sample_and_its_gap(logged):
     ago_s = np.arange(365 * DAY_S, 0, -900)
     ago_s = ago_s[(ago_s > 110 * DAY_S) | (ago_s < 100 * DAY_S)]
@@ -78,6 +79,7 @@ def test_a_year_is_thinned_yet_keeps_its_one_hot_sample_and_its_gap(logged):
     assert (NOW_S - gap_ms / 1000) / DAY_S == pytest.approx(110, abs=0.1)
 
 
+@pytest.mark.slow
 def test_a_close_look_shows_samples_and_hourly_means_once_those_have_expired(logged, tmp_path):
     ago_s = np.arange(2 * DAY_S, 0, -600)
     site, path = logged(ago_s, temperature_c=np.where(ago_s % 1200, 40, 44))
@@ -91,6 +93,7 @@ def test_a_close_look_shows_samples_and_hourly_means_once_those_have_expired(log
     assert series(charts(site, closer)["temperature_c"], "Measured")["y"].tolist() == [42] * 7
 
 
+@pytest.mark.slow
 def test_drift_is_charted_without_temperature_and_forecast_to_its_limit(logged):
     hours = np.arange(1000)
     swing_c = 5 * np.sin(hours * np.pi / 12)
@@ -108,6 +111,7 @@ def test_drift_is_charted_without_temperature_and_forecast_to_its_limit(logged):
     assert band["low"][-1] > chart["rules"][0]["at"] == 8
 
 
+@pytest.mark.slow
 def test_damage_by_temperature_and_survival_follow_the_part_model(logged):
     hours = np.arange(2001)
     site, path = logged((2001 - hours) * HOUR_S, temperature_c=np.where(hours < 1000, 50, 70))
@@ -125,6 +129,7 @@ def test_damage_by_temperature_and_survival_follow_the_part_model(logged):
     assert "<i>" not in json.dumps(drawn) + site.get(f"/{path}").text  # Plotly would obey it
 
 
+@pytest.mark.slow
 def test_readings_stand_against_the_modules_own_thresholds(make_site):
     site = make_site({}, {"air_c": lambda: -12.0})
     site.settle(2)
@@ -188,6 +193,7 @@ def test_odd_parameters_are_refused_or_put_right(demo_site, query, status):
     assert demo_site.get(f"/?{query}").status == 200
 
 
+@pytest.mark.slow
 def test_a_stopped_test_shows_its_failed_unit_first_and_its_gap(make_site, tmp_path):
     site = make_site({}, {}, {})
     site.settle()
@@ -209,6 +215,7 @@ def test_a_stopped_test_shows_its_failed_unit_first_and_its_gap(make_site, tmp_p
         assert words in page
 
 
+@pytest.mark.slow
 def test_the_first_release_s_links_to_failed_and_removed_modules_still_select_them(make_site):
     site = make_site({}, {}, {})
     site.settle()

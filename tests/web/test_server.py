@@ -78,6 +78,7 @@ def test_only_known_names_and_addresses_pass_as_host(make_site):
         assert (answer.status, "allowed_hosts" in answer.text) == (400, True), host
 
 
+@pytest.mark.slow
 def test_a_token_guards_all_but_healthz_and_is_never_shown(make_site, tmp_path, caplog):
     caplog.set_level(logging.DEBUG)
     (tmp_path / "token").write_text(f"{TOKEN}\n")
@@ -123,6 +124,7 @@ def test_the_chart_script_is_not_sent_twice(demo_site):
     assert demo_site.get(path, Accept_Encoding="gzip", If_None_Match=tag).status == 304
 
 
+@pytest.mark.slow
 def test_healthz_fails_for_the_daemons_own_faults_and_not_for_one_device(make_site):
     site = make_site({}, {})
     site.settle()
@@ -141,6 +143,7 @@ def test_healthz_fails_for_the_daemons_own_faults_and_not_for_one_device(make_si
     assert site.get("/healthz").text == "failing: polling\n"
 
 
+@pytest.mark.slow
 def test_pages_outlive_the_database(make_site, tmp_path):
     site = make_site()
     site.settle()

@@ -59,6 +59,7 @@ def test_a_kernel_driver_s_address_is_explained(check, rack):
     assert "/sys/bus/i2c/devices/9100-0050/eeprom" in results["port c0"]
 
 
+@pytest.mark.slow
 def test_a_hung_bus_does_not_hang_the_check(check, rack, monkeypatch):
     monkeypatch.setattr(checks, "LONGEST_POLL_S", 1)
     rack.adapter(1).hang()

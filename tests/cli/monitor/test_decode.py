@@ -188,12 +188,14 @@ def test_a_modules_text_cannot_drive_the_terminal(decode):
     assert "\\x1b[2J" in decode(module("SFF-8472", vendor="A\x1b[2J").image()).out
 
 
+@pytest.mark.slow
 def test_standard_input():
     line = [sys.executable, "-m", "monitord", "decode", "-", "--json"]
     done = subprocess.run(line, input=ethtool(SFP).encode(), capture_output=True, check=True)
     assert json.loads(done.stdout)["temperature_c"] == 37
 
 
+@pytest.mark.slow
 @settings(max_examples=150, suppress_health_check=[HealthCheck.function_scoped_fixture])
 @given(
     st.sampled_from(STANDARDS),

@@ -3,6 +3,7 @@
 import pytest
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("meaning", "failure", "survivor"),
     [("censored", "0", "1"), ("failed", "1.0", "0.0"), ("censored", "No", "Yes")],

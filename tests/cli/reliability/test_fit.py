@@ -126,6 +126,7 @@ def test_an_input_is_never_overwritten(cli, tmp_path):
     assert table.read_text().startswith("hours")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "options", "plots"),
     [
@@ -158,6 +159,7 @@ def test_saving_replaces_an_earlier_fit_and_nothing_else(cli, tmp_path):
         assert part.read_text() == text
 
 
+@pytest.mark.slow
 def test_a_median_far_beyond_the_data_is_warned_of(cli, tmp_path):
     def warnings(survivors):
         rows = [(1000, "failed", 10), (1000, "censored", survivors)]

@@ -71,6 +71,7 @@ def test_lines_that_are_not(line, keys):
     assert parse(line, **keys) is None
 
 
+@pytest.mark.slow
 @given(st.text('tTrh=:,;{}[]" .-019nan*%F°', max_size=20), st.sampled_from([{}, CSV]))
 def test_no_line_breaks_the_parser(line, keys):
     assert (parsed := parse(line, **keys)) is None or len(parsed) == 2
@@ -91,6 +92,7 @@ def test_only_whole_lines_come_through(chunks, lines):
     assert [line for chunk in chunks for line in splitter.feed(chunk)] == lines
 
 
+@pytest.mark.slow
 def test_an_old_line_expires():
     clock = ManualClock()
     with serve("lines", chamber()) as served:

@@ -99,6 +99,7 @@ def test_named_devices(link, driver, table, expected):
     assert read(driver, table, link) == expected
 
 
+@pytest.mark.slow
 def test_rtu_frames_over_tcp():
     assert read("binder-mb2", MB2, "socket") == CHAMBER
 

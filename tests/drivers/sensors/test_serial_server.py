@@ -4,6 +4,7 @@ import socket
 import threading
 from types import SimpleNamespace
 
+import pytest
 import serial
 from serial.rfc2217 import PortManager
 
@@ -20,6 +21,7 @@ def serve_one_client(listener, port, device):
                 connection.sendall(b"".join(manager.escape(device.answer(request))))
 
 
+@pytest.mark.slow
 def test_line_settings_and_frames_pass_through():
     device = responder("vaisala", Panel(chamber(), address=240))
     with (

@@ -35,6 +35,7 @@ def test_every_lane_threshold_and_error_arrives(watch, platform):
     assert (status.switches[0].modules, status.switches[0].error) == (3, None)
 
 
+@pytest.mark.slow
 @EVERY
 def test_neighbours_and_port_states_are_stored(watch, platform):
     near, far = watch.switch(platform), watch.switch("cisco", "DE", name="spine")
@@ -105,6 +106,7 @@ def test_silence_removes_nothing(watch, platform):
     assert (watch.places(), watch.removals()) == (home(switch), [])
 
 
+@pytest.mark.slow
 @EVERY
 @pytest.mark.parametrize("serials", ["ABC", "A"])
 @pytest.mark.parametrize("daemon_too", [False, True])
@@ -132,6 +134,7 @@ def test_modules_with_no_serial_keep_their_ports_through_a_renumbering(watch, pl
     assert watch.removals() == []
 
 
+@pytest.mark.slow
 @SNMP
 @pytest.mark.parametrize("fault", ["ends_after", "fails_after", "loops_after"])
 @pytest.mark.parametrize("begins", ["at once", "later", "with a restart"])
@@ -151,6 +154,7 @@ def test_a_spoilt_walk_makes_no_removal_and_no_phantom(watch, platform, fault, b
     assert (watch.places(), watch.removals()) == (home(switch), [])
 
 
+@pytest.mark.slow
 @SNMP
 @pytest.mark.parametrize("most_values", [1, 7])
 def test_too_big_replies_are_asked_for_in_parts(watch, platform, most_values):

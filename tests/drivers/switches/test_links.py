@@ -44,6 +44,7 @@ def test_lldp_pairs_the_ends_and_gives_each_lanes_loss(watch, ends, cli):
     )
 
 
+@pytest.mark.slow
 def test_dirt_is_put_down_to_the_fibre_until_it_is_cleaned(watch, ends):
     near, far = ends
     for loss_db, polls, action in ((9, 1, "ok"), (1.5, 4, "ok"), (4, 3, "inspect")):
@@ -68,6 +69,7 @@ def test_a_fading_far_laser_is_not_the_fibres_fault(watch, ends):
     assert "far module D in spine:Ethernet2 sends 4.0 dB less" in seen(watch).verdict.reason
 
 
+@pytest.mark.slow
 def test_a_shut_far_port_is_no_fault_but_a_dead_far_laser_is(watch, ends):
     ends[1].shut()
     watch.poll(5)
@@ -82,6 +84,7 @@ def test_a_shut_far_port_is_no_fault_but_a_dead_far_laser_is(watch, ends):
     assert called(watch) == ("inspect", "far end")
 
 
+@pytest.mark.slow
 def test_a_cut_fibre_keeps_its_ends_though_lldp_forgets_them(watch, ends):
     for port in ends:
         port.far = None
@@ -116,6 +119,7 @@ def test_a_weaker_far_module_starts_a_new_baseline(watch, ends):
     assert called(watch) == ("inspect", "fibre")
 
 
+@pytest.mark.slow
 def test_a_silent_far_switch_explains_nothing(watch, ends):
     ends[1].switch.silent = True
     watch.tables["switch"][1]["timeout_s"] = 0.01
@@ -127,6 +131,7 @@ def test_a_silent_far_switch_explains_nothing(watch, ends):
     assert seen(watch).links[0].lanes[0].loss_db is None
 
 
+@pytest.mark.slow
 def test_errors_that_keep_coming_are_placed_by_the_light(watch, ends):
     near, alone = ends[0], ends[0].switch.ports[2]
     near.errors += 1_000_000  # one burst
@@ -144,6 +149,7 @@ def test_errors_that_keep_coming_are_placed_by_the_light(watch, ends):
     assert (called(watch), seen(watch).recent_link_errors) == (("ok", "sound"), 0)
 
 
+@pytest.mark.slow
 def test_the_page_and_the_metrics_show_the_link(watch, ends):
     ends[0].errors = 1000
     watch.poll()

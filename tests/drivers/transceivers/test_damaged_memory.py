@@ -2,6 +2,7 @@
 
 import math
 
+import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -12,6 +13,7 @@ from tests.drivers.transceivers.images import patched
 from tests.drivers.transceivers.rig import STANDARDS, decode, module
 
 
+@pytest.mark.slow
 @settings(max_examples=400)
 @given(st.sampled_from(sorted(IDENTIFIERS)), st.integers(0, 2600), st.randoms(use_true_random=True))
 def test_random_bytes_give_a_reading_or_a_refusal(identifier, size, random):
@@ -21,6 +23,7 @@ def test_random_bytes_give_a_reading_or_a_refusal(identifier, size, random):
     check_whole_or_refused(image)
 
 
+@pytest.mark.slow
 @settings(max_examples=400)
 @given(
     st.sampled_from(STANDARDS),
