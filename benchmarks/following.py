@@ -18,10 +18,10 @@ from monitord.life.part import Wearout
 from monitord.readings.layout import Block, core_layout
 from monitord.readings.sighting import Identity
 from monitord.settings.configuration import Settings, Setup
-from monitord.status.drifting import limits_of
 from monitord.status.evidence import gather
+from monitord.status.following.drifting import limits_of
+from monitord.status.following.watch import FAINTEST_BASELINE_MW, Watch
 from monitord.status.model import ModuleStatus
-from monitord.status.watch import FAINTEST_BASELINE_MW, Watch
 from monitord.stress import hourly
 from monitord.verdict.evidence import Evidence, Stress
 from monitord.verdict.judge import judge

@@ -17,7 +17,7 @@ from scipy.special import erfc
 
 from monitord.cli.shared.output import print_table
 from monitord.readings.links import Neighbour, PortLink, SwitchLinks
-from monitord.status.levels import Levels
+from monitord.status.following.levels import Levels
 from monitord.status.links import Links
 from monitord.status.model import ModuleStatus
 from monitord.verdict.evidence import Evidence, Receiver

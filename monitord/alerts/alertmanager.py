@@ -19,7 +19,7 @@ from monitord.base.units import iso_time, parse_time_ms
 from monitord.runtime.monitor import Monitor
 from monitord.settings.alerts import ALERTMANAGER_PATH
 from monitord.status.alerts import Alert
-from monitord.status.series_labels import series_labels
+from monitord.status.views.series_labels import series_labels
 
 REPEAT_S = 30.0
 HOLD_S = 900.0  # without being repeated; a restart of the daemon is far shorter

@@ -8,7 +8,7 @@ from monitord.base.text import printable
 from monitord.settings.alerts import Kind
 from monitord.status.alerts import Alert, Severity
 from monitord.status.model import ModuleStatus
-from monitord.status.selection import switch_of
+from monitord.status.views.selection import switch_of
 
 WHILE_ACTIVE = math.inf  # a finding that must last so long fires nothing, but keeps an alert active
 

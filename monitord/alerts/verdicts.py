@@ -10,8 +10,8 @@ from monitord.settings.alerts import AlertSettings, Kind
 from monitord.status.alerts import Alert, Severity
 from monitord.status.life_tests import UnitProgress
 from monitord.status.model import ModuleStatus
-from monitord.status.selection import NEED_ATTENTION
-from monitord.status.wording import life_left_words
+from monitord.status.views.selection import NEED_ATTENTION
+from monitord.status.views.wording import life_left_words
 from monitord.verdict.alarms import SIDES
 from monitord.verdict.model import Verdict
 

@@ -24,8 +24,8 @@ from monitord.polling.rounds import extra_round_s, poll_in_turn, started, wait
 from monitord.settings.configuration import Setup
 from monitord.settings.web import HttpSettings
 from monitord.store.database import FILE_NAME, Database
-from monitord.store.lock import daemon_is_running
 from monitord.store.recovery.inspection import require_sound
+from monitord.store.sqlite.lock import daemon_is_running
 
 LONGEST_POLL_S = 20.0
 

@@ -18,7 +18,7 @@ from monitord.polling.poller import Poller
 from monitord.polling.rounds import extra_round_s
 from monitord.runtime.monitor import Monitor
 from monitord.settings.configuration import Setup
-from monitord.store.lock import daemon_lock
+from monitord.store.sqlite.lock import daemon_lock
 
 TICK_S = 0.2
 # A signal is promised an exit within 5 s. Each pair is for the last estimates, and for it all.

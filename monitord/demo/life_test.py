@@ -21,7 +21,7 @@ from monitord.runtime.monitor import Monitor
 from monitord.settings.configuration import Setup, load_settings
 from monitord.simulators.life_test import FIXTURE_FAULT, SimulatedLifeTest, simulated_life_test
 from monitord.store.database import Database
-from monitord.store.lock import daemon_lock
+from monitord.store.sqlite.lock import daemon_lock
 
 INTERVAL_S = 7200
 PLAN_NAME = "damp-heat-plan.toml"

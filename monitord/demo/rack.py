@@ -22,7 +22,7 @@ from monitord.simulators.rack import OVEN, OVEN_AIR, SUDDEN, Rack, simulated_rac
 from monitord.status.model import Status
 from monitord.status.present_time import OWN_CLOCK
 from monitord.store.database import FILE_NAME, Database
-from monitord.store.lock import daemon_lock
+from monitord.store.sqlite.lock import daemon_lock
 from monitord.store.subjects import all_subjects
 
 INTERVAL_S = 3600

@@ -18,7 +18,7 @@ from monitord.fleet.spares_report import (
     horizon_text,
 )
 from monitord.reports.form import Block, ReportTable
-from monitord.status.wording import ACTION_TITLES, life_left_parts
+from monitord.status.views.wording import ACTION_TITLES, life_left_parts
 
 MOST_HOSTS = 40
 

@@ -14,9 +14,9 @@ from monitord.fleet.sightings import add_details, find_sightings
 from monitord.fleet.verdicts import Judged
 from monitord.life.estimate import Quantiles
 from monitord.status.model import MechanismDamage, ModuleStatus
-from monitord.status.selection import NEED_WORK
+from monitord.status.views.selection import NEED_WORK
+from monitord.status.views.work_order import write_hosts_work_order
 from monitord.status.words import ASSUMED_PART
-from monitord.status.work_order import write_hosts_work_order
 from monitord.timeseries.engine import Engine
 from monitord.timeseries.lines import original_text
 from monitord.timeseries.schema import FailureCode

@@ -33,8 +33,8 @@ from monitord.status.assessment import Assessment
 from monitord.store.database import Database
 from monitord.store.enrolments import Enrolment, all_enrolments, enrol
 from monitord.store.health import Health
-from monitord.store.lock import daemon_is_running
 from monitord.store.records import read_records
+from monitord.store.sqlite.lock import daemon_is_running
 from monitord.store.subjects import all_subjects
 
 LONGEST_COMMIT_WAIT_S = 60

@@ -23,10 +23,10 @@ from monitord.status.survey import Survey, store_estimates, survey
 from monitord.store.corrections.joining import join_twins
 from monitord.store.database import DamagedError, Database, StoreError
 from monitord.store.enrolments import off_when_silent
-from monitord.store.errors import DiskError
 from monitord.store.events import newest_event, own_events
 from monitord.store.health import Health
 from monitord.store.links import save_links
+from monitord.store.sqlite.errors import DiskError
 from monitord.store.subjects import all_subjects, set_port
 
 LONGEST_COMMIT_S = 45.0  # with one poll and one check on top, still under a minute

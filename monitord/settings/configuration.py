@@ -29,7 +29,7 @@ from monitord.settings.links import LinkSettings, check_links
 from monitord.settings.timeseries import InfluxSettings
 from monitord.settings.web import HttpSettings
 from monitord.store.database import FILE_NAME, Database
-from monitord.store.errors import NoHistoryError
+from monitord.store.sqlite.errors import NoHistoryError
 
 SYSTEM_CONFIG = Path("/etc/monitord/monitord.toml")
 SYSTEM_STATE = Path("/var/lib/monitord")

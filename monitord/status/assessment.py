@@ -14,10 +14,10 @@ from monitord.life.part import Part, first_match
 from monitord.readings.samples import Array
 from monitord.readings.sighting import State
 from monitord.settings.configuration import Settings
-from monitord.status import drifting
 from monitord.status.failure import PRIOR, FailureState, failure_state
+from monitord.status.following import drifting
+from monitord.status.following.watch import follow, moved_ms
 from monitord.status.model import Totals
-from monitord.status.watch import follow, moved_ms
 from monitord.status.whereabouts import Whereabouts, absences, whereabouts
 from monitord.store.enrolments import Enrolment
 from monitord.store.events import Event, events_of

@@ -11,8 +11,8 @@ from monitord.readings.names import population_key
 from monitord.readings.samples import ENABLED_LANES, FIRST_LANE, FLAGS, PER_LANE, TEMPERATURE_C
 from monitord.readings.sighting import State
 from monitord.status.assessment import Assessment
-from monitord.status.drifting import QUANTITIES, stated_limits
-from monitord.status.levels import FEWEST, Rows, median
+from monitord.status.following.drifting import QUANTITIES, stated_limits
+from monitord.status.following.levels import FEWEST, Rows, median
 from monitord.status.model import ModuleStatus
 from monitord.status.words import failure_in_words, no_history_in_words
 from monitord.verdict.evidence import Evidence, Finding, Receiver, Stress, Transmitter

@@ -6,7 +6,7 @@ from monitord.base.text import figure
 from monitord.base.units import MS_PER_HOUR
 from monitord.life.drift.channel import Jump
 from monitord.status.assessment import Assessment
-from monitord.status.drifting import QUANTITY_WORDS, Channel
+from monitord.status.following.drifting import QUANTITY_WORDS, Channel
 from monitord.store.events import Event
 
 

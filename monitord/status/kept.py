@@ -22,7 +22,7 @@ from monitord.status.model import ModuleStatus, Status
 from monitord.store.database import Database
 from monitord.store.derived import record_mark
 from monitord.store.events import newest_event
-from monitord.store.lock import daemon_is_running
+from monitord.store.sqlite.lock import daemon_is_running
 
 FILE_NAME = "status.cache"
 LARGE_MODULES = 500  # fewer are surveyed in about a second

@@ -15,7 +15,7 @@ from monitord.readings import samples
 from monitord.readings.links import SwitchLinks
 from monitord.readings.samples import ENABLED_LANES, FLAGS, TX_POWER_MW, Array
 from monitord.settings.links import LinkSettings
-from monitord.status.levels import KEPT, Levels, median
+from monitord.status.following.levels import KEPT, Levels, median
 from monitord.status.model import LaneLoss, LinkStatus, ModuleStatus
 from monitord.status.modules import LONGEST_UNSTORED_MS
 from monitord.status.pairing import Pair, find_pairs, port_states

@@ -8,8 +8,8 @@ from monitord.life.estimate import Life, Quantiles
 from monitord.readings import samples
 from monitord.readings.showing import Shown, known, shown_sample
 from monitord.readings.sighting import State
-from monitord.status import drifting
 from monitord.status.assessment import Assessment
+from monitord.status.following import drifting
 from monitord.status.labels import own_labels
 from monitord.status.model import Failure, MechanismDamage, ModuleStatus
 from monitord.status.words import module_warnings, why

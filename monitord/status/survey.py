@@ -36,9 +36,9 @@ from monitord.store.events import Event, add_event, events_between
 from monitord.store.health import Health
 from monitord.store.journal import shard_of
 from monitord.store.links import all_links
-from monitord.store.lock import daemon_is_running
 from monitord.store.records import read_record, read_records
 from monitord.store.retention import mark_scanned
+from monitord.store.sqlite.lock import daemon_is_running
 from monitord.store.subjects import Subject, all_subjects, names, reread, subject_by_id
 from monitord.verdict.model import urgency
 

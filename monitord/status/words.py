@@ -10,7 +10,7 @@ from monitord.life.damage import damages
 from monitord.life.estimate import typical, with_humidity
 from monitord.life.part import Cycling, Mechanism, Wearout
 from monitord.status.assessment import Assessment
-from monitord.status.drifting import QUANTITY_WORDS
+from monitord.status.following.drifting import QUANTITY_WORDS
 from monitord.status.model import Drift, Failure, ModuleStatus
 from monitord.stress.history import Exposure, History
 

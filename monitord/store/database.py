@@ -6,9 +6,15 @@ from typing import Any, TypeVar
 import msgspec
 
 from monitord.store import checksums
-from monitord.store.database_file import DatabaseFile
-from monitord.store.errors import UNDECODABLE, DamagedError, StoreError, damaged, named_errors
-from monitord.store.folder import FILE_NAME
+from monitord.store.sqlite.database_file import DatabaseFile
+from monitord.store.sqlite.errors import (
+    UNDECODABLE,
+    DamagedError,
+    StoreError,
+    damaged,
+    named_errors,
+)
+from monitord.store.sqlite.folder import FILE_NAME
 
 __all__ = ["FILE_NAME", "DamagedError", "Database", "StoreError"]
 

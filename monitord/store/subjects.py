@@ -12,7 +12,7 @@ from monitord.readings.names import folded, population_key
 from monitord.readings.sighting import Identity, compact
 from monitord.store.checksums import tables
 from monitord.store.database import Database
-from monitord.store.errors import UNDECODABLE
+from monitord.store.sqlite.errors import UNDECODABLE
 
 Kind = Literal["module", "sensor"]
 # No row is ever deleted, so an id never comes to mean another module. It takes one of these kinds.

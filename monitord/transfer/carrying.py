@@ -15,7 +15,7 @@ from monitord.base.errors import InputError
 from monitord.readings import samples
 from monitord.readings.sighting import Identity
 from monitord.status.failure import FAIL
-from monitord.status.watch import Watch, stored_watch
+from monitord.status.following.watch import Watch, stored_watch
 from monitord.store import archive, journal
 from monitord.store.corrections.erasing import FORGET, set_alias
 from monitord.store.corrections.imports import ImportTrace, imported_subject, leave_trace

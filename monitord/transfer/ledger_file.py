@@ -14,8 +14,8 @@ from monitord.base.errors import InputError
 from monitord.base.labels import check_labels
 from monitord.readings.sighting import Identity
 from monitord.status.assessment import Assessment
+from monitord.status.following.watch import Watch
 from monitord.status.labels import LABEL
-from monitord.status.watch import Watch
 from monitord.store.corrections.erasing import aliases_of
 from monitord.store.corrections.pages import PackedPage, packed_page
 from monitord.store.events import Event

@@ -10,8 +10,8 @@ from monitord.base.text import UNKNOWN, figure
 from monitord.base.units import iso_time
 from monitord.life.estimate import Quantiles
 from monitord.lifetest.evaluation.target import at_least, hours_text
-from monitord.status import wording
-from monitord.status.selection import switch_of
+from monitord.status.views import wording
+from monitord.status.views.selection import switch_of
 
 _BEFORE_UNIT = re.compile(r"(?<=\d) (?=%|(?:°C|h|y|s|min|days|FIT|mA|dBm?|V)\b)")
 _TONES = {"replace": "bad", "inspect": "warn", "watch": "note", "ok": "good"}

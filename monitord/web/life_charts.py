@@ -11,11 +11,11 @@ from monitord.life.estimate import with_humidity
 from monitord.life.part import Cycling, Wearout
 from monitord.readings.samples import Array
 from monitord.status.assessment import Assessment
-from monitord.status.drift_paths import DriftPath, drift_paths
-from monitord.status.drifting import QUANTITY_WORDS
 from monitord.status.evidence import gather
+from monitord.status.following.drifting import QUANTITY_WORDS
 from monitord.status.model import ModuleStatus
-from monitord.status.wording import PLACEHOLDER_YEARS
+from monitord.status.views.drift_paths import DriftPath, drift_paths
+from monitord.status.views.wording import PLACEHOLDER_YEARS
 from monitord.verdict.outlook import outlook
 from monitord.web.charts import Chart, ChartSeries, Colour, Rule, padded, points
 

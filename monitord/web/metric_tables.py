@@ -10,9 +10,9 @@ from monitord.readings.quantities import in_scope
 from monitord.readings.showing import shown
 from monitord.status.alerts import Alert
 from monitord.status.model import ModuleStatus, Population
-from monitord.status.selection import switch_of, tally
-from monitord.status.series_labels import series_labels
 from monitord.status.survey import Survey
+from monitord.status.views.selection import switch_of, tally
+from monitord.status.views.series_labels import series_labels
 from monitord.web.present import Present
 
 HOURS, PERCENT = 3600, 0.01

@@ -11,8 +11,8 @@ from werkzeug.datastructures import MultiDict
 
 from monitord.drivers.transport.sysfs import natural_order
 from monitord.status.model import ModuleStatus, Population, Status
-from monitord.status.selection import Selection, labels_text, switch_of, tally
-from monitord.status.wording import has_failed
+from monitord.status.views.selection import Selection, labels_text, switch_of, tally
+from monitord.status.views.wording import has_failed
 from monitord.web.listing import matching
 from monitord.web.present import Present
 

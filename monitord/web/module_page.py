@@ -10,9 +10,9 @@ from monitord.base.units import parse_time_ms
 from monitord.reports.markup import render_markup
 from monitord.status.alerts import EVENT_KIND as ALERT
 from monitord.status.assessment import Assessment
-from monitord.status.explain import explain
-from monitord.status.history_sheet import history_sheet
 from monitord.status.model import ModuleStatus
+from monitord.status.views.explain import explain
+from monitord.status.views.history_sheet import history_sheet
 from monitord.status.words import SIMULATED
 from monitord.store.database import Database
 from monitord.store.enrolments import all_enrolments

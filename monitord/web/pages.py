@@ -14,8 +14,8 @@ from monitord.lifetest.report.tables import worst_first
 from monitord.status.life_tests import TestProgress
 from monitord.status.model import Population, SensorStatus
 from monitord.status.populations import CONSTANT_RATE
-from monitord.status.selection import Selection, switch_of, tally_by
-from monitord.status.work_order import to_pull, write_work_order
+from monitord.status.views.selection import Selection, switch_of, tally_by
+from monitord.status.views.work_order import to_pull, write_work_order
 from monitord.store.database import Database
 from monitord.store.health import SwitchHealth
 from monitord.store.records import read_record

@@ -9,8 +9,8 @@ from monitord.base.clock import ManualClock
 from monitord.simulators.switches.serve import SwitchServer
 from monitord.simulators.switches.switch import SimulatedSwitch
 from monitord.simulators.transceivers.module import SimulatedModule
-from monitord.store import database_file
 from monitord.store.database import FILE_NAME, Database
+from monitord.store.sqlite import database_file
 
 
 def headings(host):

@@ -11,7 +11,7 @@ import pytest
 
 from monitord.runtime import monitor as monitor_module
 from monitord.store.database import FILE_NAME
-from monitord.store.lock import daemon_is_running
+from monitord.store.sqlite.lock import daemon_is_running
 from monitord.web.present import Present
 from tests.daemon.process import until
 from tests.polling.test_disk_faults import writes_fail

@@ -8,7 +8,7 @@ import pytest
 from monitord.demo.rack import build_past, demo_setup
 from monitord.runtime.monitor import Monitor
 from monitord.simulators.rack import AGEING, DIRTY, HOT, SUDDEN, WORN
-from monitord.store.lock import daemon_lock
+from monitord.store.sqlite.lock import daemon_lock
 from tests.web.rig import ask
 
 pytestmark = pytest.mark.slow  # it runs the demo as a process

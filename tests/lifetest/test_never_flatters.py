@@ -10,7 +10,7 @@ import pytest
 from monitord.base.clock import ManualClock
 from monitord.daemon import life_tests as service
 from monitord.simulators.sensors.chamber import soak
-from monitord.store.lock import daemon_lock
+from monitord.store.sqlite.lock import daemon_lock
 from tests.lifetest.conftest import Rig
 
 MINUTE = 1 / 60

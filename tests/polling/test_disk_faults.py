@@ -7,8 +7,8 @@ import pytest
 from pytest import approx
 
 from monitord.polling import recorder
-from monitord.store import database_file
 from monitord.store.database import FILE_NAME
+from monitord.store.sqlite import database_file
 
 
 @contextmanager

@@ -6,7 +6,7 @@ from pytest import approx
 from monitord.base.units import DAY_S, MS_PER_DAY
 from monitord.forwarding.outbox import add_snapshot
 from monitord.readings.samples import TIME_MS
-from monitord.status.watch import stored_watch
+from monitord.status.following.watch import stored_watch
 from monitord.store.database import Database
 from monitord.store.records import read_record
 from monitord.store.subjects import find_module

@@ -7,7 +7,7 @@ from monitord.runtime.monitor import Monitor
 from monitord.status import kept
 from monitord.status import survey as surveying
 from monitord.status.reuse import POLLS_PER_ASSESSMENT
-from monitord.store.lock import daemon_lock
+from monitord.store.sqlite.lock import daemon_lock
 from tests.polling.scripted import scripted_setup, sighting
 from tests.rack import write_log
 

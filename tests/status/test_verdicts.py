@@ -78,7 +78,7 @@ def state(cli, tmp_path):
 @pytest.mark.slow
 def test_status_reads_what_the_import_worked_out(cli, state, monkeypatch):
     for name in ("update_drift", "drift_forecast"):
-        monkeypatch.setattr(f"monitord.status.drifting.{name}", None)
+        monkeypatch.setattr(f"monitord.status.following.drifting.{name}", None)
     monkeypatch.setattr("monitord.store.records.Record.hour_block", None)
     assert verdicts(cli, "--state", state)["M001"]["action"] == "replace"
 

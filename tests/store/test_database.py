@@ -3,9 +3,9 @@ from contextlib import closing
 
 import pytest
 
-from monitord.store import migration
 from monitord.store.database import FILE_NAME, Database, StoreError
 from monitord.store.schema import MIGRATIONS
+from monitord.store.sqlite import migration
 from tests.rack import stored_samples, write_log
 
 

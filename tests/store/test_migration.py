@@ -18,9 +18,9 @@ from monitord.forwarding.outbox import lines_of
 from monitord.settings.configuration import load_settings
 from monitord.simulators.transceivers.module import SimulatedModule
 from monitord.store.database import FILE_NAME, Database, StoreError
-from monitord.store.lock import daemon_lock
 from monitord.store.outbox import Queued
 from monitord.store.schema import MIGRATIONS
+from monitord.store.sqlite.lock import daemon_lock
 from monitord.timeseries.connection import Connection
 from monitord.timeseries.writer import Writer, WriteTally
 from tests.forwarding.rig import Host, clock_from, run_together

@@ -16,8 +16,8 @@ from monitord.cli.shared.output import print_paragraph
 from monitord.runtime.monitor import Monitor
 from monitord.simulators.rack import DIRTY, HOT, SUDDEN, WORN
 from monitord.status.model import ModuleStatus, Status
-from monitord.status.selection import tally
-from monitord.status.wording import tally_words
+from monitord.status.views.selection import tally
+from monitord.status.views.wording import tally_words
 
 
 class Narrator:

@@ -13,7 +13,7 @@ from monitord.verdict.model import ACTIONS
 
 if TYPE_CHECKING:
     from monitord.status.model import Status
-    from monitord.status.selection import Selection
+    from monitord.status.views.selection import Selection
 
 STANDARD_OUTPUT = Path("-")
 
@@ -97,12 +97,12 @@ def command(
     from monitord.cli.monitor.status_view import explanation, overview
     from monitord.settings.configuration import find_settings
     from monitord.status.alerts import active_alerts
-    from monitord.status.explain import explain
-    from monitord.status.history_sheet import history_sheet
     from monitord.status.kept import kept_status
     from monitord.status.present_time import present_ms
-    from monitord.status.selection import Selection, narrow, unmatched
     from monitord.status.survey import assessing, survey
+    from monitord.status.views.explain import explain
+    from monitord.status.views.history_sheet import history_sheet
+    from monitord.status.views.selection import Selection, narrow, unmatched
     from monitord.store.corrections.joining import join_twins
     from monitord.store.database import FILE_NAME, Database
     from monitord.store.subjects import find_module
@@ -150,7 +150,7 @@ def command(
 
 
 def _write_work_order(sheet: Path, status: "Status", selection: "Selection") -> None:
-    from monitord.status.work_order import to_pull, write_work_order
+    from monitord.status.views.work_order import to_pull, write_work_order
 
     modules = to_pull(status.modules, selection)
     if sheet == STANDARD_OUTPUT:

@@ -18,9 +18,9 @@ from monitord.base.text import (
 )
 from monitord.reports.terminal import format_paragraph, format_table
 from monitord.status.alerts import Alert
-from monitord.status.explain import Section
 from monitord.status.model import ModuleStatus, Population, SensorStatus, Status
-from monitord.status.selection import (
+from monitord.status.views.explain import Section
+from monitord.status.views.selection import (
     NEED_ATTENTION,
     Selection,
     labels_text,
@@ -28,7 +28,7 @@ from monitord.status.selection import (
     tally,
     tally_by,
 )
-from monitord.status.wording import (
+from monitord.status.views.wording import (
     ACTION_TITLES,
     has_failed,
     horizon_text,

@@ -21,7 +21,7 @@ from monitord.lifetest.planning.plan import criteria_in_words
 from monitord.lifetest.qualification import qualifications
 from monitord.lifetest.register import MECHANICAL, all_tests, find_test, find_tests
 from monitord.status.life_tests import TestProgress
-from monitord.store.lock import daemon_is_running
+from monitord.store.sqlite.lock import daemon_is_running
 
 FOLDER = click.Path(file_okay=False, path_type=Path)
 LOGGED = ("mating", "shock", "vibration", "inspection", "note")

@@ -9,7 +9,7 @@ from msgspec import Struct
 
 from monitord.store.corrections.pages import PackedPage, PackedSamples
 from monitord.store.database import Database
-from monitord.store.lock import daemon_is_running
+from monitord.store.sqlite.lock import daemon_is_running
 from monitord.store.subjects import Key, add_subject, module_named
 
 KEPT_IMPORTS = 100

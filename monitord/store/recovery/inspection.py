@@ -9,13 +9,13 @@ import msgspec
 from monitord.store import checksums, journal
 from monitord.store.database import Database
 from monitord.store.derived import whole_watch
-from monitord.store.errors import damaged
 from monitord.store.events import events_between
-from monitord.store.folder import rows_in_words
 from monitord.store.layouts import read_blocks
 from monitord.store.outbox import read_queued
 from monitord.store.pages import select_entries
 from monitord.store.schema import MIGRATIONS
+from monitord.store.sqlite.errors import damaged
+from monitord.store.sqlite.folder import rows_in_words
 from monitord.store.subjects import all_subjects
 
 BATCH_ROWS = 64

@@ -9,15 +9,15 @@ from pathlib import Path
 from monitord.base.errors import InputError, MonitordError
 from monitord.store import checksums
 from monitord.store.database import FILE_NAME, Database, StoreError
-from monitord.store.errors import named_errors
-from monitord.store.folder import rows_in_words
 from monitord.store.layouts import restore_layouts
-from monitord.store.lock import daemon_is_running
 from monitord.store.recovery import rebuilding
 from monitord.store.recovery.backup import checked_target, staged
 from monitord.store.recovery.inspection import damaged_rows, require_sound
 from monitord.store.recovery.raw_file import RawFile
 from monitord.store.recovery.salvage import Salvage, salvage
+from monitord.store.sqlite.errors import named_errors
+from monitord.store.sqlite.folder import rows_in_words
+from monitord.store.sqlite.lock import daemon_is_running
 from monitord.store.subjects import all_subjects, set_identity, subject_by_id
 
 REPAIRED_NAME = "monitord.repaired.sqlite"

@@ -7,9 +7,9 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from monitord.store import checksums
-from monitord.store.errors import StoreError
 from monitord.store.recovery.raw_file import RawFile, Row, Walk
 from monitord.store.schema import APPLICATION_ID, FILE_SETTINGS, MIGRATIONS
+from monitord.store.sqlite.errors import StoreError
 
 _TYPES = {"INTEGER": int, "TEXT": str, "BLOB": bytes, "REAL": float | int}
 _MOST_SHARDS = 1_000_000

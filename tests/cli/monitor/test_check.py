@@ -8,7 +8,7 @@ from monitord.base.clock import SystemClock
 from monitord.daemon import checks
 from monitord.simulators.sensors.chamber import SimulatedChamber, soak
 from monitord.simulators.sensors.serve import serve
-from monitord.store.lock import daemon_lock
+from monitord.store.sqlite.lock import daemon_lock
 from tests.servers import Victoria, free_port
 
 

@@ -9,8 +9,8 @@ from monitord.life.drift.estimate import Trend
 from monitord.life.drift.forecast import ChannelForecast, forecast_fan
 from monitord.readings.samples import Array
 from monitord.status.assessment import Assessment
-from monitord.status.drifting import channel_values
 from monitord.status.evidence import transmitters
+from monitord.status.following.drifting import channel_values
 from monitord.stress import hourly
 from monitord.verdict.evidence import LimitSource
 

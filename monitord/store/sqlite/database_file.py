@@ -9,11 +9,18 @@ from pathlib import Path
 from typing import Any, Self
 
 from monitord.base.faults import log
-from monitord.store import checksums, migration, opening
-from monitord.store.errors import DamagedError, DiskError, NoHistoryError, StoreError, named_errors
-from monitord.store.folder import FILE_NAME, StateFolder, state_folder
-from monitord.store.lock import daemon_is_running
+from monitord.store import checksums
 from monitord.store.schema import FILE_SETTINGS, disguise, undisguise
+from monitord.store.sqlite import migration, opening
+from monitord.store.sqlite.errors import (
+    DamagedError,
+    DiskError,
+    NoHistoryError,
+    StoreError,
+    named_errors,
+)
+from monitord.store.sqlite.folder import FILE_NAME, StateFolder, state_folder
+from monitord.store.sqlite.lock import daemon_is_running
 
 SHORT_WAIT_S = 1.5  # for another writer
 

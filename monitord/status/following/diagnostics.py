@@ -10,7 +10,7 @@ from monitord.readings import samples
 from monitord.readings.layout import Block, Layout
 from monitord.readings.samples import INTERVAL_MS, TIME_MS, Array
 from monitord.readings.sighting import State
-from monitord.status.levels import FEWEST, KEPT, median
+from monitord.status.following.levels import FEWEST, KEPT, median
 from monitord.verdict.evidence import Diagnostic, Errors
 
 _OF_SIGNAL = ("pre_fec_ber", "esnr_db")  # they mean nothing without light

@@ -15,9 +15,9 @@ from monitord.life.criteria import Criteria, Episode, Scan, scan
 from monitord.life.drift.forecast import Limits
 from monitord.readings import samples
 from monitord.readings.layout import Block
-from monitord.status.diagnostics import Diagnostics
-from monitord.status.drifting import FollowedDrift
-from monitord.status.levels import Levels, as_samples
+from monitord.status.following.diagnostics import Diagnostics
+from monitord.status.following.drifting import FollowedDrift
+from monitord.status.following.levels import Levels, as_samples
 from monitord.store.database import Database
 from monitord.store.derived import merged_watches, read_watch
 from monitord.store.events import Event

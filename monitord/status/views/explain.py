@@ -19,10 +19,10 @@ from monitord.base.text import (
 )
 from monitord.life.estimate import Life, Quantiles, estimate
 from monitord.status.assessment import Assessment
-from monitord.status.drifting import QUANTITY_WORDS
-from monitord.status.link_words import links_in_words
+from monitord.status.following.drifting import QUANTITY_WORDS
 from monitord.status.model import Drift, ModuleStatus, Population
 from monitord.status.populations import if_counted_in_words
+from monitord.status.views.link_words import links_in_words
 from monitord.status.words import failure_in_words, mean_temperature_c, no_history_in_words
 from monitord.stress.history import History
 from monitord.verdict.sentences import PLACEHOLDER_YEARS, chance, decibels

@@ -10,9 +10,9 @@ import msgspec
 
 from monitord.base.faults import log
 from monitord.store import checksums
-from monitord.store.errors import StoreError
-from monitord.store.opening import connect
 from monitord.store.schema import APPLICATION_ID, MIGRATIONS
+from monitord.store.sqlite.errors import StoreError
+from monitord.store.sqlite.opening import connect
 
 ROOM_BYTES = 20_000_000  # what a copy must leave free
 

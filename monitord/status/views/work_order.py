@@ -6,7 +6,7 @@ from typing import TextIO
 
 from monitord.reports.csv_file import Cell, write_rows
 from monitord.status.model import ModuleStatus
-from monitord.status.selection import NEED_WORK, Selection, switch_of
+from monitord.status.views.selection import NEED_WORK, Selection, switch_of
 
 _WHERE = "action", "host", "switch", "port"
 _WHAT = "serial", "vendor", "part_number", "reason", "risk", "life_left_days", "last_seen"

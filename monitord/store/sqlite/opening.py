@@ -6,7 +6,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 from monitord.store import checksums
-from monitord.store.errors import NOT_WRITABLE, DiskError
+from monitord.store.sqlite.errors import NOT_WRITABLE, DiskError
 
 LONGEST_WAIT_S = 60.0  # for another writer
 IN_MEMORY = "mode=memory"

@@ -1,0 +1,1 @@
+"""What the commands, pages and metrics share in showing a status."""

@@ -1,0 +1,1 @@
+"""The database as a file: opening, locking and migrating it, and its errors."""
