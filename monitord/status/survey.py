@@ -197,10 +197,22 @@ def _still_standing(
     }
 
 
-def store_estimates(database: Database, result: Survey) -> None:
-    """Keep the latest estimates in a plain table for other programs, and a large site's status."""
+def current_status(database: Database, setup: Setup, now_ms: int) -> Status:
+    """Changes nothing in the record. With no daemon to do so, it keeps a large site's status."""
+    result = survey(database, setup, now_ms, record=False)
+    if not result.status.daemon_running:
+        _keep(database, result)
+    return result.status
+
+
+def _keep(database: Database, result: Survey) -> None:
     polled = any(subject.port for subject in result.subjects.values())
     keep_status(database, result.status, result.basis, result.mark, result.time_ms, polled=polled)
+
+
+def store_estimates(database: Database, result: Survey) -> None:
+    """Keep the latest estimates in a plain table for other programs, and a large site's status."""
+    _keep(database, result)
     rows = [
         (
             module.id,

@@ -110,11 +110,13 @@ def test_the_kept_status_is_the_surveyed_one(large, arguments):
 
 def test_it_is_not_used_once_the_record_or_the_settings_have_changed(large, cli, tmp_path):
     (tmp_path / "m.toml").write_text('state = "."\nconfidence = 0.6')
-    assert (large()[0]["populations"][0]["confidence"], large()[1]) == (0.6, False)
-    (tmp_path / "m.toml").write_text('state = "."')
-    assert large()[1]
+    status, was_kept = large()
+    assert (status["populations"][0]["confidence"], was_kept) == (0.6, False)
     assert cli("fail", "B", "--state", tmp_path).code == 0
-    assert large()[0]["modules"][0]["verdict"]["action"] == "replace"
+    status, was_kept = large()
+    assert (status["modules"][0]["verdict"]["action"], was_kept) == ("replace", False)
+    assert large() == (status, True)  # only the first look after a change must wait
+    assert cli("retire", "C", "--state", tmp_path).code == 0
     with daemon_lock(tmp_path):  # a running daemon will soon renew it
         assert "--fresh works them out now" in large()[0]["warnings"][-1]
 

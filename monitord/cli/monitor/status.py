@@ -99,7 +99,7 @@ def command(
     from monitord.status.alerts import active_alerts
     from monitord.status.kept import kept_status
     from monitord.status.present_time import present_ms
-    from monitord.status.survey import assessing, survey
+    from monitord.status.survey import assessing, current_status
     from monitord.status.views.explain import explain
     from monitord.status.views.history_sheet import history_sheet
     from monitord.status.views.selection import Selection, narrow, unmatched
@@ -124,7 +124,7 @@ def command(
         kept = (
             None if fresh else kept_status(database, setup, now_ms, subject.id if subject else None)
         )
-        status = kept or survey(database, setup, now_ms, record=False).status
+        status = kept or current_status(database, setup, now_ms)
         status.warnings[:0] = broken_parts
         note(*(broken_parts if subject or sheet else []))  # these forms show no host's warnings
         note(*unmatched(selection, status.modules))
