@@ -65,6 +65,7 @@ def main() -> None:
         *measure(64, 8760, 3600, "1 year, hourly"),
         *measure(64, 87_600, 3600, "10 years, hourly"),
         *measure(640, 8760, 3600, "1 year, hourly"),
+        *measure(20_000, 60, 43_200, "30 days, twice a day"),
     ]
     print_table(["Command", "Seconds", "Rows a\nsecond", "Peak\nMiB"], rows)
 
