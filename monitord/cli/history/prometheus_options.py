@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from monitord.base.units import HOURS_PER_YEAR
-from monitord.cli.shared.options import DURATION_S, INPUT_FILE, TIME_MS, Command
+from monitord.cli.shared.options import DURATION_S, INPUT_FILE, TIME_MS, option_group
 from monitord.cli.shared.progress import progress
 
 if TYPE_CHECKING:
@@ -18,7 +18,7 @@ TOKEN_VARIABLE = "MONITORD_PROMETHEUS_TOKEN"
 STEP_S = 300
 LOOK_BACK_S = 10 * HOURS_PER_YEAR * 3600
 
-_OPTIONS = (
+prometheus_options = option_group(
     click.option("--prometheus", "url", metavar="URL", help="Read history from this store."),
     click.option(
         "--metric",
@@ -59,12 +59,6 @@ _OPTIONS = (
     click.option("--token-file", help="A file that holds a bearer token, or user:password."),
     click.option("--ca-file", type=INPUT_FILE, help="The authority of the store's certificate."),
 )
-
-
-def prometheus_options(command: Command) -> Command:
-    for option in reversed(_OPTIONS):
-        command = option(command)
-    return command
 
 
 def check_source(has_files: bool, options: Mapping[str, Any]) -> None:

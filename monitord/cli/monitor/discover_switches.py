@@ -1,14 +1,14 @@
 """`monitord discover --snmp`: the optics in the named switches, printed as a configuration."""
 
 import os
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any, get_args
 
 import click
 
 from monitord.base.errors import InputError, MonitordError
 from monitord.base.text import count, printable
-from monitord.cli.shared.options import DURATION_S
+from monitord.cli.shared.options import DURATION_S, option_group
 from monitord.cli.shared.output import note, print_json
 from monitord.drivers.switch_settings import (
     DEFAULT_INTERVAL_S,
@@ -23,7 +23,7 @@ if TYPE_CHECKING:
     from monitord.drivers.switches.discovery import FoundSwitch
 
 _FILE: dict[str, Any] = {"type": click.Path(exists=True, dir_okay=False), "metavar": "FILE"}
-_OPTIONS = (
+snmp_options = option_group(
     click.option("--snmp", is_flag=True, help="Ask the switches at ADDRESS..., and no others."),
     click.option("--community", metavar="TEXT", help="The SNMPv2c community. Default: public."),
     click.option(
@@ -57,12 +57,6 @@ _DASHBOARD = """# For the dashboard, take the # from these two lines.
 # [http]
 # listen = "127.0.0.1:9780"
 """
-
-
-def snmp_options(command: Callable[..., None]) -> Callable[..., None]:
-    for option in reversed(_OPTIONS):
-        command = option(command)
-    return command
 
 
 def discover_snmp(addresses: Sequence[str], options: dict[str, Any], *, as_json: bool) -> None:

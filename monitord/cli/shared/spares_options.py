@@ -5,7 +5,7 @@ from collections.abc import Callable
 import click
 
 from monitord.base.units import HOURS_PER_YEAR, parse_duration_s
-from monitord.cli.shared.options import Command, Parsed, number
+from monitord.cli.shared.options import Command, Parsed, number, option_group
 
 _CONFIDENCE = number(0.5, 0.9999)
 
@@ -28,7 +28,7 @@ def _stock(text: str) -> tuple[str, int]:
 
 def spares_options(default_horizon: str) -> Callable[[Command], Command]:
     """Adds `horizon_hours`, `stock`, `spares_confidence` and `confidence`."""
-    options = (
+    return option_group(
         click.option(
             "--horizon",
             "horizon_hours",
@@ -56,10 +56,3 @@ def spares_options(default_horizon: str) -> Callable[[Command], Command]:
             help="The confidence of each one-sided χ² bound. Default: the configuration's, or 0.9.",
         ),
     )
-
-    def add(command: Command) -> Command:
-        for option in reversed(options):
-            command = option(command)
-        return command
-
-    return add

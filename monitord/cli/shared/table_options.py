@@ -7,7 +7,7 @@ from typing import Any
 
 import click
 
-from monitord.cli.shared.options import Parsed
+from monitord.cli.shared.options import Parsed, option_group
 from monitord.tables.options import TableOptions
 from monitord.tables.zones import find_zone
 
@@ -32,7 +32,7 @@ def _timezone(name: str) -> str:
     return name
 
 
-_OPTIONS = (
+_add_options = option_group(
     click.option(
         "--column",
         "columns",
@@ -71,6 +71,4 @@ def table_options(command: Callable[..., Any]) -> Callable[..., Any]:
         table = TableOptions(**{item.name: values.pop(item.name) for item in fields(TableOptions)})
         return command(*arguments, table=table, **values)
 
-    for option in reversed(_OPTIONS):
-        option(with_table)
-    return with_table
+    return _add_options(with_table)
