@@ -4,6 +4,7 @@ import re
 import unicodedata
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, Protocol
 
 import numpy as np
@@ -16,6 +17,26 @@ HEAD_ROWS = 200  # the header lies within these
 TOTAL = r"(?:(?:grand |sub)?totals?|sums?|summe|gesamt|averages?|mean)(?: ?\([^\n]*\))?:?"
 
 Cells = Sequence[Any]  # each a str, or the float of a workbook's numeric cell
+
+
+class Lines(Sequence[Any]):
+    """A column held as one text. Most are converted whole, with no object for each cell."""
+
+    def __init__(self, text: str, count: int) -> None:
+        self.text, self._count = text, count
+
+    def __len__(self) -> int:
+        return self._count
+
+    def __getitem__(self, index: Any) -> Any:
+        return self._cells[index]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._cells)
+
+    @cached_property
+    def _cells(self) -> list[str]:
+        return self.text.split("\n")
 
 
 @dataclass(frozen=True)
@@ -45,6 +66,8 @@ def as_text(cell: str | float) -> str:
 
 def as_lines(cells: Cells) -> str:
     """One line per cell, so that a whole column can be searched or rewritten at once."""
+    if isinstance(cells, Lines):
+        return cells.text
     try:
         lines = "\n".join(cells)
         if lines.count("\n") == len(cells) - 1:
@@ -55,6 +78,9 @@ def as_lines(cells: Cells) -> str:
 
 
 def parse_text(cells: Cells) -> NDArray[np.object_]:
+    first = cells.text.partition("\n")[0] if isinstance(cells, Lines) else None
+    if first is not None and as_lines(cells) + "\n" == f"{first}\n" * len(cells):
+        return np.full(len(cells), _clean(first), object)
     cleaned = {cell: _clean(as_text(cell)) for cell in set(cells)}
     return np.fromiter(map(cleaned.__getitem__, cells), object, len(cells))
 

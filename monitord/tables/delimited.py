@@ -11,16 +11,18 @@ from itertools import chain, islice
 from pathlib import Path
 
 import numpy as np
+from numpy.typing import NDArray
 
 from monitord.base.decoding import Encoding
 from monitord.base.errors import InputError
-from monitord.tables.cells import HEAD_ROWS, TOTAL, CellBlock, Cells
+from monitord.tables.cells import HEAD_ROWS, TOTAL, CellBlock, Cells, Lines
 from monitord.tables.table import Notes
 
 DELIMITERS = ",;\t|"
 BLOCK_CHARACTERS = 1 << 19
 MAX_BLOCK_CELLS = 1 << 19  # short rows under a wide header would otherwise fill the memory
 MAX_LINE_CHARACTERS = 1 << 17
+_LINE_END = ord("\n")
 _COLOUR = re.compile(r"\x1b\[[0-9;]*m")  # a terminal's, in output that was pasted
 COMMENT = re.compile(r"\s*(#\s|```|#(group|datatype|default)$)")
 
@@ -82,11 +84,14 @@ class Delimited:
             if not self._quotes_are_needless(text):
                 return None
             text = text.replace('"', "")
-        rows = text.count("\n")
-        cells = text.replace("\n", f"{self.name}\n{self.name}").split(self.name)
-        if len(cells) != rows * (width + 1) + 1 or cells[width :: width + 1].count("\n") != rows:
+        data = np.frombuffer(text.encode(errors="surrogatepass"), np.uint8)
+        line_ends = data == _LINE_END
+        ends = np.flatnonzero(line_ends | (data == ord(self.name)))
+        rows = np.count_nonzero(line_ends)
+        if len(ends) != rows * width or not line_ends[ends[width - 1 :: width]].all():
             return None
-        return [cells[index : -1 : width + 1] for index in range(width)]
+        sizes = np.diff(ends, prepend=-1)
+        return [_column(data, ends[index::width], sizes[index::width]) for index in range(width)]
 
     def _quotes_are_needless(self, text: str) -> bool:
         """Each pair encloses a whole cell, with no delimiter or line end in it."""
@@ -132,6 +137,16 @@ class Delimited:
             message = f"row {number} is shorter than the header; missing cells are read as blank"
             self.notes.add(message, "short rows")
         return row[:width] + [""] * (width - len(row))
+
+
+def _column(data: NDArray[np.uint8], ends: NDArray[np.intp], sizes: NDArray[np.intp]) -> Lines:
+    """Gathers cells from UTF-8. Each size includes the delimiter or line end that is at its end."""
+    new_ends = np.cumsum(sizes) - 1
+    places = np.repeat(ends - new_ends, sizes)
+    places += np.arange(len(places))
+    gathered = data.take(places)
+    gathered[new_ends] = _LINE_END
+    return Lines(gathered[:-1].tobytes().decode(errors="surrogatepass"), len(ends))
 
 
 def _is_sentence(row: list[str]) -> bool:

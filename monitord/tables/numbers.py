@@ -4,14 +4,16 @@ import math
 import re
 import unicodedata
 from collections.abc import Callable, Iterable
+from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
+import msgspec
 import numpy as np
 from numpy.typing import NDArray
 
-from monitord.tables.cells import CellBlock, Cells, as_text
+from monitord.tables.cells import CellBlock, Cells, Lines, as_text
 from monitord.tables.fields import Field
 from monitord.tables.gaps import MARKER_WORD, Gaps, impossible, marked, why_impossible
 from monitord.tables.measures import DARKEST_DBM, find_unit
@@ -30,6 +32,7 @@ _FORMS = {
 }
 _NO_LIGHT = re.compile(r"- ?(inf|infinity|∞) ?(dbm)?|< ?-[34]\d([.,]\d*)? ?(dbm)?")
 _MARKER = 9.91e37  # stands for a word that means no reading, as it does in SCPI
+_JSON_NUMBERS = msgspec.json.Decoder(list[float])
 _MARK_NAMES = {".": "point", ",": "comma"}
 
 
@@ -140,7 +143,7 @@ class NumberParser:
         """The quick way, for columns of bare numbers and blanks."""
         texts = cells
         try:
-            lines = "\n".join(cells)
+            lines = cells.text if isinstance(cells, Lines) else "\n".join(cells)
         except TypeError:
             texts = [cell for cell in cells if isinstance(cell, str)]
             lines = "\n".join(texts)
@@ -149,11 +152,18 @@ class NumberParser:
         if "," in lines:
             if self._mark != "," or "." in lines or texts is not cells:
                 return None
-            cells = lines.replace(",", ".").split("\n")
-            if len(cells) != len(texts):
+            lines = lines.replace(",", ".")
+            if lines.count("\n") != len(cells) - 1:
                 return None
+            cells = texts = Lines(lines, len(cells))
         elif "." in lines and self._mark_for(lines) != ".":
             return None
+        if isinstance(cells, Lines):
+            # JSON's numbers are among Python's, and are read several times as fast.
+            with suppress(msgspec.MsgspecError, UnicodeError):
+                numbers = _JSON_NUMBERS.decode("[" + lines.replace("\n", ",") + "]")
+                if len(numbers) == len(cells):
+                    return np.fromiter(numbers, np.float64, len(cells))
         blanks_as_nan: Iterable[Any] = map(_BLANKS.get, cells, cells)
         for attempt in (cells, blanks_as_nan):
             try:

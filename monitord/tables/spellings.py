@@ -88,15 +88,24 @@ def find_shapes(cells: Cells) -> Iterator[Shape]:
     lines = lines.lower() + "\n"
     characters = np.frombuffer(lines.encode("utf-32-le", "replace"), np.uint32)
     starts = np.concatenate(([0], np.flatnonzero(characters == ord("\n"))[:-1] + 1))
-    shapes = lines.translate(_TO_SHAPE).split("\n")[:-1]
-    numbered = {shape: number for number, shape in enumerate(dict.fromkeys(shapes))}
-    shape_of = np.fromiter(map(numbered.__getitem__, shapes), np.intp, len(shapes))
-    for shape, number in numbered.items():
-        indices = np.flatnonzero(shape_of == number)
+    for shape, indices in _alike(lines.translate(_TO_SHAPE), len(starts)):
         match = _match(shape)
         parts = {name: text for name, text in match.groupdict().items() if text} if match else {}
         spans = {name: match.span(name) for name in parts} if match else {}
         yield Shape(indices, parts, spans, characters, starts[indices])
+
+
+def _alike(lines: str, count: int) -> Iterator[tuple[str, NDArray[np.intp]]]:
+    """Each distinct line, with the places where it stands."""
+    first = lines[: lines.index("\n")]
+    if len(lines) == (len(first) + 1) * count and lines == f"{first}\n" * count:
+        yield first, np.arange(count)
+        return
+    each = lines.split("\n")[:-1]
+    numbered = {line: number for number, line in enumerate(dict.fromkeys(each))}
+    numbers = np.fromiter(map(numbered.__getitem__, each), np.intp, count)
+    for line, number in numbered.items():
+        yield line, np.flatnonzero(numbers == number)
 
 
 def _match(shape: str) -> re.Match[str] | None:

@@ -1,6 +1,8 @@
 import math
 
 import pytest
+from hypothesis import HealthCheck, given, settings
+from hypothesis import strategies as st
 
 from monitord.base.errors import InputError
 from monitord.tables.options import TableOptions
@@ -74,3 +76,21 @@ def test_units_in_cells(numbers):
     assert numbers("36 h", "1.5 days", "36:00:00", name="hours") == [36, 36, 36]
     with pytest.raises(InputError, match="known unit"):
         numbers("40 V", name="temperature_c")
+
+
+@settings(suppress_health_check=[HealthCheck.function_scoped_fixture])
+@given(
+    st.lists(
+        st.from_regex(r"[+-]?[0-9]{1,25}(\.[0-9]{4,20})?(e-?[0-9])?", fullmatch=True),
+        min_size=1,
+        max_size=3,
+    )
+)
+def test_a_plain_number_is_the_one_that_python_reads(numbers, cells):
+    assert numbers(*cells) == [float(cell) for cell in cells]
+
+
+@pytest.mark.parametrize("text", ["[1]", "1]", "true", "{}"])
+def test_other_json_is_no_number(numbers, text):
+    with pytest.raises(InputError, match=r"row 3.*is not a number"):
+        numbers("1", text)
