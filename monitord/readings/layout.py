@@ -106,7 +106,11 @@ class Block(Struct, frozen=True, eq=False):
         return len(self.rows)
 
     def __getitem__(self, rows: Any) -> "Block":
-        return Block(self.layout, self.rows[rows])
+        if not isinstance(rows, np.ndarray):
+            return Block(self.layout, self.rows[rows])
+        # Taking whole rows is several times as fast as indexing.
+        places = rows.nonzero()[0] if rows.dtype == bool else rows
+        return Block(self.layout, self.rows.take(places, axis=0))
 
     @property
     def values(self) -> Array:

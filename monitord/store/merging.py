@@ -157,7 +157,7 @@ class _Module:
         start_ms = max(min([month.first_ms, *(page.first_ms for page in pages)]), slot.start_ms)
         end_ms = min(max([month.last_ms, *(page.last_ms for page in pages)]) + 1, slot.end_ms)
         windows = math.ceil((month.rows + sum(page.samples for page in pages)) / WINDOW_ROWS)
-        edges = np.linspace(start_ms, end_ms, windows + 1).round().tolist()
+        edges = [round(start_ms + (end_ms - start_ms) * n / windows) for n in range(windows + 1)]
         old = _joined([])
         for low_ms, high_ms in pairwise(edges if start_ms < end_ms else []):
             previous = old[-1:]
@@ -167,8 +167,11 @@ class _Module:
             if self._terms.replace:
                 old = _without_corrected(old, new, tally)
             new = new[_unknown_rows(_joined([previous, old]).rows, new.rows, tally)]
-            if both := _joined([old, new]):
-                yield both[np.argsort(both.rows[:, TIME_MS], kind="stable")], new.rows[:, TIME_MS]
+            both = _joined([old, new])
+            if old:
+                both = both[np.argsort(both.rows[:, TIME_MS], kind="stable")]
+            if both:
+                yield both, new.rows[:, TIME_MS]
 
     def _fill(self, month: Month, slot: _Slot, interval_ms: float) -> None:
         entry, kept_ms = None, -math.inf
@@ -229,7 +232,7 @@ def _joined(blocks: Iterable[Block]) -> Block:
 def _set_pace(rows: Array, interval_ms: float) -> dict[int, float]:
     """Give the imported rows one interval. Returns the others that they had, by import."""
     changing = (samples.flags(rows) & samples.IMPORTED != 0) & (rows[:, INTERVAL_MS] != interval_ms)
-    numbers, first = np.unique(samples.import_numbers(rows[changing]), return_index=True)
+    numbers, first = np.unique(samples.import_numbers(rows)[changing], return_index=True)
     earlier = dict(zip(numbers.tolist(), rows[changing, INTERVAL_MS][first].tolist(), strict=True))
     rows[changing, INTERVAL_MS] = interval_ms
     return earlier
@@ -259,12 +262,13 @@ def _unknown_rows(old: Array, new: Array, tally: Merged) -> np.typing.NDArray[np
     order = np.argsort(new[:, TIME_MS], kind="stable")
     if not len(new):
         return order
-    new = new[order, : TEMPERATURE_C + 1]
+    new = new.take(order, axis=0)
     first = samples.run_starts(new[:, TIME_MS])
-    kept = np.repeat(new[first, TEMPERATURE_C], np.diff(first, append=len(new)))
-    tally.known += len(new) - len(first)
-    tally.conflicting += int((kept != new[:, TEMPERATURE_C]).sum())
-    new, order = new[first], order[first]
+    if len(first) < len(new):
+        kept = np.repeat(new[first, TEMPERATURE_C], np.diff(first, append=len(new)))
+        tally.known += len(new) - len(first)
+        tally.conflicting += int((kept != new[:, TEMPERATURE_C]).sum())
+        new, order = new[first], order[first]
     if len(old):
         index = np.searchsorted(old[:, TIME_MS], new[:, TIME_MS], side="right") - 1
         before = old[np.maximum(index, 0)]

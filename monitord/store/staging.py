@@ -39,6 +39,7 @@ class Staging:
         self._file = sqlite3.connect("")  # SQLite deletes it, even after a crash
         self._file.executescript(
             """
+            PRAGMA page_size = 32768;
             PRAGMA journal_mode = OFF;
             PRAGMA secure_delete = OFF;
             CREATE TABLE blocks (module, month, first_ms, last_ms, rows, layout, data, placing);
@@ -62,7 +63,7 @@ class Staging:
         number = self._numbers.setdefault(key, len(self._numbers))
         placings = self._placings.setdefault(key, {})
         place = placings.setdefault(placing, len(placings))
-        rows = rows[np.argsort(rows[:, TIME_MS], kind="stable")]
+        rows = rows.take(np.argsort(rows[:, TIME_MS], kind="stable"), axis=0)
         month = samples.months(rows[:, TIME_MS])
         starts = samples.run_starts(month)
         by_month = zip(month[starts].tolist(), np.split(rows, starts[1:]), strict=True)

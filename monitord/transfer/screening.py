@@ -152,16 +152,14 @@ def _screen(block: Block) -> tuple[dict[str, Flags], Flags]:
     for column in block.layout.positions(block.layout.of("vcc_v")):
         rows[(rows[:, column] == 0) & ~is_off, column] = np.nan  # it answered, so it has power
     lone = polls[~stated[polls] & np.isnan(block.values[polls, 1:]).all(axis=1)]
-    zeros |= np.isin(
-        rows[:, TIME_MS], rows[lone[_are_dropouts(rows[lone, TEMPERATURE_C])], TIME_MS]
-    )
+    zeros |= _at_times_of(rows, lone[_are_dropouts(rows[lone, TEMPERATURE_C])])
     polls = polls[~zeros[polls]]
     # A row that repeats a poll's time goes on, to be counted as known. It shares the poll's fate.
     kept = has_temperature & ~joined & ~zeros
-    is_poll = np.isin(rows[:, TIME_MS], rows[polls, TIME_MS])
+    is_poll = _at_times_of(rows, polls)
     joined |= kept & ~is_poll & (lanes > 0)
     kept &= ~joined
-    spikes = kept & np.isin(rows[:, TIME_MS], rows[polls[find_spikes(block[polls])], TIME_MS])
+    spikes = kept & _at_times_of(rows, polls[find_spikes(block[polls])])
     fates = {"unmeasured": ~has_temperature & ~joined, "zeros": zeros, "spike": spikes}
     polls = polls[~spikes[polls]]
     rise_c = np.diff(rows[polls, TEMPERATURE_C])
@@ -174,8 +172,15 @@ def _screen(block: Block) -> tuple[dict[str, Flags], Flags]:
         else np.nan
     )
     fates["conflict"] = kept & ~spikes & (np.abs(rows[:, TEMPERATURE_C] - poll_c) > 1e-6)
-    fates["leap"] = np.isin(np.arange(len(rows)), polls[1:-1][is_lone])
+    fates["leap"] = np.bincount(polls[1:-1][is_lone], minlength=len(rows)) > 0
     return fates | {"joined": joined, "idle": idle & kept & ~spikes}, kept & ~spikes
+
+
+def _at_times_of(rows: Array, chosen: NDArray[np.intp]) -> Flags:
+    """The rows, which are in time order, that share their time with a chosen one."""
+    moments = np.zeros(len(rows), np.intp)
+    moments[1:] = np.cumsum(rows[1:, TIME_MS] != rows[:-1, TIME_MS])
+    return np.asarray(np.bincount(moments[chosen], minlength=len(rows))[moments] > 0)
 
 
 def _lanes(block: Block, quantity: str) -> Array:
