@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
@@ -103,6 +104,16 @@ def completed(key: Key, other: Key) -> Key:
 def module_keys(database: Database) -> dict[Key, int]:
     """Every name of every module, with its id."""
     return _keys(database, "1")
+
+
+def keys_sharing_a_serial(database: Database) -> dict[Key, int]:
+    """Those of `module_keys` whose serial another name has too, however it is spelled."""
+    spellings = defaultdict(list)
+    for (serial,) in database.rows("SELECT serial FROM subjects"):
+        spellings[folded(serial)].append(serial)
+    shared = {serial for each in spellings.values() if len(each) > 1 for serial in each}
+    listing = "serial IN (SELECT value FROM json_each(?))"
+    return _keys(database, listing, msgspec.json.encode(shared).decode()) if shared else {}
 
 
 def module_named(database: Database, key: Key) -> Subject | None:
@@ -224,18 +235,30 @@ def _spelled_out(key: Key) -> list[str]:
 
 def find_module(database: Database, name: str) -> Subject:
     """The module that a user means by SERIAL, SERIAL@PORT or [VENDOR/]PART/SERIAL."""
+    # Each of a module's names holds its serial. SQLite knows the letter case of ASCII alone.
+    within = "(instr(?, upper(trim(serial))) OR serial GLOB '*[^ -~]*' OR serial = '')"
+    keys = _keys(database, within, name.upper().encode(errors="replace").decode())
+    modules = filter(None, (subject_by_id(database, each) for each in set(keys.values())))
+    with suppress(InputError):  # the whole search can suggest another name
+        return _answering([name], modules, keys)[0]
     return find_modules(database, [name])[0]
 
 
 def find_modules(database: Database, wanted: Iterable[str]) -> list[Subject]:
     """Also by another letter case, and by the name of a record that was merged into it."""
-    modules = {each.id: each for each in all_subjects(database, "module")}
+    return _answering(wanted, all_subjects(database, "module"), module_keys(database))
+
+
+def _answering(
+    wanted: Iterable[str], among: Iterable[Subject], keys: dict[Key, int]
+) -> list[Subject]:
+    modules = {each.id: each for each in among}
     exactly: dict[str, set[int]] = defaultdict(set)
     loosely: dict[str, set[int]] = defaultdict(set)
     for each in modules.values():
         for name in (each.key.serial, *names(each)):
             exactly[name].add(each.id)
-    for key, subject_id in module_keys(database).items():
+    for key, subject_id in keys.items():
         for name in (key.serial, *_spelled_out(key)):
             loosely[name.strip().upper()].add(subject_id)
     found = []

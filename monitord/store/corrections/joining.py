@@ -23,7 +23,7 @@ from monitord.store.subjects import (
     Subject,
     completed,
     fitting,
-    module_keys,
+    keys_sharing_a_serial,
     rename,
     set_identity,
     subject_by_id,
@@ -98,7 +98,7 @@ def join_twins(database: Database, now_ms: int) -> None:
 def _alike(database: Database) -> list[list[int]]:
     """The ids of modules that share a serial, of which some fit each other."""
     groups: dict[tuple[str, str], dict[Key, int]] = defaultdict(dict)
-    for key, subject_id in module_keys(database).items():
+    for key, subject_id in keys_sharing_a_serial(database).items():
         groups[folded(key.serial), key.apart][key] = subject_id
     return [
         sorted(set(group.values()))
