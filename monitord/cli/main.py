@@ -1,5 +1,7 @@
 """The `monitord` program: finds a command's module and turns errors into exit codes."""
 
+import atexit
+import gc
 import io
 import os
 import sys
@@ -125,6 +127,9 @@ def _complain(message: str, exit_code: int) -> int:
 def main() -> None:
     # Our arrays are small: BLAS threads would only spin on a small host.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # At its usual 700, the collector would go through a large site's modules again and again.
+    gc.set_threshold(50_000)
+    atexit.register(gc.freeze)  # and at the exit once more, for nothing
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # a Latin-1 terminal has no χ
     sys.exit(run(sys.argv[1:]))

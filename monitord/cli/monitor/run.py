@@ -1,4 +1,3 @@
-import atexit
 import gc
 import math
 from pathlib import Path
@@ -32,5 +31,5 @@ def command(config: Path | None, state: Path | None, once: bool, for_s: float | 
         return setup
 
     start_logging()
-    atexit.register(gc.freeze)  # collecting thousands of ports would only slow the exit
+    gc.set_threshold(700)  # Python's own: unlike a command, a daemon must not let garbage gather
     Daemon(load, SystemClock()).run(once=once, for_s=math.inf if for_s is None else for_s)
