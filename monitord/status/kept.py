@@ -3,7 +3,6 @@
 The file is no part of the record. It can be deleted, and any doubt about it means a new survey.
 """
 
-import gc
 import hashlib
 import os
 import zlib
@@ -36,7 +35,7 @@ class _Kept(Struct):
     mark: tuple[int, ...]  # of the record
     news: int  # a digest of the events and the verdicts
     time_ms: int
-    polled: bool  # some module was in a watched port, so it goes stale in time
+    polled: bool  # some module or sensor was giving readings, so it goes stale in time
     status: Status  # without its modules
     blocks: list[tuple[list[int], bytes]]  # their ids, and the modules
 
@@ -108,14 +107,10 @@ def kept_status(
             "after any news, and --fresh works them out now."
         )
     blocks = [data for ids, data in kept.blocks if only is None or only in ids]
-    gc.disable()  # it would go through the young modules again and again
     try:
         status.modules = [m for data in blocks for m in _modules.decode(zlib.decompress(data))]
     except (zlib.error, msgspec.DecodeError):
         return None
-    finally:
-        gc.freeze()
-        gc.enable()
     return status if status.modules else None
 
 

@@ -1,7 +1,7 @@
 """Assesses every module. The daemon, `status` and the dashboard all come this way."""
 
 from collections import Counter
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from functools import partial
@@ -9,7 +9,6 @@ from itertools import groupby
 
 from msgspec import structs
 
-from monitord.base.units import iso_time
 from monitord.life.part import Part
 from monitord.readings.links import SwitchLinks
 from monitord.readings.samples import Array
@@ -17,15 +16,15 @@ from monitord.settings.configuration import Setup
 from monitord.status.assessment import Assessment
 from monitord.status.evidence import gather
 from monitord.status.findings import new_findings
+from monitord.status.host import host_status
 from monitord.status.kept import keep_status, survey_basis
 from monitord.status.labels import with_inherited
 from monitord.status.links import Links, Starts, Window
 from monitord.status.lookalikes import suggest_merges
 from monitord.status.model import ModuleStatus, Status, Totals
-from monitord.status.modules import LONGEST_UNSTORED_MS, is_stale, module_status
+from monitord.status.modules import is_stale, module_status
 from monitord.status.populations import Pools
 from monitord.status.reuse import Assessed, Polled, holds_ms
-from monitord.status.sensors import sensor_statuses
 from monitord.status.verdicts import Standing, give_verdicts, read_standing, save_standing
 from monitord.status.whereabouts import mark_long_gone
 from monitord.store import archive
@@ -38,7 +37,6 @@ from monitord.store.journal import shard_of
 from monitord.store.links import all_links
 from monitord.store.records import read_record, read_records
 from monitord.store.retention import mark_scanned
-from monitord.store.sqlite.lock import daemon_is_running
 from monitord.store.subjects import Subject, all_subjects, names, reread, subject_by_id
 from monitord.verdict.model import urgency
 
@@ -60,6 +58,10 @@ class Survey:
     assessed: dict[int, Assessed] = field(default_factory=dict)
 
 
+def _unreported(share: float) -> None:
+    pass
+
+
 def survey(
     database: Database,
     setup: Setup,
@@ -69,145 +71,160 @@ def survey(
     health: Health | None = None,
     record: bool = True,
     since: tuple[Survey, Polled] | None = None,
+    progress: Callable[[float], None] = _unreported,
 ) -> Survey:
     """With `record`, what is found is stored. A command that only reports leaves it off.
 
     With `since`, modules that read as they did in that earlier survey are not assessed again.
     """
-    settings, parts = setup.settings, parts or setup.parts()
-    health = health or database.document("health", "daemon", Health) or Health()
-    running = daemon_is_running(setup.state)
-    mark, newest_chunk = record_mark(database), archive.newest_chunk(database)
-    subjects = all_subjects(database, "module")
-    status = Status(
-        host=settings.host,
-        time=iso_time(now_ms),
-        daemon_running=running,
-        simulated=any(subject.simulated for subject in subjects),
-        modules=[],
-        populations=[],
-        sensors=sensor_statuses(database, (each.name for each in settings.sensor), health, now_ms),
-        ports=health.ports,
-        switches=health.switches,
-        warnings=list(_host_warnings(setup, health, now_ms if running else None)),
-    )
-    result = Survey(status, now_ms, basis=survey_basis(setup, parts), mark=mark, begun_at=mark[0])
-    enrolments = all_enrolments(database)
-    starts = database.document("link starts", "all", Starts) or {}
-    links = Links(settings.link, _watched_switches(database, subjects), starts)
-    result.conditions = result.basis, enrolments, links.pairing
-    standing_still = _still_standing(database, result, subjects, links, *since) if since else {}
-    name_of, polled_ms = _shortest_names(subjects), now_ms if running else health.time_ms
-    modules = {number: module for number, (_, module) in standing_still.items()}
-    result.assessed = {number: assessed for number, (assessed, _) in standing_still.items()}
-    waiting = (subject for subject in subjects if subject.id not in standing_still)
-    for _, shard in groupby(waiting, lambda subject: shard_of(subject.id)):
-        learnt = _Learnt()
-        with database.reading():
-            for stored in read_records(database, reread(database, list(shard))):
-                assessment = Assessment(stored, parts, settings, enrolments)
-                assessed = _assessed(assessment, setup, now_ms, polled_ms, newest_chunk)
-                module = modules[assessed.module.id] = structs.replace(assessed.module)
-                result.assessed[module.id] = assessed
-                links.add(module, assessed.evidence, assessment.watch.levels)
-                learnt.add(assessment, now_ms)
-        result.saved = record and result.saved and learnt.save(database, result)
-    pools = Pools(database, settings.confidence)
-    for number, assessed in sorted(result.assessed.items()):
-        status.modules.append(module := modules[number])
-        module.name = name_of[number]
-        pools.add(module, assessed.part, assessed.shares)
-        result.subjects[number], result.parts[number] = assessed.subject, assessed.part
-        result.totals[number] = assessed.totals
-    status.warnings += mark_long_gone(status.modules, result.subjects, settings, now_ms)
-    links.join(partial(_read_hours, database, result.subjects))
-    status.warnings += links.warnings(status.modules)
-    before = read_standing(database)
-    evidence = {number: each.evidence for number, each in result.assessed.items()}
-    standing = give_verdicts(status.modules, evidence, before, standing_still)
-    result.saved = record and result.saved
-    if result.saved:
-        read = (
-            each.newest_chunk
-            for each in result.assessed.values()
-            if each.subject.port and each.module.samples
+    run = _Run(database, setup, now_ms, parts or setup.parts(), health, record)
+    if since:
+        run.take_over(*since)
+    run.assess(progress)
+    run.judge()
+    return run.result
+
+
+class _Run:
+    """The steps of one survey, in their order."""
+
+    def __init__(
+        self,
+        database: Database,
+        setup: Setup,
+        now_ms: int,
+        parts: Sequence[Part],
+        health: Health | None,
+        record: bool,
+    ) -> None:
+        self._database, self._setup, self._parts = database, setup, parts
+        health = health or database.document("health", "daemon", Health) or Health()
+        mark, self._newest_chunk = record_mark(database), archive.newest_chunk(database)
+        self._subjects = all_subjects(database, "module")
+        status = host_status(database, setup, health, now_ms)
+        status.simulated = any(subject.simulated for subject in self._subjects)
+        self._polled_ms = now_ms if status.daemon_running else health.time_ms
+        self._enrolments = all_enrolments(database)
+        self._starts = database.document("link starts", "all", Starts) or {}
+        switches = _watched_switches(database, self._subjects)
+        self._links = Links(setup.settings.link, switches, self._starts)
+        self._modules: dict[int, ModuleStatus] = {}
+        self._taken_over: set[int] = set()
+        basis = survey_basis(setup, parts)
+        self.result = Survey(status, now_ms, saved=record, basis=basis, mark=mark, begun_at=mark[0])
+        self.result.conditions = basis, self._enrolments, self._links.pairing
+
+    def take_over(self, earlier: Survey, polled: Polled) -> None:
+        """Each module that the earlier survey still holds for, with its verdict."""
+        result, subjects = self.result, self._subjects
+        # An import may have ended another module's stay, or left it long gone.
+        same_past = earlier.mark[2] == result.mark[2]
+        if earlier.conditions != result.conditions or not earlier.saved or not same_past:
+            return
+        events = events_between(self._database, earlier.begun_at, result.begun_at)
+        news = {event.subject for event in events}
+        kept = {
+            subject.id: assessed
+            for subject in subjects
+            if (assessed := earlier.assessed.get(subject.id)) and subject.id not in news
+            if assessed.stands(subject, polled, result.time_ms)
+        }
+        moved = {each.port for each in subjects if each.port and each.id not in kept}
+        gone = (earlier.subjects.get(each.id) for each in subjects if each.id not in kept)
+        linked = self._links.with_far_ends(moved | {was.port for was in gone if was and was.port})
+        for then in earlier.status.modules:
+            if (assessed := kept.get(then.id)) and assessed.subject.port not in linked:
+                result.assessed[then.id] = assessed
+                self._modules[then.id] = structs.replace(
+                    assessed.module, verdict=then.verdict, why=then.why, links=then.links
+                )
+        self._taken_over = set(self._modules)
+
+    def assess(self, progress: Callable[[float], None]) -> None:
+        """Each of the others by its own record, a shard at a time."""
+        database, result, now_ms = self._database, self.result, self.result.time_ms
+        waiting = (each for each in self._subjects if each.id not in self._taken_over)
+        for _, shard in groupby(waiting, lambda subject: shard_of(subject.id)):
+            learnt = _Learnt()
+            with database.reading():
+                for stored in read_records(database, reread(database, list(shard))):
+                    found = Assessment(stored, self._parts, self._setup.settings, self._enrolments)
+                    assessed = result.assessed[stored.subject.id] = self._assessed(found)
+                    module = self._modules[stored.subject.id] = structs.replace(assessed.module)
+                    self._links.add(module, assessed.evidence, found.watch.levels)
+                    learnt.add(found, now_ms)
+            result.saved = result.saved and learnt.save(database, result)
+            progress(len(self._modules) / len(self._subjects))
+
+    def judge(self) -> None:
+        """All that takes the other modules too: names, links, verdicts and populations."""
+        database, settings = self._database, self._setup.settings
+        result, status = self.result, self.result.status
+        name_of, pools = _shortest_names(self._subjects), Pools(database, settings.confidence)
+        for number, assessed in sorted(result.assessed.items()):
+            status.modules.append(module := self._modules[number])
+            module.name = name_of[number]
+            pools.add(module, assessed.part, assessed.shares)
+            result.subjects[number], result.parts[number] = assessed.subject, assessed.part
+            result.totals[number] = assessed.totals
+        status.warnings += mark_long_gone(status.modules, result.subjects, settings, result.time_ms)
+        self._links.join(partial(_read_hours, database, result.subjects))
+        status.warnings += self._links.warnings(status.modules)
+        before = read_standing(database)
+        evidence = {number: each.evidence for number, each in result.assessed.items()}
+        standing = give_verdicts(status.modules, evidence, before, self._taken_over)
+        result.saved = result.saved and self._save(None if standing == before else standing)
+        status.warnings += suggest_merges(status.modules, result.subjects)
+        status.populations = pools.populations()
+        if (damage := database.folder.damage_warning()) and damage not in status.warnings:
+            status.warnings.append(damage)
+        status.modules.sort(key=_worst_first)
+
+    def _assessed(self, assessment: Assessment) -> Assessed:
+        module = module_status(assessment, assessment.subject.key.label, self.result.time_ms)
+        module.labels = with_inherited(module.labels, self._setup.labels_at(module.last_port))
+        silent = _is_silent(module, assessment, self._polled_ms)
+        return Assessed(
+            subject=assessment.subject,
+            part=assessment.part,
+            module=module,
+            evidence=gather(assessment, module, silent=silent),
+            shares=assessment.shares,
+            totals=assessment.totals,
+            newest_chunk=self._newest_chunk,
+            time_ms=self.result.time_ms,
+            holds_ms=holds_ms(assessment, module),
         )
-        last = _Learnt(scanned_through=min(read, default=newest_chunk))
-        last.standing = None if standing == before else standing
-        in_use = starts | links.starts if standing_still else links.starts
-        last.starts = None if in_use == starts else in_use
-        result.saved = last.save(database, result)
-    status.warnings += suggest_merges(status.modules, result.subjects)
-    status.populations = pools.populations()
-    if (damage := database.folder.damage_warning()) and damage not in status.warnings:
-        status.warnings.append(damage)
-    status.modules.sort(key=_worst_first)
-    return result
 
-
-def _assessed(
-    assessment: Assessment, setup: Setup, now_ms: int, polled_ms: int, newest_chunk: int
-) -> Assessed:
-    module = module_status(assessment, assessment.subject.key.label, now_ms)
-    module.labels = with_inherited(module.labels, setup.labels_at(module.last_port))
-    return Assessed(
-        subject=assessment.subject,
-        part=assessment.part,
-        module=module,
-        evidence=gather(assessment, module, silent=_is_silent(module, assessment, polled_ms)),
-        shares=assessment.shares,
-        totals=assessment.totals,
-        newest_chunk=newest_chunk,
-        time_ms=now_ms,
-        holds_ms=holds_ms(assessment, module),
-    )
-
-
-def _still_standing(
-    database: Database,
-    result: Survey,
-    subjects: Sequence[Subject],
-    links: Links,
-    earlier: Survey,
-    polled: Polled,
-) -> dict[int, tuple[Assessed, ModuleStatus]]:
-    """Each module that the earlier survey still holds for, with its verdict."""
-    events = events_between(database, earlier.begun_at, result.begun_at)
-    # An import may have ended another module's stay, or left it long gone.
-    same_past = earlier.mark[2] == result.mark[2]
-    if earlier.conditions != result.conditions or not earlier.saved or not same_past:
-        return {}
-    news, now_ms = {event.subject for event in events}, result.time_ms
-    kept = {
-        subject.id: assessed
-        for subject in subjects
-        if (assessed := earlier.assessed.get(subject.id)) and subject.id not in news
-        if assessed.stands(subject, polled, now_ms)
-    }
-    moved = {each.port for each in subjects if each.port and each.id not in kept}
-    gone = (earlier.subjects.get(each.id) for each in subjects if each.id not in kept)
-    linked = links.with_far_ends(moved | {each.port for each in gone if each and each.port})
-    return {
-        then.id: (
-            assessed,
-            structs.replace(assessed.module, verdict=then.verdict, why=then.why, links=then.links),
+    def _save(self, standing: Standing | None) -> bool:
+        polled = (each for each in self.result.assessed.values() if each.subject.port)
+        read = (each.newest_chunk for each in polled if each.module.samples)
+        in_use = self._starts | self._links.starts if self._taken_over else self._links.starts
+        last = _Learnt(
+            scanned_through=min(read, default=self._newest_chunk),
+            standing=standing,
+            starts=None if in_use == self._starts else in_use,
         )
-        for then in earlier.status.modules
-        if (assessed := kept.get(then.id)) and assessed.subject.port not in linked
-    }
+        return last.save(self._database, self.result)
 
 
-def current_status(database: Database, setup: Setup, now_ms: int) -> Status:
+def current_status(
+    database: Database, setup: Setup, now_ms: int, progress: Callable[[float], None] = _unreported
+) -> Status:
     """Changes nothing in the record. With no daemon to do so, it keeps a large site's status."""
-    result = survey(database, setup, now_ms, record=False)
+    result = survey(database, setup, now_ms, record=False, progress=progress)
     if not result.status.daemon_running:
         _keep(database, result)
     return result.status
 
 
 def _keep(database: Database, result: Survey) -> None:
-    polled = any(subject.port for subject in result.subjects.values())
-    keep_status(database, result.status, result.basis, result.mark, result.time_ms, polled=polled)
+    status = result.status
+    fresh = (each for each in status.modules if each.samples and not each.stale)
+    polled = any(result.subjects[each.id].port for each in fresh) or any(
+        each.last_seen and not each.stale for each in status.sensors
+    )
+    keep_status(database, status, result.basis, result.mark, result.time_ms, polled=polled)
 
 
 def store_estimates(database: Database, result: Survey) -> None:
@@ -315,15 +332,3 @@ def _shortest_names(subjects: Sequence[Subject]) -> dict[int, str]:
 
 def _worst_first(module: ModuleStatus) -> tuple[object, ...]:
     return *urgency(module.verdict.action, module.verdict.risk), module.name
-
-
-def _host_warnings(setup: Setup, health: Health, running_at_ms: int | None) -> Iterator[str]:
-    yield from health.faults.values()
-    for pattern in setup.unmatched_part_patterns():
-        yield f"No part file matches {pattern!r}."
-    overdue_ms = 2 * (LONGEST_UNSTORED_MS + setup.settings.interval_s * 1000)
-    if running_at_ms and health.time_ms and running_at_ms - health.time_ms > overdue_ms:
-        yield (
-            f"The daemon is running, but has stored nothing since {iso_time(health.time_ms)}. "
-            "Its disk may be full or read-only: see its log."
-        )

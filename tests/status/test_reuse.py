@@ -7,6 +7,7 @@ from monitord.runtime.monitor import Monitor
 from monitord.status import kept
 from monitord.status import survey as surveying
 from monitord.status.reuse import POLLS_PER_ASSESSMENT
+from monitord.store.database import Database
 from monitord.store.sqlite.lock import daemon_lock
 from tests.polling.scripted import scripted_setup, sighting
 from tests.rack import write_log
@@ -126,3 +127,17 @@ def test_a_damaged_file_only_means_a_new_survey(large, tmp_path):
     for damaged in (data[:-9], data[:-30] + bytes(10) + data[-20:], b""):
         (tmp_path / kept.FILE_NAME).write_bytes(damaged)
         assert large() == (sound, False)
+
+
+def test_after_the_daemon_has_stopped_it_holds_once_every_module_is_stale(tmp_path, monkeypatch):
+    monkeypatch.setattr(kept, "LARGE_MODULES", 2)
+    site = Site(tmp_path, monkeypatch)
+    with site.monitor:
+        site.run(3)
+    setup, stopped_ms, hour_ms = site.monitor.setup, site.monitor.now_ms(), 3_600_000
+    with Database(tmp_path) as database:
+        surveying.current_status(database, setup, stopped_ms)
+        assert kept.kept_status(database, setup, stopped_ms + hour_ms) is None
+        surveying.current_status(database, setup, stopped_ms + hour_ms)
+        status = kept.kept_status(database, setup, stopped_ms + 100 * hour_ms)
+    assert [module.stale for module in status.modules] == [True, True]

@@ -9,6 +9,7 @@ from monitord.base.text import count
 from monitord.cli.shared.analysis_options import check_outputs, save_page
 from monitord.cli.shared.options import OUTPUT_FILE, Parsed, json_option, store_options
 from monitord.cli.shared.output import note, print_json
+from monitord.cli.shared.progress import progress
 from monitord.verdict.model import ACTIONS
 
 if TYPE_CHECKING:
@@ -121,10 +122,10 @@ def command(
         join_twins(database, now_ms)
         subject = None if serial is None else find_module(database, serial)
         setup, broken_parts = setup.with_usable_parts(database)
-        kept = (
-            None if fresh else kept_status(database, setup, now_ms, subject.id if subject else None)
-        )
-        status = kept or current_status(database, setup, now_ms)
+        only = subject.id if subject else None
+        if fresh or not (status := kept_status(database, setup, now_ms, only)):
+            with progress("Assessing modules") as report:
+                status = current_status(database, setup, now_ms, report)
         status.warnings[:0] = broken_parts
         note(*(broken_parts if subject or sheet else []))  # these forms show no host's warnings
         note(*unmatched(selection, status.modules))
