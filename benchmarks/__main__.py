@@ -1,5 +1,6 @@
 """Runs the named benchmarks, or all of them, each in a process of its own."""
 
+import compileall
 import os
 import subprocess
 import sys
@@ -13,6 +14,8 @@ TOPICS = sorted(
 if unknown := set(sys.argv[1:]) - set(TOPICS):
     sys.exit(f"There is no benchmark {min(unknown)!r}. Choose from: {', '.join(TOPICS)}.")
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # as the `monitord` program sets it
+# An installed copy has its bytecode, whatever PYTHONDONTWRITEBYTECODE says.
+compileall.compile_dir(Path(__file__).parent.parent / "monitord", quiet=2)
 failed = []
 for topic in sys.argv[1:] or TOPICS:
     print(f"\n== {topic} ==", flush=True)

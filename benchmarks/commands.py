@@ -7,6 +7,7 @@ import numpy as np
 
 from benchmarks.host import Cost, command_cost
 from monitord.cli.shared.output import print_table
+from monitord.status.kept import LARGE_MODULES
 
 HEADER = "time,serial,part_number,temperature_c,humidity_pct,bias_ma,tx_power_mw,rx_power_mw\n"
 START = np.datetime64("2015-01-01T00:00:00")
@@ -50,11 +51,16 @@ def measure(modules: int, polls: int, interval_s: int, span: str) -> list[list[s
         log = write_log(Path(folder, "log.csv"), modules, polls, interval_s)
         imported = command_cost("import", log, "--state", folder)
         status = best("status", "--state", folder)
-    size = f"{modules} × {span}"
-    return [
-        row(f"import {size}, {modules * polls:,} rows", imported, modules * polls),
-        row(f"status {size}", status),
-    ]
+        size = f"{modules} × {span}"
+        rows = [
+            row(f"import {size}, {modules * polls:,} rows", imported, modules * polls),
+            row(f"status {size}", status),
+        ]
+        if modules >= LARGE_MODULES:
+            rows.append(row("  for one of them", best("status", "S0012", "--state", folder)))
+            command_cost("retire", "S0012", "--state", folder)
+            rows.append(row("  first after a change", command_cost("status", "--state", folder)))
+    return rows
 
 
 def main() -> None:
