@@ -139,13 +139,13 @@ def polls(port: int) -> list[str]:
 
 @contextmanager
 def stuck_clients(port: int) -> Iterator[None]:
-    """Each asks for the largest file, and reads none of it."""
+    """Each asks for megabytes, and reads none of it."""
     with ExitStack() as stack:
         for _ in range(STUCK_CLIENTS):
             client = stack.enter_context(socket.socket())
             client.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, 1024)
             client.connect(("127.0.0.1", port))
-            client.sendall(b"GET /static/plotly.min.js HTTP/1.1\r\nHost: localhost\r\n\r\n")
+            client.sendall(b"GET /api/status HTTP/1.1\r\nHost: localhost\r\n\r\n")
         yield
 
 

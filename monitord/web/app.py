@@ -4,7 +4,6 @@ import threading
 import zlib
 from collections.abc import Iterable, Iterator
 from functools import cache
-from importlib.util import find_spec
 from pathlib import Path
 
 import msgspec
@@ -23,7 +22,7 @@ SMALLEST_COMPRESSED_BYTES = 1400
 
 _MEDIA_TYPES = {".css": "text/css", ".js": "text/javascript", ".svg": "image/svg+xml"}
 _HEADERS = {
-    # Plotly and the meters set styles inline. No script runs but ours, and nothing leaves the host.
+    # Charts and meters set styles inline. No script runs but ours, and nothing leaves the host.
     "Content-Security-Policy": (
         "default-src 'none'; script-src 'self'; style-src 'self' 'unsafe-inline'; img-src 'self'; "
         "connect-src 'self'; form-action 'self'; base-uri 'none'; frame-ancestors 'none'"
@@ -100,10 +99,7 @@ def create_app(monitor: Monitor, access: Access) -> Flask:
 
 @cache
 def _assets() -> dict[str, Path]:
-    """Plotly's script is found without importing its package, which would cost memory."""
-    paths = list(Path(__file__).with_name("static").iterdir())
-    if (plotly := find_spec("plotly")) and plotly.origin:
-        paths.append(Path(plotly.origin).with_name("package_data") / "plotly.min.js")
+    paths = Path(__file__).with_name("static").iterdir()
     return {path.name: path for path in paths if path.suffix in _MEDIA_TYPES and path.is_file()}
 
 

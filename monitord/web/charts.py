@@ -1,8 +1,4 @@
-"""What a chart shows, as `static/charts.js` draws it.
-
-Plotly reads markup in its labels, so outside text goes in `title` and `note` alone,
-which the page itself writes.
-"""
+"""What a chart shows, as `static/charts.js` draws it."""
 
 from typing import Literal
 
@@ -45,7 +41,7 @@ class Chart(Struct, kw_only=True):
     series: list[ChartSeries]
     rules: list[Rule] = []
     x_range: tuple[float, float] | None = None
-    y_range: tuple[float, float] | None = None
+    y_range: tuple[float, float] | None = None  # by default, from 0 to the highest value
     zooms: bool = False  # dragging across it asks for that stretch in finer detail
 
     @property

@@ -86,9 +86,10 @@ def test_dragging_across_a_chart_looks_closer_in_utc(demo_site, visit):
     page.get_by_role("link", name="Day").click()
     expect(page.locator("main")).to_contain_text("Each point is one sample")
     page.wait_for_function(
-        "() => document.querySelector('.plot').data.at(-1).x.length <= 25", polling=50
+        "() => document.querySelector('.trace .line').getAttribute('d').split('L').length <= 25",
+        polling=50,
     )
-    box = page.locator(".nsewdrag").first.bounding_box()
+    box = page.locator(".area").first.bounding_box()
     page.mouse.move(box["x"] + box["width"] / 4, box["y"] + 30)
     page.mouse.down()
     page.mouse.move(box["x"] + box["width"] / 2, box["y"] + 30, steps=3)
@@ -165,9 +166,9 @@ def test_a_changed_token_is_not_taken_for_a_dead_daemon(make_site, visit, monkey
 
 def touch(page, *paths):
     """Each path is one finger's places, as shares of the first chart's width and height."""
-    area = page.locator(".nsewdrag").first
-    area.scroll_into_view_if_needed()
-    box, device = area.bounding_box(), page.context.new_cdp_session(page)
+    page.locator(".plot").first.scroll_into_view_if_needed()
+    box = page.evaluate("document.querySelector('.area').getBoundingClientRect().toJSON()")
+    device = page.context.new_cdp_session(page)
     for step, places in enumerate(zip(*paths, strict=True)):
         points = [
             {"x": box["x"] + x * box["width"], "y": box["y"] + y * box["height"], "id": finger}

@@ -126,7 +126,7 @@ def test_damage_by_temperature_and_survival_follow_the_part_model(logged):
     assert curve["y"] == pytest.approx(
         100 * life.sf(later) / life.sf(used), abs=0.5
     )  # drawn in whole %
-    assert "<i>" not in json.dumps(drawn) + site.get(f"/{path}").text  # Plotly would obey it
+    assert "<i>" not in json.dumps(drawn) + site.get(f"/{path}").text
 
 
 @pytest.mark.slow

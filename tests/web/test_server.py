@@ -111,7 +111,7 @@ def test_nothing_can_be_written_and_only_assets_are_served(demo_site):
         assert demo_site.get(path).status == 404
 
 
-@pytest.mark.parametrize("path", ["/api/status", "/populations", "/static/plotly.min.js"])
+@pytest.mark.parametrize("path", ["/api/status", "/populations", "/static/charts.js"])
 def test_answers_are_compressed_for_those_who_ask(demo_site, path):
     plain, packed = demo_site.get(path), demo_site.get(path, Accept_Encoding="gzip")
     assert gzip.decompress(packed.body) == plain.body
@@ -119,7 +119,7 @@ def test_answers_are_compressed_for_those_who_ask(demo_site, path):
 
 
 def test_the_chart_script_is_not_sent_twice(demo_site):
-    path = "/static/plotly.min.js"
+    path = "/static/charts.js"
     tag = ask(demo_site.address, path, "HEAD", Accept_Encoding="gzip").headers["ETag"]
     assert demo_site.get(path, Accept_Encoding="gzip", If_None_Match=tag).status == 304
 
@@ -156,13 +156,17 @@ def test_pages_outlive_the_database(make_site, tmp_path):
 
 
 @pytest.mark.slow
-def test_stuck_clients_hold_up_no_poll_no_commit_and_no_other_client(make_site):
+def test_stuck_clients_hold_up_no_poll_no_commit_and_no_other_client(
+    make_site, tmp_path, monkeypatch
+):
+    (tmp_path / "large.js").write_bytes(bytes(5_000_000))  # more than any socket holds
+    monkeypatch.setattr("monitord.web.app._assets", lambda: {"large.js": tmp_path / "large.js"})
     site = make_site()
     site.settle()
     address = urlsplit(site.address)
     requests = [
         b"GET /modules/1 HT",  # never finished
-        b"GET /static/plotly.min.js HTTP/1.1\r\nHost: localhost\r\n\r\n",
+        b"GET /static/large.js HTTP/1.1\r\nHost: localhost\r\n\r\n",
         b"GET /modules/1 HTTP/1.1\r\nHost: localhost\r\n\r\n" * 30,
     ]
     with ExitStack() as stack:

@@ -1,165 +1,153 @@
-// Draws each element's `data-chart`, which monitord/web/charts.py describes, with Plotly.
+// Draws each element's `data-chart`, which monitord/web/charts.py describes, as SVG.
+import { numberTicks, scale, timeTicks } from "./axes.js";
+
 const PALETTE_SIZE = 8;
-const CONFIG = { displayModeBar: false, responsive: true, doubleClick: false, showTips: false };
+const MARGIN = { left: 40, right: 8, top: 6, bottom: 32 };
+const [LETTER_PX, LINE_PX, X_TICK_PX, Y_TICKS] = [7, 14, 75, 6];
+const BARS_SHARE = 0.8; // of the room between two values
+const LABELS_APART = 0.3; // of the width
+const DAY_MS = 86400e3;
 
-const dark = matchMedia("(prefers-color-scheme: dark)");
-const canHover = matchMedia("(hover: hover)").matches;
-const drawn = new Map(); // each element, with what it shows
-let loading;
+// For each element: its chart, the plotting area within it, and the scales `x` and `y`.
+export const drawn = new Map();
+const resizes = new ResizeObserver(drawCharts);
 
-export async function drawCharts() {
-  for (const element of drawn.keys()) {
-    if (element.isConnected) continue;
-    Plotly.purge(element);
-    drawn.delete(element);
+export function drawCharts() {
+  for (const plot of drawn.keys()) {
+    if (plot.isConnected) continue;
+    resizes.unobserve(plot);
+    drawn.delete(plot);
   }
-  for (const element of document.querySelectorAll("[data-chart]")) {
-    await loadPlotly();
-    const wanted = dark.matches + element.dataset.chart;
-    if (drawn.get(element) === wanted || !element.isConnected || element.matches(":active")) continue;
-    const isNew = !drawn.has(element);
-    drawn.set(element, wanted);
-    const chart = JSON.parse(element.dataset.chart);
-    const traces = chart.series.map((series) => traceOf(series, chart));
-    await Plotly.react(element, traces, layoutOf(chart, element.clientWidth), CONFIG);
-    if (isNew) element.on("plotly_relayout", (change) => announceZoom(element, change));
-    await new Promise((resume) => setTimeout(resume)); // let the page paint and answer
+  // All are measured before any is drawn, so that the page is laid out only once.
+  const plots = [...document.querySelectorAll("[data-chart]")];
+  for (const [plot, width, height] of plots.map((p) => [p, p.clientWidth, p.clientHeight])) {
+    const wanted = `${width} ${height} ${plot.dataset.chart}`;
+    if (drawn.get(plot)?.wanted === wanted) continue;
+    if (!drawn.has(plot)) resizes.observe(plot);
+    const layout = layoutOf(JSON.parse(plot.dataset.chart), width, height);
+    drawn.set(plot, { ...layout, wanted });
+    plot.querySelector("svg")?.remove();
+    plot.prepend(picture(layout, width, height));
   }
 }
 
-// It is megabytes, so pages with no chart never ask for it.
-function loadPlotly() {
-  return (loading ??= new Promise((loaded) => {
-    const script = document.createElement("script");
-    script.src = new URL("plotly.min.js", import.meta.url);
-    script.onload = loaded;
-    script.onerror = () => (loading = undefined); // the next refresh tries again
-    document.head.append(script);
-  }));
+export function colourOf(colour) {
+  return `var(--series-${typeof colour === "number" ? colour % PALETTE_SIZE : colour})`;
 }
 
-// Plotly would read a number of milliseconds as local time.
-function place(x, chart) {
-  return chart.x_title === "time" ? new Date(x).toISOString().slice(0, -1).replace("T", " ") : x;
-}
-
-function traceOf(series, chart) {
-  const colour = colourOf(series.colour);
-  const common = {
-    x: series.x.map((x) => place(x, chart)),
-    y: series.y,
-    name: series.name,
-    hovertemplate: `%{y:.${chart.decimals}f} ${chart.unit}`,
-  };
-  if (series.style === "bars") return { ...common, type: "bar", marker: { color: colour } };
-  if (series.style === "dots") {
-    return { ...common, mode: "markers", marker: { color: colour, size: 3, opacity: 0.6 } };
-  }
-  if (series.style === "band") {
-    const fill = { fill: "toself", fillcolor: `${colour}38`, hoverinfo: "skip" };
-    return { ...outline(common, series.low), ...fill, mode: "lines", line: { width: 0 } };
-  }
-  const line = { color: colour, width: 1.6, dash: series.style === "dashed" ? "5px,3px" : "solid" };
-  // A point between two gaps has no line to show it.
-  const sizes = series.y.map((y, at, all) => (all[at - 1] == null && all[at + 1] == null ? 5 : 0));
-  const alone = sizes.some((size, at) => size && series.y[at] !== null);
-  const marker = { color: colour, size: sizes, opacity: 1, line: { width: 0 } };
-  return { ...common, line, ...(alone ? { mode: "lines+markers", marker } : { mode: "lines" }) };
-}
-
-// One closed shape for each stretch between gaps: out along the top, and back along the bottom.
-function outline({ x, y }, low) {
-  const shape = { x: [], y: [] };
-  for (let start = 0, at = 0; at <= x.length; at++) {
-    if (y[at] != null) continue;
-    const stretch = x.slice(start, at);
-    shape.x.push(...stretch, ...stretch.reverse(), null);
-    shape.y.push(...y.slice(start, at), ...low.slice(start, at).reverse(), null);
-    start = at + 1;
-  }
-  return shape;
-}
-
-function layoutOf(chart, width) {
+function layoutOf(chart, width, height) {
   const timed = chart.x_title === "time";
-  const axis = { gridcolor: style("rule"), zeroline: false, fixedrange: true, automargin: true };
-  const zooms = chart.zooms && canHover; // touch.js serves fingers, and lets them scroll
-  return {
-    margin: { l: 40, r: 8, t: 6, b: 22 },
-    font: { family: getComputedStyle(document.body).fontFamily, size: 11, color: style("faint") },
-    paper_bgcolor: "transparent",
-    plot_bgcolor: "transparent",
-    showlegend: false,
-    dragmode: zooms && "zoom",
-    hovermode: "x unified",
-    hoverlabel: { bgcolor: style("card"), bordercolor: style("rule"), font: { color: style("ink") } },
-    xaxis: {
-      ...axis,
-      type: timed ? "date" : "linear",
-      title: { text: timed ? "" : chart.x_title, standoff: 6, font: { size: 11 } },
-      range: chart.x_range?.map((x) => place(x, chart)),
-      fixedrange: !zooms,
-      showgrid: false,
-      showline: true,
-      linecolor: style("rule"),
-      nticks: Math.ceil(width / 80),
-      tickangle: 0,
-      hoverformat: timed ? "%Y-%m-%d %H:%M:%S UTC" : ",.3~r",
-      exponentformat: "none",
-      spikethickness: 1,
-      spikecolor: style("faint"),
-    },
-    yaxis: { ...axis, range: chart.y_range, nticks: 6, ticklabelstandoff: 4 },
-    shapes: chart.rules.map((rule) => ruleShape(rule, chart)),
-    annotations: chart.rules.map((rule) => ruleLabel(rule, chart)),
+  const [xRange, yRange] = [chart.x_range ?? xRangeOf(chart, timed), chart.y_range ?? yRangeOf(chart)];
+  const yTicks = numberTicks(yRange, Y_TICKS);
+  const left = Math.max(MARGIN.left, ...yTicks.map(({ label }) => LETTER_PX * (label.length + 1)));
+  const area = {
+    x: left,
+    y: MARGIN.top,
+    width: Math.max(width - left - MARGIN.right, 1),
+    height: Math.max(height - MARGIN.top - MARGIN.bottom, 1),
   };
+  const steps = Math.max(area.width / X_TICK_PX, 4);
+  const xTicks = (timed ? timeTicks : numberTicks)(xRange, steps);
+  const [x, y] = [scale(xRange, 0, area.width), scale(yRange, area.height, 0)];
+  return { chart, timed, area, x, y, xTicks, yTicks };
 }
 
-function ruleShape({ axis, at, colour }, chart) {
-  const x = axis === "x" && place(at, chart);
-  const ends =
-    axis === "x"
-      ? { x0: x, x1: x, yref: "paper", y0: 0, y1: 1 }
-      : { y0: at, y1: at, xref: "paper", x0: 0, x1: 1 };
-  return { type: "line", ...ends, line: { color: colourOf(colour), width: 1, dash: "3px,3px" } };
+function xRangeOf({ series }, timed) {
+  const places = series.flatMap((each) => each.x);
+  const [low, high] = [Math.min(...places), Math.max(...places)];
+  const dotted = series.some((each) => each.style === "dots");
+  const margin = high > low ? dotted * 0.02 * (high - low) : timed ? DAY_MS : 1;
+  return [low - margin, high + margin];
+}
+
+function yRangeOf({ series }) {
+  return [0, 1.05 * Math.max(...series.flatMap((each) => each.y)) || 1];
+}
+
+function picture(layout, width, height) {
+  const { chart, timed, area, x, y, xTicks, yTicks } = layout;
+  // A label near either end moves in, to stay whole.
+  const centred = (text, at, line) => {
+    const half = (LETTER_PX * text.length) / 2;
+    const place = Math.min(Math.max(at, half - area.x), area.width + MARGIN.right - half);
+    return node("text", { x: place, y: area.height + line * LINE_PX, "text-anchor": "middle" }, text);
+  };
+  const grid = [...yTicks.map(({ at }) => y.pixel(at)), area.height];
+  const parts = [
+    node("rect", { class: "area", width: area.width, height: area.height }),
+    node("path", { class: "grid", d: grid.map((at) => `M0 ${at}H${area.width}`).join("") }),
+    node("g", { class: "y-axis" }, ...yTicks.map(({ at, label }) => node("text", { x: -6, y: y.pixel(at) }, label))),
+    node(
+      "g",
+      { class: "x-axis" },
+      ...xTicks.map(({ at, label }) => centred(label, x.pixel(at), 1)),
+      ...xTicks.filter(({ under }) => under).map(({ at, under }) => centred(under, x.pixel(at), 2)),
+      ...(timed ? [] : [centred(chart.x_title, area.width / 2, 2)]),
+    ),
+    // An inner svg clips what it holds.
+    node("svg", { width: area.width, height: area.height }, ...chart.series.map((each) => trace(each, layout))),
+    ...chart.rules.map((rule) => ruleLine(rule, layout)),
+    ...chart.rules.map((rule) => ruleLabel(rule, layout)),
+  ];
+  return node("svg", { width, height }, node("g", { transform: `translate(${area.x} ${area.y})` }, ...parts));
+}
+
+function trace(series, layout) {
+  const { x, y } = layout;
+  const point = (values) => (at) => `${x.pixel(series.x[at]).toFixed(1)} ${y.pixel(values[at]).toFixed(1)}`;
+  const path = (style, pieces) => node("path", { class: style, d: pieces.join("") });
+  const dots = (indices) => indices.map(point(series.y)).map((each) => `M${each}h0`);
+  const group = (...paths) => node("g", { class: "trace", style: `color: ${colourOf(series.colour)}` }, ...paths);
+  const runs = stretches(series);
+  if (series.style === "bars") return group(path("bars", bars(series, layout)));
+  if (series.style === "dots") return group(path("dots", dots(runs.flat())));
+  if (series.style === "band") {
+    // Out along the top, and back along the bottom.
+    const outline = (run) => [...run.map(point(series.y)), ...run.map(point(series.low)).reverse()];
+    return group(path("band", runs.map((run) => `M${outline(run).join("L")}Z`)));
+  }
+  // A point between two gaps has no line to show it.
+  const lines = runs.map((run) => `M${run.map(point(series.y)).join("L")}`);
+  return group(path(series.style, lines), path("lone", dots(runs.filter((run) => run.length === 1).flat())));
+}
+
+// The indices of each stretch between gaps.
+function stretches({ y, low = y }) {
+  const runs = [[]];
+  y.forEach((value, at) => (value === null || low[at] === null ? runs.push([]) : runs.at(-1).push(at)));
+  return runs.filter((run) => run.length);
+}
+
+// The series stand side by side at each value.
+function bars(series, { chart, x, y }) {
+  const steps = chart.series.filter((each) => each.x.length > 1).map((each) => each.x[1] - each.x[0]);
+  const room = BARS_SHARE * (x.pixel(steps.length ? Math.min(...steps) : 1) - x.pixel(0));
+  const width = room / chart.series.length;
+  const shift = chart.series.indexOf(series) * width - room / 2;
+  return series.x.map(
+    (at, index) => `M${x.pixel(at) + shift} ${y.pixel(0)}V${y.pixel(series.y[index])}h${width}V${y.pixel(0)}Z`,
+  );
+}
+
+function ruleLine({ axis, at, colour }, { area, x, y }) {
+  const d = axis === "x" ? `M${x.pixel(at)} 0V${area.height}` : `M0 ${y.pixel(at)}H${area.width}`;
+  return node("path", { class: "rule", d, style: `color: ${colourOf(colour)}` });
 }
 
 // A warning and its alarm lie close together, so their labels stand side by side.
-function ruleLabel({ axis, at, label, colour }, chart) {
-  const x = axis === "x" ? place(at, chart) : colour === "warn" ? 0.3 : 0;
-  const late = chart.x_range && at > (chart.x_range[0] + chart.x_range[1]) / 2;
+function ruleLabel({ axis, at, label, colour }, { area, x, y }) {
+  const late = x.pixel(at) > area.width / 2;
   const where =
     axis === "x"
-      ? { x, xanchor: late ? "right" : "left", yref: "paper", y: 0, yanchor: "bottom" }
-      : { y: at, xref: "paper", x, xanchor: "left", bgcolor: style("card") };
-  const color = colour === "faint" ? style("faint") : colourOf(colour);
-  return { ...where, text: label, showarrow: false, font: { size: 10, color } };
+      ? { x: x.pixel(at) + (late ? -3 : 3), y: area.height - 8, "text-anchor": late ? "end" : "start" }
+      : { x: colour === "warn" ? LABELS_APART * area.width : 2, y: y.pixel(at) };
+  const style = colour === "faint" ? "" : `color: ${colourOf(colour)}`;
+  return node("text", { class: "label", ...where, style }, label);
 }
 
-function announceZoom(element, change) {
-  const [start, end] = [0, 1].map((side) => utcMs(change[`xaxis.range[${side}]`]));
-  zoomTo(element, start, end);
+function node(name, attributes, ...children) {
+  const element = document.createElementNS("http://www.w3.org/2000/svg", name);
+  for (const [key, value] of Object.entries(attributes)) element.setAttribute(key, value);
+  element.append(...children);
+  return element;
 }
-
-export function zoomTo(element, start, end) {
-  if (!(end > start)) return;
-  const range = `${Math.ceil((end - start) / 1000)}s`;
-  const detail = { range, end: new Date(end).toISOString() };
-  element.dispatchEvent(new CustomEvent("chartzoom", { detail, bubbles: true }));
-}
-
-// Plotly leaves off the parts of a time that are zero.
-function utcMs(text) {
-  const [day, time = "00:00"] = String(text).split(" ");
-  return Date.parse(`${day}T${time}Z`);
-}
-
-function colourOf(colour) {
-  return style(`series-${typeof colour === "number" ? colour % PALETTE_SIZE : colour}`);
-}
-
-function style(name) {
-  return getComputedStyle(document.documentElement).getPropertyValue(`--${name}`).trim();
-}
-
-dark.addEventListener("change", drawCharts);

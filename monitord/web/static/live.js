@@ -1,6 +1,8 @@
 // Keeps a page fresh, and follows its search box and its choices without loading it anew.
+import { moment } from "./axes.js";
 import { drawCharts } from "./charts.js";
-import "./touch.js";
+import "./readout.js";
+import "./zoom.js";
 
 const REFRESH_MS = 5000;
 const PATIENCE_MS = 15000;
@@ -39,7 +41,7 @@ async function refresh() {
     offline.hidden = true;
   } catch {
     if (asking !== mine) return;
-    const since = answeredAt.toISOString().slice(0, 19).replace("T", " ");
+    const since = moment(answeredAt);
     offline.textContent = REFUSALS[status]
       ? `Stale since ${since} UTC: ${REFUSALS[status]}`
       : `Stale: the daemon has not answered since ${since} UTC. Trying again.`;
