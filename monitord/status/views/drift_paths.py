@@ -88,6 +88,9 @@ def drift_paths(assessment: Assessment, lane: int) -> list[DriftPath]:
 def _medians(time_ms: Array, levels: Array) -> tuple[Array, Array]:
     """Medians, since one odd reading would stretch the chart's axis."""
     known = np.array([time_ms, levels])[:, ~np.isnan(levels)]
-    runs = np.array_split(known, min(known.shape[1], MOST_POINTS), axis=1)
-    times, medians = np.array([np.median(run, axis=1) for run in runs]).T
+    runs = min(known.shape[1], MOST_POINTS)
+    size, longer = divmod(known.shape[1], runs)  # the first runs take one more each
+    first, rest = np.split(known, [longer * (size + 1)], axis=1)
+    blocks = first.reshape(2, longer, size + 1), rest.reshape(2, runs - longer, size)
+    times, medians = np.hstack([np.median(block, axis=2) for block in blocks if block.size])
     return times, medians
