@@ -150,20 +150,20 @@ def stuck_clients(port: int) -> Iterator[None]:
 
 
 @contextmanager
-def busy_clients(port: int) -> Iterator[None]:
-    """Each asks again as soon as it has its answer."""
+def busy_clients(port: int) -> Iterator[dict[str, list[float]]]:
+    """Each asks again as soon as it has its answer. Gives how long the answers took, by path."""
     done = threading.Event()
+    waits_s: dict[str, list[float]] = {"/": [], "/modules/1?range=1y": [], "/metrics": []}
 
     def ask(path: str) -> None:
         while not done.is_set():
-            fetch(port, path)
+            waits_s[path].append(answer_s(port, path))
 
-    paths = "/", "/modules/1?range=1y", "/metrics"
-    threads = [threading.Thread(target=ask, args=[path]) for path in paths]
+    threads = [threading.Thread(target=ask, args=[path]) for path in waits_s]
     for thread in threads:
         thread.start()
     try:
-        yield
+        yield waits_s
     finally:
         done.set()
         for thread in threads:
@@ -208,9 +208,12 @@ def main(modules: int = MODULES) -> None:
         rows = [["none", *polls(port)]]
         with stuck_clients(port):
             rows.append([f"{STUCK_CLIENTS} stuck", *polls(port)])
-        with busy_clients(port):
+        with busy_clients(port) as waits_s:
             rows.append(["3 that ask without pause", *polls(port)])
         print_table(["Clients", "Median poll, ms", "Slowest, ms", "Missed polls"], rows)
+        print()
+        rows = [[path, f"{len(each)}", *_spread(each)] for path, each in waits_s.items()]
+        print_table(["The three clients", "Answers", "Median, ms", "Slowest, ms"], rows)
         print(f"\nAt the end: {_memory(pid)}")
 
 

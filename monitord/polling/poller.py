@@ -14,6 +14,7 @@ from monitord.drivers.ports import expand_ports
 from monitord.drivers.sensors.registry import open_sensors
 from monitord.drivers.switch_settings import SwitchSettings
 from monitord.polling.devices import Bus, PolledPort, PolledSource, Probe, Watched
+from monitord.polling.precedence import Precedence
 from monitord.polling.rounds import SWITCH_POLL_S
 from monitord.polling.streams import Run, Stream, of_sensor
 from monitord.polling.timeline import Moment, Timeline
@@ -34,6 +35,7 @@ class Poller:
     def __init__(self, setup: Setup, clock: Clock, faults: Faults) -> None:
         self.timeline = Timeline(clock)
         self.stopping = False
+        self.precedence = Precedence()
         self._clock, self._faults = clock, faults
         self._interval_s = setup.settings.interval_s
         self._lock = threading.Lock()
@@ -91,7 +93,8 @@ class Poller:
                     return
                 bus.waiting_since_s = time.monotonic()
                 self._read(probe)
-            self._poll_sources(bus)
+            with self.precedence.polling(bus.name):
+                self._poll_sources(bus)
         finally:
             bus.waiting_since_s = None
             bus.polls += 1

@@ -55,6 +55,7 @@ def create_app(monitor: Monitor, access: Access) -> Flask:
             return refusal
         if monitor.latest is None and request.endpoint in ("status", "metrics"):
             estimated.wait(FIRST_ESTIMATES_S)
+        monitor.poller.precedence.give_way()
         g.present = Present(monitor)
         return None
 

@@ -175,7 +175,7 @@ def tables(present: Present) -> Iterator[MetricTable]:
         (labels | {"driver": s.driver, "platform": s.platform}, None) for labels, s in switches
     ]
     yield MetricTable("switch_", _mark("info", "What the switch is."), kinds)
-    yield MetricTable("port_", _PORT, [({"port": cage.name}, cage) for cage in poller.cages])
+    yield MetricTable("port_", _PORT, (({"port": cage.name}, cage) for cage in poller.cages))
     yield MetricTable(
         "sensor_", _DEVICE, [({"sensor": n}, each) for n, each in poller.probes.items()]
     )
@@ -198,15 +198,17 @@ def _module_tables(present: Present, survey: Survey) -> Iterator[MetricTable]:
     )
     yield MetricTable("module_", _mark("verdict", "What to do with it, and why."), verdicts)
     yield MetricTable("module_", _MODULE, modules)
-    readings = [
-        (labels, shown(reading.by_lane(), reading.lanes))
-        for labels, module in modules
-        if (reading := present.reading(module))
-    ]
-    yield MetricTable("module_", _READING, [(labels, own) for labels, (own, _) in readings])
+    read, own_values, lane_values = [], [], []  # apart, to spare the garbage collector
+    for labels, module in present.polls_first.giving_way(modules):
+        if reading := present.reading(module):
+            own, of_lanes = shown(reading.by_lane(), reading.lanes)
+            read.append(labels)
+            own_values.append(own)
+            lane_values.append(of_lanes)
+    yield MetricTable("module_", _READING, zip(read, own_values, strict=True))
     lanes = (
         (labels | {"lane": str(number)}, lane)
-        for labels, (_, its_lanes) in readings
+        for labels, its_lanes in zip(read, lane_values, strict=True)
         for number, lane in enumerate(its_lanes, 1)
     )
     yield MetricTable("module_", _LANE, lanes)

@@ -35,6 +35,7 @@ class Present:
         self.survey = monitor.latest  # None for the first moments
         self.now_ms = monitor.now_ms()
         self.faults = monitor.faults.current()
+        self.polls_first = monitor.poller.precedence
         self._database: Database | None = None
 
     def close(self) -> None:
