@@ -11,7 +11,7 @@ import numpy as np
 from monitord.base.text import UNKNOWN, amount, count, lifetime, moment, percent
 from monitord.base.units import MS_PER_HOUR, iso_time
 from monitord.readings.layout import Block
-from monitord.readings.quantities import QUANTITIES
+from monitord.readings.quantities import QUANTITIES, Quantity
 from monitord.readings.samples import Array
 from monitord.readings.sighting import Thresholds
 from monitord.reports.form import Facts, KeyFigure, Plot, Report, ReportTable, Section, Tone
@@ -28,6 +28,7 @@ if TYPE_CHECKING:
 # So that it all fits on one sheet.
 PERIODS, MOST_EVENTS, LONGEST_OUTCOME, LONGEST_EVENT = 6, 5, 150, 80
 MOST_POINTS = 400
+LEAST_MW = 1e-4  # -40 dBm, the least that a module reports
 _SHOWN = "temperature_c", "vcc_v", "bias_ma", "tx_power_mw", "rx_power_mw"
 _TONES: dict[str, Tone] = {"replace": "bad", "inspect": "warning", "watch": "warning", "ok": "good"}
 
@@ -40,9 +41,9 @@ def history_sheet(
     readings: list[ReportTable | Plot] = []
     if len(hours):
         readings.append(_periods(hours, lane, assessment))
-        if plots and not np.isnan(hours.column("bias_ma", lane)).all():
-            readings.insert(0, _bias_plot(hours, lane))
-    origin = f"From {status.host}, as of {moment(status.time)}."
+        if plots:
+            readings.insert(0, _plot(hours, _telling(module, hours, lane), lane))
+    origin = f"Recorded on the host {status.host}, as of {moment(status.time)}."
     return Report(
         title=f"History of module {module.name or '(no serial)'}",
         subtitle=f"{_identity(module, assessment)}. {origin}" + f" {SIMULATED}" * module.simulated,
@@ -89,18 +90,14 @@ def _key_figures(module: ModuleStatus, assessment: Assessment, hours: Block) -> 
 
 
 def _periods(hours: Block, lane: int, assessment: Assessment) -> ReportTable:
-    columns = {name: lane if QUANTITIES[name].scope == "lane" else 0 for name in _SHOWN}
-    measured = [
-        QUANTITIES[name]
-        for name, at in columns.items()
-        if _mean(hours.column(name, at)) is not None
-    ]
+    shown = (QUANTITIES[name] for name in _SHOWN)
+    measured = [each for each in shown if _mean(_column(hours, each, lane)) is not None]
     since_ms = hours.rows[:, hourly.START_MS] - hours.rows[0, hourly.START_MS]
     period = since_ms * PERIODS // (since_ms[-1] + MS_PER_HOUR)
     rows = [
         [
             moment(part.rows[0, hourly.START_MS]),
-            *(amount(_mean(part.column(q.name, columns[q.name])), q.unit) for q in measured),
+            *(amount(_mean(_column(part, q, lane)), q.unit) for q in measured),
         ]
         for part in (hours[period == number] for number in np.unique(period))
     ]
@@ -122,22 +119,40 @@ def _mean(values: Array) -> float | None:
     return None if np.isnan(values).all() else float(np.nanmean(values))
 
 
-def _bias_plot(hours: Block, lane: int) -> Plot:
+def _telling(module: ModuleStatus, hours: Block, lane: int) -> Quantity:
+    """What its verdict is about; else its bias, or failing that its temperature."""
+    verdict = module.verdict
+    about = "temperature_c" if verdict.cause == "stress" else verdict.quantity
+    for name in (about, "bias_ma"):
+        if name in _SHOWN and _mean(_column(hours, QUANTITIES[name], lane)) is not None:
+            return QUANTITIES[name]
+    return QUANTITIES["temperature_c"]
+
+
+def _column(hours: Block, quantity: Quantity, lane: int) -> Array:
+    return hours.column(quantity.name, lane if quantity.scope == "lane" else 0)
+
+
+def _plot(hours: Block, quantity: Quantity, lane: int) -> Plot:
+    lanes = range(1, hours.layout.lanes + 1) if quantity.scope == "lane" else [lane]
+    in_dbm = quantity.unit == "mW"
     parts = np.array_split(np.arange(len(hours)), min(MOST_POINTS, len(hours)))
     times = [datetime.fromtimestamp(hours.rows[at[0], hourly.START_MS] / 1e3, UTC) for at in parts]
 
     def draw(axes: "Axes") -> None:
-        for each in range(1, hours.layout.lanes + 1):
-            bias_ma = hours.column("bias_ma", each)
-            means = np.array([_mean(bias_ma[at]) for at in parts], float)
+        for each in lanes:
+            values = _column(hours, quantity, each)
+            means = np.array([_mean(values[at]) for at in parts], float)
+            if in_dbm:
+                means = 10 * np.log10(np.maximum(means, LEAST_MW))
             style = {"color": "C0", "zorder": 3} if each == lane else {"color": "#b8c0ca"}
             axes.plot(np.array(times), means, ".", markersize=2.5, **style)
         axes.locator_params("y", nbins=4)
         axes.set_xticks(*_date_ticks(times[0], times[-1]))
-        axes.set(ylabel="Bias (mA)")
+        axes.set(ylabel="dBm" if in_dbm else quantity.unit)
 
-    others = ", with the other lanes in grey" if hours.layout.lanes > 1 else ""
-    return Plot(f"Bias of lane {lane}{others}, as measured.", draw, height_in=1.5)
+    whose = f" of lane {lane}, with the other lanes in grey" if len(lanes) > 1 else ""
+    return Plot(f"{quantity.heading}{whose}, as measured.", draw, height_in=1.5)
 
 
 def _date_ticks(first: datetime, last: datetime) -> tuple[np.ndarray, list[str]]:
