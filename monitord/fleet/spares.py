@@ -8,7 +8,7 @@ from msgspec import Struct
 
 from monitord.base.errors import InputError
 from monitord.base.text import count
-from monitord.base.units import MS_PER_DAY, iso_time
+from monitord.base.units import MS_PER_DAY, iso_time, parse_time_ms
 from monitord.fleet.orders import PartOrder, PartRecord, SparesQuestion, orders
 from monitord.life.service import noon_of, service_record
 from monitord.life.spares import next_year_failures, predicted_rate
@@ -18,6 +18,7 @@ from monitord.status.model import ModuleStatus
 from monitord.status.service import assessments, is_at_risk, service_changes
 from monitord.status.survey import Survey
 from monitord.status.survey import survey as take_survey
+from monitord.status.whereabouts import OLD_HISTORY_MS, latest_reading_ms
 from monitord.store.database import Database
 from monitord.tables.service import ServiceTable
 from monitord.tables.table import NO_TIME
@@ -82,11 +83,25 @@ def spares_of_history(
     if nameless:
         warnings.append(f"This leaves out {count(nameless, 'module')} with no part number.")
     if not groups:
+        remedy = "import a log, or give a service table"
+        if nameless:
+            remedy = "import its logs again with --column part_number=HEADER or --part-number"
         raise InputError(
-            "the stored history has no module with a part number outside life tests; "
-            "import a log, or give a service table"
+            f"the stored history has no module with a part number outside life tests; {remedy}"
         )
-    parts = [_part_of_history(each, survey, at_ms, next_year) for each in groups.values()]
+    latest_ms = latest_reading_ms(recorded)
+    if at_ms is None and now_ms - latest_ms > OLD_HISTORY_MS:
+        warnings.append(
+            f"The latest reading is of {iso_time(latest_ms)[:10]}. Nothing is known of the time "
+            "since, which makes the forecast wider. Import newer logs, or give that day as --at."
+        )
+    # Verdicts are as of the latest reading, so an earlier day did not know them.
+    judged = at_ms is None or at_ms + MS_PER_DAY > latest_ms
+    if not judged:
+        warnings.append(
+            "A forecast from an earlier day has no verdicts, so no module is counted to replace."
+        )
+    parts = [_part_of_history(each, survey, at_ms, judged, next_year) for each in groups.values()]
     answer = _spares(parts, question, survey.time_ms if at_ms is None else at_ms, warnings)
     answer.simulated = simulated
     return answer
@@ -134,7 +149,11 @@ def _table_warnings(table: ServiceTable, now_ms: int) -> Iterator[str]:
 
 
 def _part_of_history(
-    modules: Sequence[ModuleStatus], survey: Survey, at_ms: int | None, next_year: dict[int, float]
+    modules: Sequence[ModuleStatus],
+    survey: Survey,
+    at_ms: int | None,
+    judged: bool,
+    next_year: dict[int, float],
 ) -> PartRecord:
     totals, now_ms = [survey.totals[each.id] for each in modules], survey.time_ms
     changes = [
@@ -153,7 +172,7 @@ def _part_of_history(
         len(at_risk),
         past or modules[0].basis == "assumed",
     )
-    to_replace = sum(each.verdict.action == "replace" and not each.test for each in modules)
+    to_replace = sum(_is_to_replace(each, at_ms) for each in modules) if judged else 0
     if at_ms is not None:
         at_s = noon_of(at_ms / 1000)
         known = [each for each in changes if each.time_s <= at_s]
@@ -164,7 +183,12 @@ def _part_of_history(
         )
         in_service = round(sum(each.joined for each in unended if each.time_s <= at_s))
         record = service_record(known, at_s, in_service)
-        hours, to_replace = hours * record.hours.sum() / (whole_hours or 1), 0
+        hours *= record.hours.sum() / (whole_hours or 1)
     spellings = Spellings(Counter((each.vendor, each.part_number) for each in modules))
     vendor, part_number = spellings.name(spellings.key(modules[0].vendor, modules[0].part_number))
     return PartRecord(vendor, part_number, record.adding_up_to(hours), to_replace, predicted)
+
+
+def _is_to_replace(module: ModuleStatus, at_ms: int | None) -> bool:
+    later = module.failure and at_ms is not None and parse_time_ms(module.failure.time) > at_ms
+    return module.verdict.action == "replace" and not module.test and not later

@@ -40,7 +40,7 @@ def spares_report(spares: Spares) -> Report:
         ],
         sections=[
             Section("What to order", order_blocks(spares)),
-            Section("Failures by month", failure_plots(spares)),
+            Section("Failures so far and ahead", failure_plots(spares)),
         ],
     )
 
@@ -164,17 +164,23 @@ def _plot(part: PartOrder, spares: Spares) -> Plot:
         counts = part.failures_by_month[-MOST_PLOTTED_PERIODS:]
         today = parse_time_ms(spares.time) / MS_PER_HOUR / 24  # as Matplotlib counts dates
         starts = today - 30.0 * np.arange(len(counts), 0, -1)
-        axes.bar(starts + 15, counts, 26, color="C0", label=legend_text(_name(part)[:48]))
+        label = legend_text(_name(part)[:48])
+        axes.bar(starts + 15, counts, 30, color="C0", edgecolor="white", label=label)
         if part.failures_ahead.p50 is not None:
             ahead, span = part.failures_ahead, [today, today + spares.horizon_hours / 24]
             quantiles = np.array([ahead.p05, ahead.p50, ahead.p95])
             low, middle, high = quantiles * PERIOD_HOURS / spares.horizon_hours
-            axes.plot(span, [middle, middle], color="C1", label="Forecast: median")
+            axes.plot(
+                span, [middle, middle], color="C1", lw=3, clip_on=False, label="Forecast: median"
+            )
             axes.fill_between(span, low, high, color="C1", alpha=0.2, lw=0, label="90 % interval")
         axes.xaxis.set_major_locator(dates := AutoDateLocator())  # type: ignore[no-untyped-call]
         axes.xaxis.set_major_formatter(ConciseDateFormatter(dates))  # type: ignore[no-untyped-call]
         axes.yaxis.set_major_locator(MaxNLocator(6, integer=True))
         axes.set(ylabel="Failures in 30 days")
 
-    caption = f"{_name(part)}: failures so far, and the forecast as a mean over the horizon."
+    caption = (
+        f"{_name(part)}: failures in each 30 days, counted back from the day of the report. "
+        "The forecast is spread evenly over the horizon."
+    )
     return Plot(caption, draw, height_in=2.8)

@@ -19,6 +19,7 @@ from monitord.stress.history import latest_page
 from monitord.stress.ledger import Page
 
 RETIRE, REINSTATE = "retire", "reinstate"
+OLD_HISTORY_MS = 14 * MS_PER_DAY  # whoever reads answers from an older one must be told
 
 
 @dataclass(frozen=True)
@@ -43,7 +44,7 @@ def whereabouts(record: Record, events: Sequence[Event]) -> Whereabouts:
             departure = f"it was removed on {_day(latest.ended_ms)}"
         elif stay and (arrival := next_arrival(database, subject.id, stay, bool(subject.port))):
             successor = subject_by_id(database, arrival[1]) or subject
-            departure = f"{successor.key.label} took its port on {_day(arrival[0])}"
+            departure = f"its port was taken by {successor.key.label} on {_day(arrival[0])}"
     elif port is None and any(event.kind == "removed" for event in events):
         departure = "it was removed"
     retirement = _retirement(events, stays)
@@ -97,6 +98,12 @@ def _retirement(events: Sequence[Event], stays: Sequence[PortStay]) -> Event | N
 
 def _day(time_ms: int) -> str:
     return iso_time(time_ms)[:10]
+
+
+def latest_reading_ms(modules: Sequence[ModuleStatus]) -> int:
+    """0 if there is none."""
+    latest = max((each.last_seen for each in modules if each.last_seen), default=None)
+    return parse_time_ms(latest) if latest else 0
 
 
 def mark_long_gone(

@@ -26,7 +26,7 @@ def test_a_new_serial_ends_a_stay_and_time_on_the_shelf_ages_nothing(desk, order
     a, b = (desk.modules()[name] for name in "AB")
     assert (a["observed_hours"], a["unobserved_hours"]) == (200, 1)
     assert (b["removed"], b["last_port"], b["verdict"]["action"]) == (True, "p1", "none")
-    assert b["out_of_service_because"] == "A took its port on 2024-01-21"
+    assert b["out_of_service_because"] == "its port was taken by A on 2024-01-21"
 
 
 @pytest.mark.slow

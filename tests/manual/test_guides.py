@@ -70,5 +70,12 @@ def test_a_fleet_owner_gets_from_logs_to_a_work_order_and_spares(cli):
         ("replace", "L103", "fra1"),
         ("inspect", "L106", "ams1"),
     ]
-    (today,) = cli("spares", "--state", "site", "--json").json["populations"]
+    spares = cli("spares", "--state", "site", "--json").json
+    (today,) = spares["populations"]
     assert (today["to_replace"], today["order"]) == (1, today["spares"] + 1)
+    # The log ends on that day, long ago.
+    assert "latest reading is of 2025-06-30" in spares["warnings"][0]
+    assert "latest reading is of 2025-06-30" in cli("status", "--state", "site").out
+    for serial, plotted in (("L103", "Bias"), ("L106", "Received power")):
+        assert cli("status", serial, "--state", "site", "--report", "sheet.html").code == 0
+        assert f"<figcaption>{plotted}, as measured." in Path("sheet.html").read_text()

@@ -135,7 +135,8 @@ def command(
             narrow(status, selection.of(status.modules), selection.switches)
         if subject is None:
             alerts = active_alerts(database)
-            text = "" if as_json or sheet else overview(status, alerts, selection, whole=whole)
+            silent = as_json or sheet
+            text = "" if silent else overview(status, alerts, selection, now_ms, whole=whole)
         else:
             module = status.modules[0]
             with assessing(database, setup, subject) as assessment:

@@ -16,6 +16,7 @@ from monitord.base.text import (
     printable,
     rate_text,
 )
+from monitord.base.units import MS_PER_DAY
 from monitord.reports.terminal import format_paragraph, format_table
 from monitord.status.alerts import Alert
 from monitord.status.model import ModuleStatus, Population, SensorStatus, Status
@@ -37,6 +38,7 @@ from monitord.status.views.wording import (
     switch_state,
     tally_words,
 )
+from monitord.status.whereabouts import OLD_HISTORY_MS, latest_reading_ms
 from monitord.status.words import SIMULATED
 
 MOST_NAMED = 3
@@ -44,15 +46,19 @@ MOST_ALERTS = 10
 MOST_ROWS = 200
 
 
-def overview(status: Status, alerts: Sequence[Alert], selection: Selection, *, whole: bool) -> str:
+def overview(
+    status: Status, alerts: Sequence[Alert], selection: Selection, now_ms: int, *, whole: bool
+) -> str:
     if not status.modules and selection:
         return "No module matches."
     most = None if whole else MOST_ROWS
     blocks = [
         heading(status),
+        _age(status.modules, now_ms),
         action_list(status.modules, most),
         "\n".join(_alert_lines(_news(alerts, status, selection))),
         module_table(status.modules, most),
+        _placeholders(status.modules),
     ]
     if status.switches:
         blocks.append(switch_table(status))
@@ -69,6 +75,26 @@ def heading(status: Status) -> str:
     simulated = ", SIMULATED data" if status.simulated else ""
     host = printable(f"{status.host}: {count(len(status.modules), 'module')}, {daemon}{simulated}")
     return f"{tally_words(tally(status.modules))}\n{host}" if status.modules else host
+
+
+def _age(modules: Sequence[ModuleStatus], now_ms: int) -> str:
+    latest_ms = latest_reading_ms(modules)
+    if not latest_ms or now_ms - latest_ms <= OLD_HISTORY_MS:
+        return ""
+    return format_paragraph(
+        f"The latest reading is of {moment(latest_ms)}, "
+        f"{count((now_ms - latest_ms) // MS_PER_DAY, 'day')} ago. These verdicts are as of then."
+    )
+
+
+def _placeholders(modules: Sequence[ModuleStatus]) -> str:
+    if not (assumed := sum(module.basis == "assumed" for module in modules)):
+        return ""
+    whose = "" if assumed == len(modules) else f" of {count(assumed, 'module')} with no part file"
+    return format_paragraph(
+        f"The life used and the rate{whose} come from an assumed model, which decides no verdict. "
+        "The MTTF is only what the hours so far can prove."
+    )
 
 
 def action_list(modules: Sequence[ModuleStatus], most: int | None = None) -> str:
