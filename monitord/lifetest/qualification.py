@@ -126,8 +126,8 @@ def _result(
     if lower is None:
         return "incomplete", f"{passed}, but there are no pooled bounds to hold against {goal}"
     if lower < target:
-        return "fail", f"{passed}, but {goal} is not shown"
-    return "pass", f"{passed}, and {goal} is shown"
+        return "fail", f"{passed}, but {goal} is not demonstrated"
+    return "pass", f"{passed}, and {goal} is demonstrated"
 
 
 def _warnings_of(legs: Sequence[TestProgress]) -> Iterator[str]:

@@ -53,7 +53,7 @@ def test_the_legs_are_pooled_at_the_use_condition(lab):
     [
         ({}, sheet("ABCD", D_1000="-2,8"), "fail", "in leg hot, 1 of 2 units failed"),
         ({}, sheet("AB"), "incomplete", "in leg hot"),
-        ({"target_mttf_hours": 1e6}, sheet("ABCD"), "fail", "1,000,000 h is not shown"),
+        ({"target_mttf_hours": 1e6}, sheet("ABCD"), "fail", "1,000,000 h is not demonstrated"),
         (
             {"target_mttf_hours": 1, "second": {"use": USE | {"temperature_c": 25}}},
             sheet("ABCD"),

@@ -127,7 +127,7 @@ def test_its_life_table_feeds_fit_and_mttf_unchanged(scenario, cli):
 
 def test_status_reads_as_text(scenario, cli):
     out = cli("test", "status", "--state", scenario[0] / "state").out
-    assert out.startswith("damp-heat (simulated): The target MTTF of 250,000 h is shown")
+    assert out.startswith("damp-heat (simulated): The target MTTF of 250,000 h is demonstrated")
     assert "too cold" in out
 
 

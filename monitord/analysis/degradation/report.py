@@ -167,7 +167,10 @@ def _residual_plot(findings: DegradationFindings) -> Plot:
         axes.axhline(0, color="#555555", linewidth=1)
         axes.set(xlabel="Hours", ylabel="Residual (% of the limit)")
 
-    return Plot("What the fitted paths leave. A bend or a wave means another form of path.", draw)
+    return Plot(
+        "The readings less the fitted paths. A bend or a wave means another form of path.",
+        draw,
+    )
 
 
 def _lives_plot(findings: DegradationFindings, stress: str) -> Plot:

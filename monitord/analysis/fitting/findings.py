@@ -10,6 +10,7 @@ from monitord.analysis.fitting.iec import IecResult
 from monitord.analysis.fitting.model import Bounds, Condition, Fit
 from monitord.analysis.fitting.ratio_bounds import RatioBounds
 from monitord.analysis.fitting.terms import ACTIVATION, stresses_of, term_names
+from monitord.analysis.fitting.wording import condition_text
 from monitord.analysis.lives.absolute_humidity import relative_humidity_pct
 from monitord.analysis.lives.files import ABSOLUTE_HUMIDITY
 from monitord.analysis.lives.lives import SAME_LEVEL, Lives, tested_ranges
@@ -248,8 +249,9 @@ def extrapolation_warnings(fit: Fit, at: Condition | None) -> list[str]:
         if stress not in stresses_of(fit.terms):
             warnings.append(f"The model has no term in {stress}, so its use value changes nothing.")
         elif not low <= value <= high:
+            use, least, most = (condition_text({stress: each}) for each in (value, low, high))
             warnings.append(
-                f"The use condition's {stress} of {value:g} is outside the {low:.4g} to {high:.4g} "
-                "that was tested. The bounds assume that the model still holds there."
+                f"The use condition, {use}, is outside the tested range of {least} to {most}. "
+                "The bounds assume that the model still holds there."
             )
     return warnings

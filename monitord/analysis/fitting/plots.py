@@ -123,7 +123,7 @@ def failure_rate_plot(fit: Fit, prediction: Prediction, confidence: float) -> Pl
     if fit.lives.unit != "hours":
         y_label = f"Failures per 10⁹ {fit.lives.unit}"
     elif last >= 2 * HOURS_PER_YEAR:
-        ages, x_label = ages / HOURS_PER_YEAR, "Years in service"
+        ages, x_label = ages / HOURS_PER_YEAR, "Age in years"
     caption = f"Failure rate against age, with its {interval_name(confidence)}."
     return plots.line_plot(caption, [PlotSeries("", ages, *values)], x_label, y_label, log="y")
 

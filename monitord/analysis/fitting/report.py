@@ -70,7 +70,7 @@ def _verdict(findings: Findings) -> str:
     median = _lives(findings, prediction)[0.5]
     span = age_writer(fit, median.estimate)
     modelled = {name: at for name, at in prediction.at.items() if name in stresses_of(fit.terms)}
-    place = f"At {condition_text(modelled)}, the" if modelled else "The"
+    place = f"At {condition_text(modelled) or 'the stress of the data'}, the"
     return (
         f"{opening} {place} median life is {span(median.estimate)} "
         f"({interval_name(findings.confidence)}: {interval_text(median, span)})."

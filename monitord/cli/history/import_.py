@@ -110,7 +110,8 @@ def command(
     if outcome.ledger_pages_added:
         pages = count(outcome.ledger_pages_added, "ledger page")
         added = f"{added} and {pages}" if outcome.samples_added else f"{pages} of history"
-    known = f"; {outcome.samples_known:,} were already there" if outcome.samples_known else ""
+    were = "was" if outcome.samples_known == 1 else "were"
+    known = f"; {outcome.samples_known:,} {were} already there" if outcome.samples_known else ""
     if outcome.samples_replaced:
         known += f"; replaced the values of {outcome.samples_replaced:,}"
     click.echo(f"Added {added} to {count(outcome.modules, 'module')}{known}.")

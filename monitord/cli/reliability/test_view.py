@@ -146,5 +146,6 @@ def _print_needs(sizing: Sizing) -> None:
     rows = ([cell(getattr(need, key)) for key in columns.values()] for need in sizing.needs)
     print_table(list(columns), rows, left=0)
     print_paragraph(
-        "A unit that fails stops adding hours, so the surest plan allows for failures at once."
+        "A unit that fails stops adding hours. The last column allows for that, by taking every "
+        "failure to come at the start."
     )

@@ -7,7 +7,7 @@ import click
 
 from monitord.base.errors import InputError
 from monitord.cli.shared.options import OUTPUT_FILE, number
-from monitord.cli.shared.output import print_json
+from monitord.cli.shared.output import note, print_json
 from monitord.reports.form import Report
 from monitord.reports.terminal import render_text
 
@@ -36,6 +36,7 @@ def save_page(page: Path, report: Report) -> None:
     from monitord.reports.page import write_page  # matplotlib is slow to import
 
     write_page(page, report)
+    note(f"Wrote {page}")
 
 
 def present(report: Report, result: object, page: Path | None, as_json: bool) -> None:

@@ -50,7 +50,7 @@ def result(evaluation: "Evaluation", progress: TestProgress) -> tuple[LegResult,
     if progress.hours_on_test < least_hours or not progress.units:
         return "incomplete", f"it has not reached its planned {plan.duration_hours:,g} h"
     if plan.target_hours and progress.verdict != "shown":
-        return "fail", "its target MTTF is not shown"
+        return "fail", "its target MTTF is not demonstrated"
     if not sound:
         return "incomplete", "no unit came through it"
     least_hours *= PASSING_SHARE_IN_TOLERANCE if plan.polled else 1
@@ -59,7 +59,7 @@ def result(evaluation: "Evaluation", progress: TestProgress) -> tuple[LegResult,
     if plan.chamber and (progress.hours_in_tolerance or 0) < least_hours:
         return "incomplete", "the chamber was in tolerance for under 95 % of the planned hours"
     within = f", and the plan allows {allowed}" if failures and allowed else ""
-    within += ", and its target MTTF is shown" * bool(plan.target_hours)
+    within += ", and its target MTTF is demonstrated" * bool(plan.target_hours)
     return "pass", f"{failures or 'none'} of {len(progress.units)} units failed{within}"
 
 

@@ -40,23 +40,25 @@ def _verdict(
     goal = f"The target MTTF of {figure(target, 6)} h"
     needed = hours_needed(progress)
     if progress.reservations:
-        barred = f"{goal} is not shown{' so far' * progress.running}. {progress.reservations[0]}"
+        barred = (
+            f"{goal} is not demonstrated{' so far' * progress.running}. {progress.reservations[0]}"
+        )
         summary = f"{barred} Apart from that, {facts}."
         return "behind" if progress.running else "not shown", summary, None
     if not progress.running:
         verdict: TestVerdict = "shown" if needed <= 0 else "not shown"
-        return verdict, f"{goal} is {verdict}: {facts}.", None
+        return verdict, f"{goal} is {'not ' * (needed > 0)}demonstrated: {facts}.", None
     spare = _spare_failures(progress, target, pace * left_hours)
     margin = f" The planned hours leave room for {count(spare, 'more failure')}." if spare else ""
     if needed <= 0:
-        return "shown", f"{goal} is shown so far: {facts}.{margin}", None
+        return "shown", f"{goal} is demonstrated so far: {facts}.{margin}", None
     if needed > pace * LONGEST_HOURS:
         return "behind", f"{goal} is out of reach: {facts}.", None
     date, late_hours = _after(now_ms, needed / pace), needed / pace - left_hours
     if not progress.polled:  # its hours are not tied to the calendar
         ahead = f"{goal} takes {figure(needed / pace)} h more, if nothing more fails."
         return "behind" if late_hours > 0 else "on track", f"{ahead} So far, {facts}.", None
-    outlook = f"If nothing more fails, t{goal[1:]} will be shown on {date[:10]}"
+    outlook = f"If nothing more fails, t{goal[1:]} will be demonstrated on {date[:10]}"
     if late_hours <= 0:
         return "on track", f"{outlook}.{margin} So far, {facts}.", date
     return "behind", f"{outlook}, {figure(late_hours)} h late. So far, {facts}.", date

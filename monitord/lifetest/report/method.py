@@ -59,8 +59,9 @@ def constant_rate(test: ConstantRateTest, failures: int) -> str:
     finding = "is rejected, so the bounds can mislead" if test.rejected else "is not rejected"
     weak = " So few failures could hardly reject it." * (failures < 5 and not test.rejected)
     return (
-        f"A constant failure rate {finding} (p = {figure(test.p_value, 2)}).{weak} With Tᵢ the "
-        "device hours at failure i, 2Σ ln(T/Tᵢ) is held against χ²(2r), two-sided, at 0.1."
+        f"A constant failure rate {finding} (p = {figure(test.p_value, 2)}).{weak} The test is "
+        "two-sided, and rejects below p = 0.1. For r failures in T device hours, it compares "
+        "2Σ ln(T/Tᵢ) with χ²(2r), where Tᵢ is the device hours at failure i."
     )
 
 

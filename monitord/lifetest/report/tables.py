@@ -41,7 +41,7 @@ def course_facts(progress: TestProgress) -> Facts:
         "Settled": progress.settled and moment(progress.settled),
         "Stopped" if progress.polled else "Closed": progress.stopped and moment(progress.stopped),
         "Planned end": progress.planned_end and moment(progress.planned_end),
-        "Target due to be shown": progress.target_date and moment(progress.target_date),
+        "Target due to be demonstrated": progress.target_date and moment(progress.target_date),
         "Hours on test": hours,
         "Hours in tolerance": None if in_tolerance is None else hours_text(in_tolerance),
         "Hours unobserved": hours_text(progress.unobserved_hours) if progress.polled else None,

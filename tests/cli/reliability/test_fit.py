@@ -138,7 +138,7 @@ def test_the_report_has_its_plots(shared, cli, tmp_path, name, options, plots):
     page = tmp_path / "fit.html"
     outcome = cli("fit", shared / f"data/life/{name}.csv", *options.split(), "--report", page)
     assert "median life is" in outcome.out
-    assert ("outside the 150 to 300" in outcome.out) == bool(options)
+    assert ("outside the tested range of 150 °C to 300 °C" in outcome.out) == bool(options)
     assert page.read_text().count("<svg") == plots
 
 
