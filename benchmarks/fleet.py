@@ -4,9 +4,11 @@ The hosts are simulated, but their lines come from the daemon's own code and go 
 """
 
 import argparse
+import compileall
 import json
 import math
 import random
+import resource
 import subprocess
 import sys
 import time
@@ -22,9 +24,10 @@ import msgspec
 import numpy as np
 from msgspec import structs
 
+import monitord
 from monitord.base.units import DAY_S, iso_time
 from monitord.cli.shared.output import print_table
-from monitord.forwarding.snapshot import WEEK_MS, Member, model_tags, snapshot_of, stamped
+from monitord.forwarding.snapshot import Member, model_tags, snapshot_of, stamped
 from monitord.life.estimate import Ageing, Life, Quantiles
 from monitord.readings import samples
 from monitord.readings.layout import Block, core_layout
@@ -45,8 +48,9 @@ PARTS_PER_HOST, LOTS_PER_PART = 3, 3  # on one host
 SILENT_SHARE = 0.05  # of hosts; they died at random times in the last year
 FAILURE_FIT, BAD_LOT, BAD_LOT_FACTOR = 400, ("PN-03", "2024-06"), 15
 PART = Setup(Settings(), Path()).parts()[-1]
-MODEL = model_tags(PART)
-FAILED = Verdict(action="replace", reason="It has failed.", risk=1, cause="failed")
+MODEL = model_tags(PART) | {"basis": "datasheet"}  # so that moved modules are judged anew
+SITES, INSPECT_SHARE, WATCH_SHARE = 10, 0.002, 0.01
+SOUND = "By its part model and its stress so far, it is unlikely to fail soon."
 
 
 @dataclass
@@ -71,13 +75,37 @@ def template(age: int) -> Member:
     status.random_rate_fit, status.failure_rate_fit = FAILURE_FIT, life.failure_rate_fit()
     status.mttf_hours, status.mttf_lower_hours, status.mttf_upper_hours = 2e6, 1e6, 4e6
     status.verdict = Verdict(
-        action="ok", reason="It is sound.", risk=age / 1e5, life_left_hours=status.remaining_hours
+        action="ok", reason=SOUND, cause="sound", life_left_hours=status.remaining_hours
     )
     own = {each.mechanism.name: float(each.damage[0]) for each in life.ageing}
     return Member(Key("", "", ""), None, status, Totals(damage=own), MODEL, life)
 
 
-def member(key: Key, lot: str, port: str | None, end_s: int, hours: float, fate: float) -> Member:
+def verdict(sound: Verdict, failed: bool, fate: float) -> Verdict:
+    if failed:
+        reason = "It failed at 2026-12-21 17:41 UTC: no cause was given."
+        left = Quantiles(0, 0, 0)
+        return Verdict(
+            action="replace", reason=reason, risk=1, cause="failed", life_left_hours=left
+        )
+    if fate < 1 - INSPECT_SHARE - WATCH_SHARE:
+        return structs.replace(sound, risk=fate / 1000)
+    reason = f"Lane 1 needs {fate * 1e6 % 30:.0f} % more current than in March."
+    return structs.replace(
+        sound,
+        action="inspect" if fate > 1 - INSPECT_SHARE else "watch",
+        reason=reason,
+        evidence=(reason, "Its chance to fail or to reach its limit is 5 % within 90 days."),
+        risk=fate / 20,
+        cause="drift",
+        lane=1,
+        quantity="bias_ma",
+    )
+
+
+def member(
+    host: Host, key: Key, lot: str, port: str | None, end_s: int, hours: float, fate: float
+) -> Member:
     base = template(1 + int(hours) % 500)
     rate = FAILURE_FIT / 1e9 * (BAD_LOT_FACTOR if (key.part_number, lot) == BAD_LOT else 1)
     failed = port is not None and fate < rate * hours
@@ -86,7 +114,8 @@ def member(key: Key, lot: str, port: str | None, end_s: int, hours: float, fate:
         port=port,
         removed=port is None,
         in_service=port is not None,
-        verdict=FAILED if failed else base.status.verdict if port else Verdict(action="none"),
+        labels={"site": f"site-{int(host.source.database_origin, 16) % SITES}"},
+        verdict=verdict(base.status.verdict, failed, fate) if port else Verdict(action="none"),
         first_seen=iso_time((end_s - hours * HOUR_S) * 1000),
         last_seen=iso_time(end_s * 1000),
         remaining_hours=Quantiles(0, 0, 0) if failed else base.status.remaining_hours,
@@ -119,17 +148,17 @@ def make_fleet(hosts: int, moved_share: float, now_s: int) -> list[Host]:
             part_number, lot = chance.choice(kinds)
             key = Key("ACME", part_number, f"SN{chance.getrandbits(48):012X}")
             hours, fate = chance.uniform(10_000, 30_000), chance.random()
-            host.members.append(member(key, lot, f"cage{cage}", host.reported_s, hours, fate))
+            host.members.append(member(host, key, lot, f"cage{cage}", host.reported_s, hours, fate))
             if chance.random() < moved_share and (earlier := chance.choice(fleet)) is not host:
                 left_s = round(host.reported_s - (hours + 24) * HOUR_S)
-                earlier.members.append(member(key, lot, None, left_s, hours / 3, fate))
+                earlier.members.append(member(earlier, key, lot, None, left_s, hours / 3, fate))
     return fleet
 
 
-def lines(fleet: list[Host]) -> Iterator[str]:
+def lines(fleet: list[Host], module_series: bool) -> Iterator[str]:
     for host in fleet:
         own = {"reported_s": host.reported_s, "every_s": HOUR_S, "refused_lines": 0}
-        snapshot = snapshot_of(host.source, host.members, own, simulated=True)
+        snapshot = snapshot_of(host.source, host.members, own, True, module_series)
         yield from stamped(chain(*snapshot), host.reported_s * 1000)
 
 
@@ -144,24 +173,12 @@ def send(server: Victoria, lines: Iterable[str]) -> float:
 
 
 def add_a_year(server: Victoria, fleet: list[Host]) -> None:
-    """To the two series that `fleet` reads through all time.
-
-    A module's 52 points lie within one day, to spare the time that indexing their days takes.
-    """
+    """To the one series that `fleet` reads through all time."""
     for host in fleet:
         times_s = range(host.reported_s - YEAR_HOURS * HOUR_S, host.reported_s, HOUR_S)
-        tags = host.source.tags(simulated=True)
-        series = [("host_reported_s", tags, list(times_s), [time_s * 1000 for time_s in times_s])]
-        week_ms = host.reported_s * 1000 // WEEK_MS * WEEK_MS
-        weeks = [1] * 52, list(range(week_ms, week_ms + 52_000, 1000))
-        series += [
-            ("seen_week", host.source.subject_tags(m.key, True), *weeks) for m in host.members
-        ]
-        rows = (
-            {"metric": {"__name__": f"monitord_{name}"} | labels, "values": v, "timestamps": t}
-            for name, labels, v, t in series
-        )
-        server.call("/api/v1/import", b"\n".join(map(msgspec.json.encode, rows)))
+        name = {"__name__": "monitord_host_reported_s"} | host.source.tags(simulated=True)
+        points = {"values": list(times_s), "timestamps": [time_s * 1000 for time_s in times_s]}
+        server.call("/api/v1/import", msgspec.json.encode({"metric": name} | points))
     server.flush()
 
 
@@ -199,28 +216,38 @@ def check(answer: dict, fleet: list[Host]) -> None:
         direct = sum(getattr(each.totals, name) for each in members)
         assert math.isclose(sum(each[name] for each in answer["populations"]), direct), name
     assert len(answer["hosts"]) == len(fleet)
+    assert answer["moved_modules"] == len(members) - modules.total()
+    retired = {host["origin"] for host in answer["hosts"] if host["retired"]}
+    assert {each["serial"] for each in answer["to_pull"]} >= {
+        each.key.serial
+        for host in fleet
+        for each in host.members
+        if each.status.verdict.action in ("replace", "inspect")
+        and host.source.origin not in retired
+    }
 
 
-def time_fleet(server: Victoria, folder: Path, fleet: list[Host]) -> list[list[str]]:
-    config = folder / "monitord.toml"
+def time_fleet(server: Victoria) -> tuple[dict, dict[str, str]]:
+    config = server.folder / "monitord.toml"
     config.write_text(server.table())
     command = [sys.executable, "-m", "monitord", "fleet", "-c", config, "--json"]
-    times_s, before_s = [], metric(server, "process_cpu_seconds_total")
+
+    def clocks_s() -> tuple[float, float, float]:
+        own_s = sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
+        return time.monotonic(), own_s, metric(server, "process_cpu_seconds_total")
+
+    runs = []
     for _ in range(4):
-        start_s = time.monotonic()
-        answer = json.loads(subprocess.run(command, check=True, stdout=subprocess.PIPE).stdout)
-        times_s.append(time.monotonic() - start_s)
-    cpu_s = (metric(server, "process_cpu_seconds_total") - before_s) / len(times_s)
-    check(answer, fleet)
-    outliers = (f"{each['part_number']} {each['date_code'] or ''}" for each in answer["outliers"])
-    return [
-        ["Silent hosts", f"{sum(host['silent'] for host in answer['hosts']):,}"],
-        ["Moved modules", f"{answer['moved_modules']:,}"],
-        [f"Outliers (planted: {' '.join(BAD_LOT)})", ", ".join(outliers) or "none"],
-        ["fleet, whole command: first run", f"{times_s[0]:.2f} s"],
-        ["fleet, whole command: next three", ", ".join(f"{each:.2f} s" for each in times_s[1:])],
-        ["Store's CPU for one run, on average", f"{cpu_s:.1f} s"],
-    ]
+        before_s = clocks_s()
+        printed = subprocess.run(command, check=True, stdout=subprocess.PIPE).stdout
+        runs.append(np.subtract(clocks_s(), before_s))
+    (cold_s, *warm_s), own_s, store_s = np.transpose(runs)
+    return json.loads(printed), {
+        "fleet, whole command: first run": f"{cold_s:.2f} s",
+        "fleet, whole command: next three": ", ".join(f"{each:.2f}" for each in warm_s) + " s",
+        "Its own CPU, on average": f"{own_s.mean():.1f} s",
+        "Store's CPU: first run; later ones": f"{store_s[0]:.1f} s; {store_s[1:].mean():.1f} s",
+    }
 
 
 def settle(server: Victoria) -> None:
@@ -231,43 +258,77 @@ def settle(server: Victoria) -> None:
         time.sleep(3)
 
 
-def measure_fleet(folder: Path, hosts: int, moved_share: float) -> list[list[str]]:
-    fleet, modules = make_fleet(hosts, moved_share, int(time.time())), hosts * MODULES_PER_HOST
-    with Victoria(folder / "fleet") as server:
-        first_s = send(server, lines(fleet))
-        again_s = 10 * send(server, lines(fleet[::10]))
+def measure_fleet(folder: Path, fleet: list[Host], module_series: bool) -> tuple[dict, dict]:
+    """The answer, and the figures."""
+    with Victoria(folder / str(module_series)) as server:
+        first_s = send(server, lines(fleet, module_series))
+        again_s = 20 * send(server, lines(fleet[::20], module_series))
         add_a_year(server, fleet)
         settle(server)
-        timed = time_fleet(server, folder, fleet)
+        answer, timed = time_fleet(server)
         series = metric(server, "vm_new_timeseries_created_total")
         peak_mib = metric(server, "process_resident_memory_peak_bytes") / 2**20
         index_mib = metric(server, 'vm_data_size_bytes{type="indexdb') / 2**20
-    return [
-        ["Modules, on hosts", f"{modules:,}, on {hosts:,}"],
-        *timed,
-        ["Series, without readings", f"{series:,.0f} ({series / modules:.1f} a module)"],
-        ["Store's CPU for all hosts' reports: first; again", f"{first_s:.0f} s; {again_s:.1f} s"],
-        ["Store's peak memory; its index on disk", f"{peak_mib:,.0f} MiB; {index_mib:,.0f} MiB"],
-    ]
+    check(answer, fleet)
+    modules = len(fleet) * MODULES_PER_HOST
+    outliers = (f"{each['part_number']} {each['date_code'] or ''}" for each in answer["outliers"])
+    return answer, {
+        "Modules, on hosts": f"{modules:,}, on {len(fleet):,}",
+        "Silent hosts": f"{sum(host['silent'] for host in answer['hosts']):,}",
+        "Modules moved; to pull": f"{answer['moved_modules']:,}; {len(answer['to_pull']):,}",
+        f"Outliers (planted: {' '.join(BAD_LOT)})": ", ".join(outliers) or "none",
+        **timed,
+        "Series, without readings": f"{series:,.0f} ({series / modules:.1f} a module)",
+        "Store's CPU for all hosts' reports: first; again": f"{first_s:.0f} s; {again_s:.1f} s",
+        "Store's peak memory; its index on disk": f"{peak_mib:,.0f} MiB; {index_mib:,.0f} MiB",
+        "Disk for a module's report": f"{measure_disk(folder, fleet[0], module_series):.0f} bytes",
+    }
 
 
-def measure_readings(folder: Path) -> list[list[str]]:
+def measure_disk(folder: Path, host: Host, module_series: bool, reports: int = 120) -> float:
+    """Bytes for each module and report, as one host's modules age."""
+
+    def after(hours: int) -> Host:
+        time_s = host.reported_s - (reports - hours) * HOUR_S
+        members = [
+            member(host, m.key, m.date_code, "cage", time_s, m.totals.device_hours + hours, 0.5)
+            for m in host.members
+        ]
+        return Host(host.source, time_s, members)
+
+    with Victoria(folder / f"disk-{module_series}") as server:
+        send(server, lines([after(hours) for hours in range(reports)], module_series))
+        return metric(server, 'vm_data_size_bytes{type="storage') / reports / len(host.members)
+
+
+def measure_readings(folder: Path) -> str:
     day = list(readings())
     with Victoria(folder / "readings") as server:
         cpu_s = send(server, day)
         stored = metric(server, 'vm_data_size_bytes{type="storage')
-    figures = f"{cpu_s / len(day) * 1e6:.1f} µs; {stored / len(day):.1f} bytes"
-    return [["A reading of one lane: store's CPU; disk", figures]]
+    return f"{cpu_s / len(day) * 1e6:.1f} µs of CPU and {stored / len(day):.1f} bytes"
 
 
-def main(hosts: int = 2000, moved_share: float = 0.01) -> None:
+def main(hosts: int = 2000, moved_share: float = 0.01, module_series: str | None = None) -> None:
+    compileall.compile_dir(Path(monitord.__file__).parent, quiet=1)  # as an installed copy is
+    fleet = make_fleet(hosts, moved_share, int(time.time()))
+    settings = [module_series] if module_series else ["true", "false"]
     with TemporaryDirectory() as folder:
-        rows = measure_fleet(Path(folder), hosts, moved_share) + measure_readings(Path(folder))
-    print_table(["Fleet in VictoriaMetrics", "Measured"], rows)
+        found = [measure_fleet(Path(folder), fleet, each == "true") for each in settings]
+        reading = measure_readings(Path(folder))
+    answers, columns = zip(*found, strict=True)
+    for name in ("to_pull", "orders", "moved_modules"):
+        assert answers[0][name] == answers[-1][name], name
+    print_table(
+        ["Fleet in VictoriaMetrics", *(f"module_series = {each}" for each in settings)],
+        [[name, *(column[name] for column in columns)] for name in columns[0]],
+    )
+    print(f"A reading of one lane takes the store {reading}.")
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--hosts", type=int, default=2000)
     parser.add_argument("--moved-share", type=float, default=0.01)
+    parser.add_argument("--module-series", choices=["true", "false"], help="by default, both")
     main(**vars(parser.parse_args()))

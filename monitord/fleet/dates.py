@@ -1,37 +1,37 @@
 """When the fleet's modules entered service, left it and failed."""
 
+from collections import defaultdict
 from collections.abc import Iterable, Iterator
 
-from monitord.base.units import parse_time_ms
+import numpy as np
+
+from monitord.base.units import DAY_S
 from monitord.fleet.roster import Roster
 from monitord.fleet.sightings import HostView
-from monitord.life.service import ServiceChange, noon_of, on_its_day
+from monitord.life.service import ServiceChange, on_its_day
+from monitord.readings.samples import Array
 from monitord.status.service import stay
-from monitord.timeseries.engine import Engine
 from monitord.timeseries.lines import Tags
 from monitord.timeseries.schema import LABEL_PREFIX, PART_TAGS
 
-Dated = tuple[Tags, ServiceChange]
+Dated = tuple[Tags, ServiceChange | Array]  # an array has a change in each row
 
 
-def dated_changes(engine: Engine, roster: Roster, label: str | None) -> list[Dated]:
+def dated_changes(pages: Iterable[Tags], roster: Roster, label: str | None) -> Iterator[Dated]:
     """A silent host reports no more failures, so its modules' time ends with its last report."""
-    group, changes = (*PART_TAGS, *([LABEL_PREFIX + label] if label else ())), []
-    for scope in roster.scopes:
-        by = group if roster.is_recent(scope) else (*group, "origin")
-        rows = engine.sums("service", ["modules"], (*by, "day", "change"), scope)
-        noon_s = {day: noon_of(parse_time_ms(day) / 1000) for day in {r.tags["day"] for r in rows}}
-        for tags, values in rows:
-            modules, time_s = values["modules"], noon_s[tags["day"]]
-            if not modules:  # it was set to nothing
-                continue
-            if tags["change"] == "failed":
-                changes.append((tags, ServiceChange(time_s, 0, modules)))
-                continue
-            changes.append((tags, ServiceChange(time_s, modules, 0)))
-            if "origin" in tags:  # over all its days, this takes out those that are still in
-                changes.append((tags, on_its_day(roster.reported_s[tags["origin"]], -modules)))
-    return changes
+    names = (*PART_TAGS, *([LABEL_PREFIX + label] if label else ()))
+    groups: dict[tuple[str | None, ...], list[Tags]] = defaultdict(list)
+    for tags in pages:
+        groups[tuple(map(tags.get, names))].append(tags)
+        if not roster.is_recent(roster.scope_of[tags["origin"]]):
+            still_in = len(tags.get("joined", "").split()) - len(tags.get("left", "").split())
+            if still_in:
+                yield tags, on_its_day(roster.reported_s[tags["origin"]], -still_in)
+    for group in groups.values():
+        for name, joined, failures in (("joined", 1, 0), ("left", -1, 0), ("failed", 0, 1)):
+            days = " ".join([tags.get(name, "") for tags in group]).split()
+            day, count = np.unique(np.array(days, "datetime64[D]").astype(int), return_counts=True)
+            yield group[0], np.c_[(day + 0.5) * DAY_S, joined * count, failures * count]
 
 
 def earlier_changes(views: Iterable[HostView], roster: Roster) -> Iterator[Dated]:

@@ -1,6 +1,7 @@
 """What to order of each part: its spares, plus what is needed now, less the stock."""
 
 from collections.abc import Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from typing import Literal
 
@@ -9,7 +10,7 @@ from msgspec import Struct, structs
 from monitord.base.errors import InputError, suggestion
 from monitord.life.estimate import Quantiles
 from monitord.life.service import ServiceRecord
-from monitord.life.spares import PredictedRate, RateChange, forecast_spares
+from monitord.life.spares import PredictedRate, RateChange, SparesForecast, forecast_spares
 from monitord.readings.names import folded
 
 
@@ -49,20 +50,37 @@ class PartOrder(Struct, kw_only=True):
     failures_by_month: list[int]  # in each 30 days, the latest last
 
 
+class Spares(Struct, kw_only=True):
+    """As `spares --json` gives it."""
+
+    time: str
+    simulated: bool = False
+    horizon_hours: float
+    confidence: float
+    spares_confidence: float
+    populations: list[PartOrder]
+    warnings: list[str]
+
+
 def part_name(vendor: str, part_number: str) -> str:
     return f"{vendor} {part_number}".strip()
 
 
 def orders(parts: Sequence[PartRecord], question: SparesQuestion) -> Iterator[PartOrder]:
-    for part, stock in zip(parts, _stock_of_each(parts, question.stock), strict=True):
-        service = part.service
-        forecast = forecast_spares(
-            service,
+    def forecast_of(part: PartRecord) -> SparesForecast:
+        return forecast_spares(
+            part.service,
             question.horizon_hours,
             question.spares_confidence,
             question.confidence,
             part.predicted,
         )
+
+    stocks = _stock_of_each(parts, question.stock)
+    with ThreadPoolExecutor(2) as threads:  # half of the work is NumPy's, outside the GIL
+        forecasts = list(threads.map(forecast_of, parts))
+    for part, stock, forecast in zip(parts, stocks, forecasts, strict=True):
+        service = part.service
         yield PartOrder(
             vendor=part.vendor,
             part_number=part.part_number,

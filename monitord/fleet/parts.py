@@ -4,30 +4,33 @@ import math
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
+from functools import cache
 
 import numpy as np
 
 from monitord.base.units import HOURS_PER_YEAR
+from monitord.fleet.dates import Dated
 from monitord.fleet.journeys import Journey
 from monitord.fleet.model import FleetPopulation, Outlier, PartModel
 from monitord.fleet.orders import PartOrder, PartRecord, SparesQuestion, orders
 from monitord.fleet.roster import Roster
 from monitord.fleet.spares_report import some
 from monitord.fleet.statistics import FailureCount, Group, outliers
+from monitord.fleet.totals import HostTotals, summed
 from monitord.life.calibration import calibrate
 from monitord.life.mttf import mttf_bounds
 from monitord.life.service import ServiceChange, noon_of, on_its_day, service_record
 from monitord.life.spares import predicted_rate
 from monitord.readings.names import Spellings
+from monitord.readings.samples import Array
 from monitord.status.populations import CONSTANT_RATE, poisson_quantiles
-from monitord.timeseries.engine import Engine, Row
+from monitord.timeseries.engine import Row
 from monitord.timeseries.lines import Tags, original_text
 from monitord.timeseries.schema import (
     LABEL_PREFIX,
     LOT_FIELDS,
     PART_FIELDS,
     PART_TAGS,
-    SERVICE_FIELDS,
 )
 
 LOT_TAGS = (*PART_TAGS, "date_code")
@@ -41,12 +44,12 @@ class _Tally:
     """One part, in the whole fleet or in one group."""
 
     sums: dict[str, float] = field(default_factory=lambda: defaultdict(float))
-    changes: list[ServiceChange] = field(default_factory=list)
+    changes: list[ServiceChange | Array] = field(default_factory=list)
     to_replace: int = 0
 
 
 class Parts:
-    def __init__(self, engine: Engine, roster: Roster, by: str | None) -> None:
+    def __init__(self, hosts: HostTotals, roster: Roster, by: str | None) -> None:
         self._roster, self._by = roster, (LABEL_PREFIX + by,) if by else ()
         # None stands for the whole fleet, and "" for the modules that lack the label.
         self._groups: dict[str | None, dict[PartKey, _Tally]] = defaultdict(
@@ -56,24 +59,20 @@ class Parts:
             lambda: defaultdict(float)
         )
         self._models: dict[PartKey, list[Row]] = defaultdict(list)
-        lasting = [name for name in PART_FIELDS if name not in SERVICE_FIELDS]
-        totals: list[Row] = []
-        for scope in roster.scopes:
-            fields = lasting if scope in roster.retired else PART_FIELDS
-            totals += engine.sums("part_totals", fields, (*PART_TAGS, *self._by), scope)
+        totals = summed(hosts.parts, PART_FIELDS, (*PART_TAGS, *self._by))
         modules: Counter[PartKey] = Counter()
         for row in totals:
             modules[_spelling(row.tags)] += round(row.values.get("modules", 0))
         self._spellings = Spellings(modules)
+        self._key = cache(self._spellings.key)
         for row in totals:
             for tally in self._tallies(row.tags):
                 _add(tally.sums, row.values)
-        for scope in roster.scopes:
-            for row in engine.sums("lot_totals", LOT_FIELDS, LOT_TAGS, scope):
-                _add(self._lots[self.key_of(row.tags), row.tags.get("date_code", "")], row.values)
-            for row in engine.latest("model", ["modules"], scope):
-                if row.values["modules"]:
-                    self._models[self.key_of(row.tags)].append(row)
+        for row in summed(hosts.lots, LOT_FIELDS, LOT_TAGS):
+            _add(self._lots[self.key_of(row.tags), row.tags.get("date_code", "")], row.values)
+        for row in hosts.models:
+            if row.values["modules"]:
+                self._models[self.key_of(row.tags)].append(row)
 
     @property
     def values(self) -> list[str]:
@@ -88,9 +87,9 @@ class Parts:
         return {key for key, rows in models if any(r.tags["basis"] == "assumed" for r in rows)}
 
     def key_of(self, tags: Tags) -> PartKey:
-        return self._spellings.key(*_spelling(tags))
+        return self._key(*_spelling(tags))
 
-    def add_changes(self, changes: Iterable[tuple[Tags, ServiceChange]]) -> None:
+    def add_changes(self, changes: Iterable[Dated]) -> None:
         for tags, change in changes:
             for tally in self._tallies(tags):
                 tally.changes.append(change)
@@ -184,13 +183,14 @@ def _add(sums: dict[str, float], values: dict[str, float]) -> None:
 
 
 def _steady(value: float) -> float:
-    """An engine adds in any order, so its last digits differ from one time to the next."""
+    """Hosts send twelve digits. Any beyond them would only show the order of adding."""
     mantissa, exponent = math.frexp(value)
     return float(f"{math.ldexp(round(mantissa * 2**42), exponent - 42):.12g}")
 
 
 def _record(part: FleetPopulation, tally: _Tally, now_s: int) -> PartRecord:
-    service = service_record(tally.changes, noon_of(now_s), part.in_service)
+    changes = np.vstack([np.empty((0, 3)), *tally.changes])
+    service = service_record(changes, noon_of(now_s), part.in_service)
     predicted = predicted_rate(
         part.expected_failures or 0,
         part.device_hours,

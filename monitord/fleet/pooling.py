@@ -1,25 +1,33 @@
-"""One answer for all hosts. The store's engine adds up their totals."""
+"""One answer for all hosts. Each has added up its own modules."""
 
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
-from concurrent.futures import Executor, ThreadPoolExecutor
-from contextlib import contextmanager, suppress
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
+from itertools import chain
 from pathlib import Path
 
 from monitord.base.errors import MonitordError
 from monitord.base.text import count
 from monitord.base.units import DAY_S, iso_time
 from monitord.fleet.dates import dated_changes, earlier_changes
-from monitord.fleet.directory import locate, repeated_serials
+from monitord.fleet.directory import locate
 from monitord.fleet.journeys import find_journeys, stored_returns
 from monitord.fleet.model import Fleet, FleetGroup, FleetHost
 from monitord.fleet.orders import SparesQuestion
 from monitord.fleet.parts import Parts
-from monitord.fleet.roster import ChangedError, Roster, all_reports, all_time, make_roster
+from monitord.fleet.roster import Roster, all_reports, all_time, make_roster
 from monitord.fleet.sightings import Name, sightings_on
 from monitord.fleet.spares_report import some
-from monitord.fleet.verdicts import Judged, earlier_verdicts, hosts_verdicts, in_order
+from monitord.fleet.totals import host_totals
+from monitord.fleet.verdicts import (
+    Judged,
+    calls_for_action,
+    earlier_verdicts,
+    hosts_verdicts,
+    in_order,
+)
 from monitord.fleet.worst import describe, to_pull, worst_journeys
 from monitord.readings.names import population_key
 from monitord.settings.timeseries import InfluxSettings
@@ -33,8 +41,6 @@ from monitord.timeseries.promql import PromQL, speaks_promql
 from monitord.timeseries.schema import CALLS_FOR_ACTION, LABEL_PREFIX
 from monitord.timeseries.writer import v1_target
 
-ATTEMPTS = 3
-
 
 @dataclass(frozen=True, kw_only=True)
 class FleetQuestion(SparesQuestion):
@@ -47,12 +53,9 @@ class FleetQuestion(SparesQuestion):
 
 def pool(store: InfluxSettings, folder: Path, question: FleetQuestion, now_s: int) -> Fleet:
     with querying(store, folder) as (engine, warnings):
-        for _ in range(ATTEMPTS):
-            with suppress(ChangedError), ThreadPoolExecutor(2) as beside:
-                fleet = _pool(engine, beside, store, question, now_s)
-                fleet.warnings += warnings
-                return fleet
-    raise MonitordError("silent hosts are just coming back, so the totals would not add up yet")
+        fleet = _pool(engine, store, question, now_s)
+    fleet.warnings += warnings
+    return fleet
 
 
 @contextmanager
@@ -84,30 +87,30 @@ def find_roster(
     return make_roster(reports, now_s, retire_after_s), len(others) * (reports is real)
 
 
-def _pool(
-    engine: Engine, beside: Executor, store: InfluxSettings, question: FleetQuestion, now_s: int
-) -> Fleet:
-    """Much of a query's work uses only one of the store's cores, so several run side by side."""
-    repeated = beside.submit(repeated_serials, engine, all_time(now_s))
+def _pool(engine: Engine, store: InfluxSettings, question: FleetQuestion, now_s: int) -> Fleet:
     roster, left_out = find_roster(
         engine, store, question.simulated, question.retire_after_s, now_s
     )
-    summing = beside.submit(Parts, engine, roster, question.by)
-    dating = beside.submit(dated_changes, engine, roster, question.by)
     reports = roster.last_reports(engine)
     hosts = roster.hosts(reports, now_s)
+    with ThreadPoolExecutor(1) as beside:
+        urgent = beside.submit(calls_for_action, engine, roster)
+        totals = host_totals(engine, roster, [h.origin for h in hosts if h.sends_verdicts])
     earlier = sightings_on(engine, roster, [h.origin for h in hosts if not h.sends_verdicts])
     returns = stored_returns(engine, replace(all_time(now_s), only=roster.ever.only))
-    places = locate(engine, roster, repeated.result(), {name[2:] for name in returns})
+    places = locate(totals.pages, earlier, [original_text(name[2]) for name in returns])
     several, shared = find_journeys(engine, roster, places, returns)
     corrected = [journey for journey in several if journey.needs_correcting]
     ranks = {row.tags["origin"]: row.values["rank"] for row in reports if "rank" in row.values}
-    said = hosts_verdicts(engine, roster, ranks, corrected, question.modules)
-    parts, silent = summing.result(), {host.origin for host in hosts if host.silent}
+    said = hosts_verdicts(engine, roster, urgent.result(), ranks, corrected, question.modules)
+    parts, silent = (
+        Parts(totals, roster, question.by),
+        {host.origin for host in hosts if host.silent},
+    )
     judged = in_order(said | earlier_verdicts(engine, earlier), corrected, silent, parts.assumed)
     worst = worst_journeys(engine, roster, several, judged[: question.modules])
-    parts.add_changes([*dating.result(), *earlier_changes(earlier, roster)])
-    roster.confirm(engine)
+    parts.add_changes(dated_changes(totals.pages, roster, question.by))
+    parts.add_changes(earlier_changes(earlier, roster))
 
     for journey in corrected:
         parts.count_once(journey)
@@ -117,6 +120,14 @@ def _pool(
     populations, orders = parts.results(None, question, roster.simulated, now_s)
     by_part = {population_key(each.vendor, each.part_number): each for each in populations}
     warnings = list(_warnings(hosts, shared, left_out))
+    journeys = chain(several, (journey for _, journey in worst))
+    read = chain(earlier, (each for j in journeys for each in j.sightings if each.is_packed))
+    unread = places.union(e.place for e in judged[: question.modules]) - {e.place for e in read}
+    listed = {tags["origin"] for tags in totals.pages}
+    lacking = {origin for _, origin in unread}
+    lacking |= {h.origin for h in hosts if h.sends_verdicts and h.modules} - listed
+    if lacking:
+        warnings.append(_lacking_warning([h.host for h in hosts if h.origin in lacking]))
     if question.by and not any(parts.values):
         warnings.append(f"No module has the label {question.by!r}.")
     return Fleet(
@@ -163,6 +174,14 @@ def _groups(
             populations=populations,
             orders=orders,
         )
+
+
+def _lacking_warning(hosts: Sequence[str]) -> str:
+    return (
+        f"The store has only part of the last report from {some(hosts, 'host')}, so modules may "
+        "be miscounted or missing from the lists. If that lasts, run 'monitord resend' there, and "
+        "check that VictoriaMetrics has -dedup.minScrapeInterval=1ms."
+    )
 
 
 def _warnings(hosts: Sequence[FleetHost], shared: Sequence[Name], left_out: int) -> Iterator[str]:

@@ -12,9 +12,8 @@ from monitord.base.text import (
     percent,
 )
 from monitord.fleet.model import Fleet, FleetPopulation
-from monitord.fleet.orders import part_name
+from monitord.fleet.orders import Spares, part_name
 from monitord.fleet.report_lists import group_tables, hosts_table, others_table, urgent_table
-from monitord.fleet.spares import Spares
 from monitord.fleet.spares_report import (
     failure_plots,
     order_blocks,

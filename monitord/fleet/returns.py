@@ -12,12 +12,13 @@ from monitord.fleet.directory import locate
 from monitord.fleet.journeys import Journey, find_journeys, stored_returns
 from monitord.fleet.pooling import find_roster, querying
 from monitord.fleet.roster import all_time
-from monitord.fleet.sightings import Name
+from monitord.fleet.sightings import Name, sightings_on
+from monitord.fleet.totals import host_totals
 from monitord.readings.names import folded, folded_vendor
 from monitord.settings.timeseries import InfluxSettings
 from monitord.tables.returns import Return, ReturnRow, ReturnsOutcome, outcome_of
 from monitord.timeseries.connection import Connection
-from monitord.timeseries.lines import body, original_text, series, stored_text
+from monitord.timeseries.lines import body, original_text, series
 from monitord.timeseries.schema import MODULE_TAGS, FailureCode
 from monitord.timeseries.writer import Writer, WriteTally
 
@@ -62,11 +63,13 @@ def _find(
     store: InfluxSettings, folder: Path, returns: Sequence[Return], now_s: int
 ) -> tuple[dict[str, list[Journey]], dict[Name, float]]:
     """The modules that have each folded serial, and the returns that the store holds."""
-    spellings = {text for row in returns for text in (row.serial, folded(row.serial))}
     with querying(store, folder) as (engine, _):
         roster, _ = find_roster(engine, store, False, 30 * DAY_S, now_s)
         stored = stored_returns(engine, replace(all_time(now_s), only=roster.ever.only))
-        places = locate(engine, roster, set(), {(stored_text(each), "") for each in spellings})
+        hosts = roster.hosts(roster.last_reports(engine), now_s)
+        earlier = sightings_on(engine, roster, [h.origin for h in hosts if not h.sends_verdicts])
+        totals = host_totals(engine, roster, [h.origin for h in hosts if h.sends_verdicts])
+        places = locate(totals.pages, earlier, [row.serial for row in returns])
         journeys, _ = find_journeys(engine, roster, places, stored)
     found = defaultdict(list)
     for journey in journeys:

@@ -16,6 +16,7 @@ from monitord.timeseries.lines import original_text
 CLOCK_AHEAD_S = 2 * DAY_S
 LONGEST_SCOPE_S = 30 * DAY_S
 VALUES_PER_QUERY = 20  # of one tag: for more, VictoriaMetrics tries the pattern on every value
+QUERIES_AT_ONCE = 3
 MISSED_REPORTS = 3
 LEAST_SILENCE_S = 120
 
@@ -34,10 +35,6 @@ def all_reports(engine: Engine, now_s: int) -> list[Row]:
     """Each host's last, real or simulated. A name that a host has given up has none."""
     rows = engine.latest("host", ["reported_s"], all_time(now_s))
     return [row for row in rows if row.values["reported_s"] and "origin" in row.tags]
-
-
-class ChangedError(Exception):
-    """A silent host spoke while the fleet was being read, so it may have counted twice."""
 
 
 @dataclass(frozen=True)
@@ -67,30 +64,28 @@ class Roster:
         """Whether it holds the hosts that have reported within a day."""
         return "origin" not in scope.only
 
-    def confirm(self, engine: Engine) -> None:
-        """Call this last. Raises ChangedError."""
-        if 0 < len(recent := [s for s in self.active if self.is_recent(s)]) < len(self.scopes):
-            for row in engine.latest("host", ["reported_s"], recent[0]):
-                if self.scope_of.get(row.tags["origin"], recent[0]) is not recent[0]:
-                    raise ChangedError
+    def latest(
+        self, engine: Engine, measurement: str, fields: Sequence[str], scopes: Sequence[Scope]
+    ) -> list[Row]:
+        """Each host only in its own scope, though a silent one may have spoken since."""
+        return [
+            row
+            for scope in scopes
+            for row in engine.latest(measurement, fields, scope)
+            if self.scope_of.get(row.tags.get("origin", "")) is scope
+        ]
 
     def last_reports(self, engine: Engine) -> list[Row]:
         """Hosts of the first release send no `rank`."""
-        fields = {"reported_s", "every_s", "modules", "refused_lines"}
-        return [
-            row
-            for scope in self.scopes
-            for row in engine.latest("host", [*sorted(fields), "rank"], scope)
-            if row.values.get("reported_s")
-            and row.values.keys() >= fields
-            and row.tags.get("origin") in self.scope_of
-        ]
+        fields = {"every_s", "modules", "refused_lines"}
+        rows = self.latest(engine, "host", [*sorted(fields), "rank"], self.scopes)
+        return [row for row in rows if row.values.keys() >= fields]
 
     def hosts(self, reports: Sequence[Row], now_s: int) -> list[FleetHost]:
         """The longest silent first."""
         hosts = []
         for row in reports:
-            origin, reported_s = row.tags["origin"], row.values["reported_s"]
+            reported_s = self.reported_s[origin := row.tags["origin"]]
             allowed_s = max(MISSED_REPORTS * row.values["every_s"], LEAST_SILENCE_S)
             hosts.append(
                 FleetHost(

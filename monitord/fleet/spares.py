@@ -4,12 +4,11 @@ from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 
 import numpy as np
-from msgspec import Struct
 
 from monitord.base.errors import InputError
 from monitord.base.text import count
 from monitord.base.units import MS_PER_DAY, iso_time, parse_time_ms
-from monitord.fleet.orders import PartOrder, PartRecord, SparesQuestion, orders
+from monitord.fleet.orders import PartRecord, Spares, SparesQuestion, orders
 from monitord.life.service import noon_of, service_record
 from monitord.life.spares import next_year_failures, predicted_rate
 from monitord.readings.names import Spellings, folded
@@ -24,18 +23,6 @@ from monitord.tables.service import ServiceTable
 from monitord.tables.table import NO_TIME
 
 OLD_TABLE_DAYS = 45
-
-
-class Spares(Struct, kw_only=True):
-    """As `spares --json` gives it."""
-
-    time: str
-    simulated: bool = False
-    horizon_hours: float
-    confidence: float
-    spares_confidence: float
-    populations: list[PartOrder]
-    warnings: list[str]
 
 
 def spares_of_table(

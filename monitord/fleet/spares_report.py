@@ -7,8 +7,7 @@ import numpy as np
 
 from monitord.base.text import UNKNOWN, at_most, count, figure, moment, percent
 from monitord.base.units import HOURS_PER_YEAR, MS_PER_HOUR, parse_time_ms
-from monitord.fleet.orders import PartOrder, part_name
-from monitord.fleet.spares import Spares
+from monitord.fleet.orders import PartOrder, Spares, part_name
 from monitord.life.moving_rate import PERIOD_HOURS
 from monitord.reports.form import Block, KeyFigure, Note, Plot, Report, ReportTable, Section
 from monitord.reports.plots import legend_text

@@ -1,6 +1,5 @@
 """The hosts' verdicts, in the order of `status`."""
 
-from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple, cast
 
@@ -8,25 +7,24 @@ import numpy as np
 from msgspec import structs
 
 from monitord.fleet.journeys import Journey
-from monitord.fleet.roster import VALUES_PER_QUERY, Roster, batches
-from monitord.fleet.sightings import HostView, Name, Place, add_details, look_up, name_of, part_of
+from monitord.fleet.packed import Wanted, find_packed
+from monitord.fleet.roster import Roster
+from monitord.fleet.sightings import HostView, Place, add_details, name_of, part_of
 from monitord.life.estimate import Quantiles
-from monitord.timeseries.engine import Engine, Row, Scope
+from monitord.timeseries.engine import Engine, Row
 from monitord.timeseries.lines import Tags, original_text
+from monitord.timeseries.module_layout import module_rows, rank_of
 from monitord.timeseries.schema import (
     CALLS_FOR_ACTION,
     LABEL_PREFIX,
     LIFE_LEFT_FIELDS,
-    MODULE_TAGS,
     NOT_RANKED,
+    VERDICT_FIELDS,
     FailureCode,
     risk_of_rank,
-    unpack_life,
 )
 from monitord.verdict.judge import RISKS
 from monitord.verdict.model import HORIZON_HOURS, Action, Verdict, urgency
-
-_FIELDS = ("rank", "life_left", *LIFE_LEFT_FIELDS)
 
 
 class Judged(NamedTuple):
@@ -49,31 +47,28 @@ class Judged(NamedTuple):
         return original_text(self.tags.get(tag, ""))
 
 
+def calls_for_action(engine: Engine, roster: Roster) -> list[Row]:
+    return list(filter(_holds, roster.latest(engine, "verdict", VERDICT_FIELDS, roster.active)))
+
+
 def hosts_verdicts(
     engine: Engine,
     roster: Roster,
+    urgent: Sequence[Row],
     ranks: Mapping[str, float],
     journeys: Sequence[Journey],
     limit: int,
 ) -> dict[Place, Judged]:
     """All that call for action, those of the journeys, and enough others to fill a list.
 
-    `ranks` has each host's most urgent, by origin.
+    `urgent` is what `calls_for_action` gave. `ranks` has each host's most urgent, by origin.
     """
-    rows = [
-        row
-        for scope in roster.active
-        for row in engine.latest("verdict", _FIELDS, scope.narrowed("action", CALLS_FOR_ACTION))
-        if _holds(row)
-    ]
     count = limit + sum(journey.is_returned for journey in journeys)
     count += sum(e["in_service"] > 0 for j in journeys for e in j.sightings if e is not j.current)
-    wanted: dict[Scope, set[Name]] = defaultdict(set)
+    rows = list(_most_urgent(engine, roster, ranks, count)) if len(urgent) < count else []
     for each in (journey.current for journey in journeys if journey.current["in_service"]):
-        wanted[each.scope].add(each.name)
-    for name, origin in _most_urgent(engine, roster, ranks, count) if len(rows) < count else ():
-        wanted[roster.scope_of[origin]].add(name)
-    rows += [row for _, row in look_up(engine, "verdict", _FIELDS, wanted) if _holds(row)]
+        rows += each.detail("verdict")
+    rows += urgent
     return {each.place: each for each in (Judged(row.tags, _verdict(row)) for row in rows)}
 
 
@@ -122,22 +117,18 @@ def _most_urgent_first(each: Judged) -> tuple[object, ...]:
 
 def _most_urgent(
     engine: Engine, roster: Roster, ranks: Mapping[str, float], count: int
-) -> Iterator[Place]:
-    """The most urgent modules are on the hosts with the most urgent ones."""
+) -> Iterator[Row]:
+    """Of those that call for no action. They are on the hosts with the most urgent modules."""
     ranked = sorted((rank, origin) for origin, rank in ranks.items() if rank != NOT_RANKED)
-    origins: dict[Scope, list[str]] = defaultdict(list)
-    for origin in [each for _, each in ranked if not roster.is_retired(each)][:count]:
-        origins[roster.scope_of[origin]].append(origin)
-    rows = [
-        row
-        for scope, its in origins.items()
-        for batch in batches(its, VALUES_PER_QUERY)
-        for row in engine.lowest(
-            "verdict", "rank", ("origin", *MODULE_TAGS), count, scope.narrowed("origin", batch)
-        )
-    ]
-    for row in sorted(rows, key=lambda row: (row.values["rank"], name_of(row.tags)))[:count]:
-        yield name_of(row.tags), row.tags["origin"]
+    origins = [origin for _, origin in ranked if not roster.is_retired(origin)][:count]
+    found = find_packed(
+        engine, roster, "module", (Wanted(each, "origin", each) for each in origins)
+    )
+    judged = [each for each in found if rank_of(each) is not None]
+    for each in sorted(judged, key=lambda each: (rank_of(each), each.tags.get("serial", "")))[
+        :count
+    ]:
+        yield from module_rows(each)["verdict"]
 
 
 def _holds(row: Row) -> bool:
@@ -148,8 +139,6 @@ def _verdict(row: Row) -> Verdict:
     tags, hours = row.tags, (row.values.get(name, NOT_RANKED) for name in LIFE_LEFT_FIELDS)
     reason = original_text(tags.get("reason", ""))
     left = Quantiles(*(None if each == NOT_RANKED else each for each in hours))
-    if "life_left" in row.values:
-        left = unpack_life(round(row.values["life_left"]))
     return Verdict(
         action=cast(Action, tags["action"]),
         reason=reason,

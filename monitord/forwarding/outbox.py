@@ -37,15 +37,17 @@ def add_snapshot(database: Database, settings: Settings, survey: Survey) -> Queu
 def _stamp(database: Database, latest: Queued | None, now_ms: int) -> int:
     """Readers believe the latest stamp that is not far ahead, so this must come after all such.
 
+    It must lie in a later second, too, since a packed series fills its report's second.
     Those that a wrong clock put further ahead are remembered until their time has come.
     """
     earlier = database.document("forwarding", "ahead", list[int]) or []
-    ahead = {each for each in (*earlier, latest.time_ms if latest else -1) if each >= now_ms}
+    stamps = (*earlier, latest.time_ms if latest else -1)
+    ahead = {each for each in stamps if each // 1000 >= now_ms // 1000}
     near = {each for each in ahead if each < now_ms + BELIEVED_AHEAD_MS}
     if (far := sorted(ahead - near)) != earlier:
         with database.writing(patient=False):
             database.put_document("forwarding", "ahead", far)
-    return max(near) + 1 if near else now_ms
+    return (max(near) // 1000 + 1) * 1000 if near else now_ms
 
 
 def current_snapshot(database: Database, settings: Settings, survey: Survey) -> Queued:

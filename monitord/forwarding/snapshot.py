@@ -8,12 +8,12 @@ from typing import NamedTuple
 
 import msgspec
 
-from monitord.base.units import iso_time, parse_time_ms
-from monitord.forwarding.verdicts import verdict_line
+from monitord.base.units import parse_time_ms
+from monitord.forwarding.inventory import Entry, inventory_lines
+from monitord.forwarding.verdicts import verdict_series
 from monitord.life.estimate import Life
 from monitord.life.part import Part
 from monitord.life.spares import next_year_failures
-from monitord.readings.names import folded
 from monitord.runtime.monitor import POLLS_PER_REFRESH
 from monitord.settings.configuration import Settings
 from monitord.status.failure import PRIOR
@@ -23,7 +23,10 @@ from monitord.status.survey import Survey
 from monitord.store.database import Database
 from monitord.store.subjects import Key
 from monitord.timeseries.lines import Fields, Speaker, Tags, body, series
+from monitord.timeseries.module_layout import module_body
+from monitord.timeseries.packing import is_packed, spread
 from monitord.timeseries.schema import (
+    CALLS_FOR_ACTION,
     FLAGS,
     LOT_FIELDS,
     NOT_RANKED,
@@ -74,66 +77,65 @@ def take_snapshot(database: Database, settings: Settings, survey: Survey, time_m
         "refused_lines": database.document("forwarding", "refused", int) or 0,
     }
     source = Speaker(settings.host, database.origin)
-    return snapshot_of(source, _members(database, settings, survey), host, settings.simulated)
+    members, store = _members(database, settings, survey), settings.influxdb
+    return snapshot_of(source, members, host, settings.simulated, not store or store.module_series)
 
 
 def snapshot_of(
-    source: Speaker, members: Iterable[Member], host: Fields, simulated: bool
+    source: Speaker, members: Iterable[Member], host: Fields, simulated: bool, module_series: bool
 ) -> Snapshot:
     """A host with both real and simulated modules reports as one host of each kind."""
     sums: dict[str, dict[str, float]] = defaultdict(lambda: defaultdict(float))
     present: Counter[bool] = Counter()
     lives_left: dict[bool, list[float]] = defaultdict(list)
     ranks: dict[bool, list[float]] = defaultdict(list)
-    changes: Counter[str] = Counter()
+    inventories: dict[bool, list[Entry]] = defaultdict(list)
     modules: list[str] = []
     for member in members:
         key, status, fields, lot = member.key, member.status, _module_fields(member), _lot(member)
         present[status.simulated] += status.in_service
         if fields["life_left_hours"] != NOT_RANKED:
             lives_left[status.simulated].append(fields["life_left_hours"])
-        modules += _module_lines(source, member, fields)
-        if status.verdict.action != "none" and not status.test:
+        modules += _module_lines(source, member, fields, module_series)
+        if _is_judged(status):
             ranks[status.simulated].append(pack_rank(status.verdict.action, status.verdict.risk))
-            modules.append(verdict_line(source.subject_tags(key, status.simulated), status))
+        part = source.tags(status.simulated)
+        part |= {"vendor": key.vendor, "part_number": key.part_number}
+        labelled = part | label_tags(status.labels)
+        changes = service_changes(status, member.totals, round(host["reported_s"] or 0) * 1000)
+        entry = Entry(labelled | member.model, key, lot["date_code"], changes, fields)
+        inventories[status.simulated].append(entry)
         if key.part_number:  # blank ones are never pooled
-            part = source.tags(status.simulated)
-            part |= {"vendor": key.vendor, "part_number": key.part_number}
-            labelled = part | label_tags(status.labels)
             sums[series("model", part | member.model)]["modules"] += 1
             totals = sums[series("part_totals", labelled)]
             for name in PART_FIELDS:
                 totals[name] += fields[name]
             for name in LOT_FIELDS if lot["date_code"] else ():
                 sums[series("lot_totals", part | lot)][name] += fields[name]
-            for change in service_changes(
-                status, member.totals, round(host["reported_s"] or 0) * 1000
-            ):
-                day = {"day": iso_time(change.time_s * 1000)[:10]}
-                day["change"] = "failed" if change.failures else "joined"
-                changes[series("service", labelled | day)] += round(
-                    change.failures or change.joined
-                )
     hosts = []
     for kind in present or [simulated]:
         own = {**host, "modules": present[kind]}
         own["life_left_hours"] = min(lives_left[kind], default=NOT_RANKED)
         own["rank"] = min(ranks[kind], default=NOT_RANKED)
         hosts.append(body(series("host", source.tags(kind)), own))
-    dated = [body(name, {"modules": change}) for name, change in changes.items() if change]
-    return Snapshot([*hosts, *(body(name, each) for name, each in sums.items()), *dated], modules)
+    pages = [line for entries in inventories.values() for line in inventory_lines(entries)]
+    return Snapshot([*hosts, *(body(name, each) for name, each in sums.items()), *pages], modules)
 
 
 def stamped(bodies: Iterable[str], time_ms: int) -> Iterator[str]:
-    """Readers go through all of `seen` to find moved modules, so it has one point a week."""
+    """The first release's `fleet` goes through all of `seen`, so that has one point a week."""
     week_ms = time_ms - time_ms % WEEK_MS
-    return (f"{each} {week_ms if each.startswith(_SEEN) else time_ms}" for each in bodies)
+    for each in bodies:
+        if is_packed(each):
+            yield from spread(each, time_ms)
+        else:
+            yield f"{each} {week_ms if each.startswith(_SEEN) else time_ms}"
 
 
 def retraction(line_body: str) -> str | None:
     """The same series with nothing in it. Some just end: an estimate of 0 would mislead."""
     name, _, fields = line_body.rpartition(" ")
-    if name.startswith((series("estimate", {}), _SEEN)):
+    if name.startswith((series("estimate", {}), _SEEN)) or is_packed(line_body):
         return None
     names = [pair.partition("=")[0] for pair in fields.split(",")]
     return body(name, {n: NOT_RANKED if n in ("life_left_hours", "rank") else 0 for n in names})
@@ -180,6 +182,10 @@ def _lot(member: Member) -> Tags:
     return {"date_code": (member.date_code or "")[:7]}
 
 
+def _is_judged(status: ModuleStatus) -> bool:
+    return status.verdict.action != "none" and not status.test
+
+
 def _outcome(status: ModuleStatus) -> FailureCode:
     return FailureCode[status.failure.status.upper()] if status.failure else FailureCode.NONE
 
@@ -207,7 +213,9 @@ def _module_fields(member: Member) -> dict[str, float]:
     }
 
 
-def _module_lines(source: Speaker, member: Member, fields: dict[str, float]) -> Iterator[str]:
+def _module_lines(
+    source: Speaker, member: Member, fields: dict[str, float], module_series: bool
+) -> Iterator[str]:
     status = member.status
     tags = source.subject_tags(member.key, status.simulated)
     left_out = {*FLAGS, *(() if fields["in_service"] else SERVICE_FIELDS)} - {"failures"}
@@ -217,15 +225,24 @@ def _module_lines(source: Speaker, member: Member, fields: dict[str, float]) -> 
     totals["state"] = pack_state(fields, _outcome(status))
     if status.failure and fields["failures"]:
         totals["failed_s"] = parse_time_ms(status.failure.time) / 1000
-    yield body(series("module_totals", tags | _lot(member) | label_tags(status.labels)), totals)
+    described, estimate = tags | _lot(member) | label_tags(status.labels), _estimate(status)
+    damage = list(_damage(member))
+    words, verdict = verdict_series(status) if _is_judged(status) else ({}, {})
+    if words.get("action") in CALLS_FOR_ACTION:
+        yield body(series("verdict", tags | label_tags(status.labels) | words), verdict)
+        words, verdict = {}, {}
+    yield module_body(described | words, verdict, totals, estimate, damage)
+    if not module_series:
+        return
+    yield body(series("module_totals", described), totals)
     yield body(series("seen", tags), {"week": 1})
-    if (serial := folded(member.key.serial)) != member.key.serial and not tags.get("apart"):
-        # The store finds moved modules by equal serials, and cannot ignore letter case itself.
-        alias = {"serial": serial, "spelled": member.key.serial}
-        yield body(series("seen", tags | alias), {"week": 1})
     if status.port is not None:
         yield body(series("placement", tags | {"port": status.port}), {"present": 1})
-    yield body(series("estimate", tags), _estimate(status))
+    yield body(series("estimate", tags), estimate)
+    yield from (body(series("damage", tags | law), each) for law, each in damage)
+
+
+def _damage(member: Member) -> Iterator[tuple[Tags, Fields]]:
     for each in member.life.ageing:
         mechanism = each.mechanism
         law = {"distribution": mechanism.distribution, "scale": f"{mechanism.scale:.12g}"}
@@ -233,9 +250,9 @@ def _module_lines(source: Speaker, member: Member, fields: dict[str, float]) -> 
         damage = {
             "own": max(member.totals.damage.get(mechanism.name, 0.0) - stated, 0.0),
             "whole": each.damage[0],
-            "per_hour": each.damage_per_hour[0] if status.in_service else None,
+            "per_hour": each.damage_per_hour[0] if member.status.in_service else None,
         }
-        yield body(series("damage", tags | law | {"mechanism": mechanism.name}), damage)
+        yield law | {"mechanism": mechanism.name}, damage
 
 
 def _estimate(module: ModuleStatus) -> Fields:

@@ -18,6 +18,7 @@ class InfluxSettings(Struct, frozen=True, kw_only=True, forbid_unknown_fields=Tr
     ca_file: str | None = None
     query_url: str | None = None  # a cluster is read at another address than it is written at
     readings: bool = True  # false on a thin link: estimates, totals and events only
+    module_series: bool = True  # false sends, for each module, only what `fleet` reads
 
     def __post_init__(self) -> None:
         check_url(self.url, "url", "token_file")

@@ -1,4 +1,4 @@
-"""What `fleet` asks of a store's query engine. Every question is about series' last values."""
+"""What `fleet` asks of a store's query engine."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -37,24 +37,20 @@ class Row(NamedTuple):
         return tuple([self.tags.get(name, "") for name in names])
 
 
+class Trace(NamedTuple):
+    tags: Tags
+    times_ms: list[int]
+    values: list[float]
+
+
 class Engine(Protocol):
     """Measurements are named without their prefix."""
 
     def latest(self, measurement: str, fields: Sequence[str], scope: Scope) -> list[Row]:
-        """One row for each series."""
+        """One row for each series, with its last values."""
 
-    def sums(
-        self, measurement: str, fields: Sequence[str], by: Sequence[str], scope: Scope
-    ) -> list[Row]:
-        """One row for each group of series."""
-
-    def lowest(
-        self, measurement: str, field: str, by: Sequence[str], count: int, scope: Scope
-    ) -> list[Row]:
-        """The series with the lowest values, of those that are not negative."""
-
-    def repeated(self, measurement: str, field: str, by: Sequence[str], scope: Scope) -> list[Row]:
-        """The groups of more than one series."""
+    def traces(self, measurement: str, field: str, scope: Scope) -> list[Trace]:
+        """Every point. A series may come in several traces, which never divide a second."""
 
 
 def refusal(connection: Connection, answer: Answer) -> MonitordError:

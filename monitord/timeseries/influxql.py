@@ -5,7 +5,8 @@ from typing import Any
 
 from monitord.base.errors import MonitordError
 from monitord.timeseries.connection import Connection
-from monitord.timeseries.engine import FileLimitError, Row, Scope, refusal
+from monitord.timeseries.engine import FileLimitError, Row, Scope, Trace, refusal
+from monitord.timeseries.lines import Tags
 from monitord.timeseries.schema import PREFIX
 
 
@@ -14,27 +15,18 @@ class InfluxQL:
         self._connection, self._target = connection, target
 
     def latest(self, measurement: str, fields: Sequence[str], scope: Scope) -> list[Row]:
-        return self._rows(_last(measurement, fields, scope))
+        lasts = ",".join(f'last("{field}") AS "{field}"' for field in fields)
+        tables = self._tables(f"SELECT {lasts} FROM {_source(measurement, scope)}")
+        return [_row(table, cells) for table in tables for cells in table["values"]]
 
-    def sums(
-        self, measurement: str, fields: Sequence[str], by: Sequence[str], scope: Scope
-    ) -> list[Row]:
-        inner = _last(measurement, fields, scope)
-        return self._rows(f"SELECT {_each('sum', fields)} FROM ({inner}) GROUP BY {_names(by)}")
+    def traces(self, measurement: str, field: str, scope: Scope) -> list[Trace]:
+        return [
+            Trace(_tags(table), [at_ms for at_ms, _ in points], [value for _, value in points])
+            for table in self._tables(f'SELECT "{field}" FROM {_source(measurement, scope)}')
+            if (points := table.get("values"))
+        ]
 
-    def lowest(
-        self, measurement: str, field: str, by: Sequence[str], count: int, scope: Scope
-    ) -> list[Row]:
-        inner = _last(measurement, [field], scope)
-        bottom = f'bottom("{field}",{_names(by)},{count}) AS "{field}"'
-        return self._rows(f'SELECT {bottom} FROM ({inner}) WHERE "{field}" >= 0')
-
-    def repeated(self, measurement: str, field: str, by: Sequence[str], scope: Scope) -> list[Row]:
-        groups, inner = f"GROUP BY {_names(by)}", _last(measurement, [field], scope)
-        counts = f'SELECT count("{field}") AS n FROM ({inner}) {groups}'
-        return self._rows(f"SELECT n FROM ({counts}) WHERE n > 1 {groups}")
-
-    def _rows(self, query: str) -> list[Row]:
+    def _tables(self, query: str) -> list[dict[str, Any]]:
         connection = self._connection
         answer = connection.post_form("/query", self._target | {"epoch": "ms"}, q=query)
         results = answer.json().get("results")
@@ -54,7 +46,7 @@ class InfluxQL:
             raise MonitordError(f"{connection.url} takes no queries. Give query_url.")
         if results[0].get("partial") or any(table.get("partial") for table in tables):
             raise MonitordError(f"{connection.url} cut an answer short. Raise its max-row-limit.")
-        return [_row(table, cells) for table in tables for cells in table["values"]]
+        return list(tables)
 
 
 def identifier(name: str) -> str:
@@ -65,27 +57,18 @@ def _quoted(text: str, mark: str) -> str:
     return mark + text.replace("\\", "\\\\").replace(mark, f"\\{mark}").replace("\n", "\\n") + mark
 
 
-def _names(names: Sequence[str]) -> str:
-    return ",".join(map(identifier, names))
-
-
-def _each(function: str, fields: Sequence[str]) -> str:
-    return ",".join(f'{function}("{field}") AS "{field}"' for field in fields)
-
-
-def _last(measurement: str, fields: Sequence[str], scope: Scope) -> str:
+def _source(measurement: str, scope: Scope) -> str:
     conditions = [f"time >= {scope.start_s}s", f"time < {scope.end_s + 1}s"]
     for tag, values in scope.only.items():
         choices = (f"{identifier(tag)} = " + _quoted(value, "'") for value in values)
         conditions.append(f"({' OR '.join(choices)})")
-    source = f'"{PREFIX}{measurement}" WHERE {" AND ".join(conditions)}'
-    return f"SELECT {_each('last', fields)} FROM {source} GROUP BY *"
+    return f'"{PREFIX}{measurement}" WHERE {" AND ".join(conditions)} GROUP BY *'
 
 
 def _row(table: dict[str, Any], cells: list[Any]) -> Row:
-    """`bottom` gives tags as columns."""
-    named = dict(zip(table["columns"][1:], cells[1:], strict=True)) | table.get("tags", {})
-    return Row(
-        {name: text for name, text in named.items() if isinstance(text, str) and text},
-        {name: float(value) for name, value in named.items() if isinstance(value, int | float)},
-    )
+    values = zip(table["columns"][1:], cells[1:], strict=True)
+    return Row(_tags(table), {name: float(value) for name, value in values if value is not None})
+
+
+def _tags(table: dict[str, Any]) -> Tags:
+    return {name: text for name, text in table.get("tags", {}).items() if text}

@@ -3,11 +3,10 @@
 It writes a file for each table every ten minutes, and reads 432 at most: about three days.
 """
 
-from collections import Counter, defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
 
-from monitord.timeseries.engine import Engine, FileLimitError, Row, Scope
+from monitord.timeseries.engine import Engine, FileLimitError, Row, Scope, Trace
 
 
 class Narrowing:
@@ -22,36 +21,21 @@ class Narrowing:
         except FileLimitError:
             if scope.start_s >= scope.end_s:
                 raise
-        middle_s = (scope.start_s + scope.end_s) // 2
         rows: dict[frozenset[tuple[str, str]], Row] = {}
-        for half in (replace(scope, end_s=middle_s), replace(scope, start_s=middle_s + 1)):
+        for half in _halves(scope):
             for row in self.latest(measurement, fields, half):
                 rows.setdefault(frozenset(row.tags.items()), row).values.update(row.values)
         return list(rows.values())
 
-    def sums(
-        self, measurement: str, fields: Sequence[str], by: Sequence[str], scope: Scope
-    ) -> list[Row]:
+    def traces(self, measurement: str, field: str, scope: Scope) -> list[Trace]:
         try:
-            return self._engine.sums(measurement, fields, by, scope)
+            return self._engine.traces(measurement, field, scope)
         except FileLimitError:
-            groups: dict[tuple[str, ...], Counter[str]] = defaultdict(Counter)
-        for row in self.latest(measurement, fields, scope):
-            groups[row.named(by)].update(row.values)
-        return [
-            Row({tag: text for tag, text in zip(by, key, strict=True) if text}, dict(sums))
-            for key, sums in groups.items()
-        ]
+            if scope.start_s >= scope.end_s:
+                raise
+        return [each for half in _halves(scope) for each in self.traces(measurement, field, half)]
 
-    def lowest(
-        self, measurement: str, field: str, by: Sequence[str], count: int, scope: Scope
-    ) -> list[Row]:
-        try:
-            return self._engine.lowest(measurement, field, by, count, scope)
-        except FileLimitError:
-            rows = [r for r in self.latest(measurement, [field], scope) if r.values[field] >= 0]
-        return sorted(rows, key=lambda row: row.values[field])[:count]
 
-    def repeated(self, measurement: str, field: str, by: Sequence[str], scope: Scope) -> list[Row]:
-        """Raises FileLimitError. A point that is written again and again is in many files."""
-        return self._engine.repeated(measurement, field, by, scope)
+def _halves(scope: Scope) -> tuple[Scope, Scope]:
+    middle_s = (scope.start_s + scope.end_s) // 2
+    return replace(scope, end_s=middle_s), replace(scope, start_s=middle_s + 1)

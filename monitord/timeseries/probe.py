@@ -37,10 +37,14 @@ def store_warnings(connection: Connection, settings: InfluxSettings) -> list[str
     except UnreachableError:
         return []
     warnings = _retention_warnings(connection, settings, flags)
-    if "retentionPeriod" in flags and flags.get("dedup.minScrapeInterval") == "0s":
+    if (interval := flags.get("dedup.minScrapeInterval", "1ms")) != "1ms":
+        fault = (
+            "keeps both copies of a reading that is sent twice"
+            if interval == "0s"
+            else f"keeps one point of a series in {interval}, and drops some that 'fleet' needs"
+        )
         warnings.append(
-            "The store keeps both copies of a reading that is sent twice. "
-            "Start VictoriaMetrics with -dedup.minScrapeInterval=1ms."
+            f"The store {fault}. Start VictoriaMetrics with -dedup.minScrapeInterval=1ms."
         )
     return warnings
 

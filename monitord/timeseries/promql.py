@@ -9,11 +9,13 @@ from msgspec import Struct
 
 from monitord.base.errors import MonitordError
 from monitord.timeseries.connection import Connection
-from monitord.timeseries.engine import Row, Scope, refusal
+from monitord.timeseries.engine import Row, Scope, Trace, refusal
 from monitord.timeseries.lines import Tags
 from monitord.timeseries.schema import PREFIX
 
 _SPECIAL_IN_A_PATTERN = re.compile(r"[\\.+*?()|\[\]{}^$]")
+
+_POINTS = msgspec.json.Decoder(list[tuple[float, float]], strict=False)
 
 
 class PromSeries(Struct, gc=False):
@@ -63,33 +65,18 @@ class PromQL:
     def __init__(self, connection: Connection) -> None:
         self._connection = connection
 
+    def traces(self, measurement: str, field: str, scope: Scope) -> list[Trace]:
+        traces = []
+        for each in self._ask(_points(measurement, [field], scope), scope):
+            # A store may keep both copies of a point that was sent twice.
+            points = {round(at_s * 1000): value for at_s, value in _POINTS.decode(each.values)}
+            traces.append(Trace(each.metric, list(points), list(points.values())))
+        return traces
+
     def latest(self, measurement: str, fields: Sequence[str], scope: Scope) -> list[Row]:
-        return self._rows(measurement, _last(measurement, fields, scope), scope.end_s)
-
-    def sums(
-        self, measurement: str, fields: Sequence[str], by: Sequence[str], scope: Scope
-    ) -> list[Row]:
-        query = f"sum by (__name__,{','.join(by)}) ({_last(measurement, fields, scope)})"
-        return self._rows(measurement, query, scope.end_s)
-
-    def lowest(
-        self, measurement: str, field: str, by: Sequence[str], count: int, scope: Scope
-    ) -> list[Row]:
-        query = f"bottomk({count}, {_last(measurement, [field], scope)} >= 0)"
-        found = self._ask(query, scope.end_s)
-        return [Row(each.metric, {field: float(each.value[1])}) for each in found]
-
-    def repeated(self, measurement: str, field: str, by: Sequence[str], scope: Scope) -> list[Row]:
-        query = f"count by ({','.join(by)}) ({_last(measurement, [field], scope)}) > 1"
-        return [Row(each.metric, {}) for each in self._ask(query, scope.end_s)]
-
-    def _ask(self, query: str, end_s: int) -> list[PromSeries]:
-        return ask(self._connection, "query", query, time=f"{end_s}.999")
-
-    def _rows(self, measurement: str, query: str, end_s: int) -> list[Row]:
         """Each field is a metric of its own here."""
         rows: dict[frozenset[tuple[str, str]], Row] = {}
-        for each in self._ask(query, end_s):
+        for each in self._ask(f"last_over_time({_points(measurement, fields, scope)})", scope):
             field = each.metric.pop("__name__").removeprefix(f"{PREFIX}{measurement}_")
             key = frozenset(each.metric.items())
             if key not in rows:
@@ -97,8 +84,11 @@ class PromQL:
             rows[key].values[field] = float(each.value[1])
         return list(rows.values())
 
+    def _ask(self, query: str, scope: Scope) -> list[PromSeries]:
+        return ask(self._connection, "query", query, time=f"{scope.end_s}.999")
 
-def _last(measurement: str, fields: Sequence[str], scope: Scope) -> str:
+
+def _points(measurement: str, fields: Sequence[str], scope: Scope) -> str:
     names = {"__name__": [f"{PREFIX}{measurement}_{field}" for field in fields]}
     window = f"[{scope.end_s - scope.start_s + 1}s]"
-    return f"last_over_time({{{matchers({**names, **scope.only})}}}{window})"
+    return f"{{{matchers({**names, **scope.only})}}}{window}"

@@ -4,7 +4,6 @@ import math
 from collections.abc import Mapping
 from enum import IntEnum
 
-from monitord.life.estimate import Quantiles
 from monitord.verdict.model import ACTIONS, Action
 
 PREFIX = "monitord_"
@@ -30,11 +29,11 @@ LOT_FIELDS = ("equivalent_hours", "failures")
 NOT_RANKED = -1.0  # as life_left_hours: it is not in service, or its life has no end in sight
 
 LABEL_PREFIX = "label_"
-# The modules with these verdicts are few, so their hosts send all their evidence.
+# The modules with these verdicts are few, so each has plain series, and all its evidence.
 CALLS_FOR_ACTION = ("replace", "inspect", "watch")
 LIFE_LEFT_FIELDS = ("life_left_p05_hours", "life_left_p50_hours", "life_left_p95_hours")
+VERDICT_FIELDS = ("rank", *LIFE_LEFT_FIELDS)
 RANKS_PER_ACTION = 1000
-_CODES_A_DECADE = 1200
 
 
 def label_tags(labels: Mapping[str, str]) -> dict[str, str]:
@@ -51,20 +50,6 @@ def pack_rank(action: Action, risk: float | None) -> float:
 def risk_of_rank(rank: float) -> float | None:
     within = rank % RANKS_PER_ACTION
     return None if within == RANKS_PER_ACTION - 1 else float(f"{10**-within:.8g}")
-
-
-def pack_life(left: Quantiles) -> int:
-    """Four digits for each quantile, so that one series holds them all to within 0.1 %."""
-    codes = (
-        0 if hours is None else min(1 + round(_CODES_A_DECADE * math.log10(max(hours, 1))), 9999)
-        for hours in (left.p05, left.p50, left.p95)
-    )
-    return int("".join(f"{code:04}" for code in codes))
-
-
-def unpack_life(packed: int) -> Quantiles:
-    codes = (packed // 10**shift % 10_000 for shift in (8, 4, 0))
-    return Quantiles(*(round(10 ** ((n - 1) / _CODES_A_DECADE), 1) if n else None for n in codes))
 
 
 class FailureCode(IntEnum):

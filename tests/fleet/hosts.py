@@ -1,5 +1,8 @@
 """Hosts whose modules age at a known pace."""
 
+from monitord.settings.timeseries import InfluxSettings
+from monitord.timeseries.connection import Connection
+from monitord.timeseries.writer import Writer, WriteTally
 from tests.forwarding.rig import Host, module
 
 ADDED = ("modules", "failures", "device_hours", "equivalent_hours", "expected_failures")
@@ -37,3 +40,17 @@ def hosts_of(server, tmp_path, clock, names="ab", **more):
     for host in hosts:
         give_part(host)
     return hosts
+
+
+def as_the_first_release(line):
+    """It sent neither verdicts nor dates."""
+    name, fields, time_ms = line.rsplit(" ", 2)
+    kept = [each for each in fields.split(",") if not each.startswith(("rank=", "failed_s="))]
+    new = name.startswith(("monitord_verdict", "monitord_inventory", "monitord_module,"))
+    return None if new else f"{name} {','.join(kept)} {time_ms}"
+
+
+def write(server, lines):
+    with Connection(server.url) as connection:
+        Writer(connection, InfluxSettings(url=server.url)).write(filter(None, lines), WriteTally())
+    server.flush()

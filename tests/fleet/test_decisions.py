@@ -6,10 +6,7 @@ import time
 import pytest
 
 from monitord.base.units import DAY_S, iso_time
-from monitord.settings.configuration import load_settings
-from monitord.timeseries.connection import Connection
-from monitord.timeseries.writer import Writer, WriteTally
-from tests.fleet.hosts import at_60_c, give_part, hosts_of
+from tests.fleet.hosts import as_the_first_release, at_60_c, give_part, hosts_of, write
 from tests.forwarding.rig import Host, clock_from, import_log, module, run_together
 
 
@@ -94,14 +91,6 @@ def test_one_host_s_fleet_orders_what_its_own_history_does(victoria, tmp_path, c
     assert "a0" not in [each["serial"] for each in pooled["modules"]]
 
 
-def as_the_first_release(line):
-    """It sent neither verdicts nor dates."""
-    name, fields, time_ms = line.rsplit(" ", 2)
-    kept = [each for each in fields.split(",") if not each.startswith(("rank=", "failed_s="))]
-    new = name.startswith(("monitord_verdict", "monitord_service"))
-    return None if new else f"{name} {','.join(kept)} {time_ms}"
-
-
 def test_hosts_of_the_first_release_pool_beside_new_ones(server, standin, fleet, tmp_path, cli):
     (new,) = hosts_of(server, tmp_path, clock_from(0), "n")
     (old,) = hosts_of(standin, tmp_path, clock_from(0), "o")
@@ -109,10 +98,7 @@ def test_hosts_of_the_first_release_pool_beside_new_ones(server, standin, fleet,
     worn_log(cli, old, "FINISAR")
     (alone,) = fleet()["orders"]
     troubled_sites(standin.table(), tmp_path)
-    store = load_settings(new.config).settings.influxdb
-    with Connection.to_store(store, tmp_path) as connection:
-        lines = filter(None, map(as_the_first_release, standin.stored))
-        Writer(connection, store).write(lines, WriteTally())
+    write(server, map(as_the_first_release, standin.stored))
     answer = fleet()
     both = next(each for each in answer["orders"] if each["part_number"] == "SR-9")
     assert both["failures_by_month"] == [2 * each for each in alone["failures_by_month"]]
