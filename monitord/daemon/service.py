@@ -10,7 +10,7 @@ from importlib import import_module
 from monitord.alerts.service import receiver_urls
 from monitord.base.clock import Clock
 from monitord.base.faults import log
-from monitord.base.heap import release_free_memory
+from monitord.base.heap import release_free_memory, share_one_heap
 from monitord.daemon.verdict_log import VerdictLog
 from monitord.polling.devices import Bus
 from monitord.polling.rounds import poll_in_turn, started, wait
@@ -54,6 +54,7 @@ def check_secrets(setup: Setup) -> None:
 class Service:
     def __init__(self, setup: Setup, clock: Clock, speed: float = 1.0) -> None:
         """`speed` is how much faster than real time the clock runs."""
+        share_one_heap()
         self.monitor = Monitor(setup, clock)
         self.heartbeat_s = time.monotonic()
         self._speed = speed

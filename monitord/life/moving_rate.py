@@ -37,7 +37,7 @@ class MovingRate:
     covariance: Array
     as_predicted: Array  # 1 for the model that is the part's prediction times a constant factor
 
-    def hazards(self, hours: float, ageing: float, random: np.random.Generator) -> Array:
+    def hazards(self, hours: float, ageing: float, random: "np.random.Generator") -> Array:
         """Draws of one module's cumulative hazard over the next `hours`.
 
         `ageing` is how many times its past rate the part's model predicts for that time.
@@ -55,7 +55,7 @@ class MovingRate:
         return np.asarray(hazard * ageing ** self.as_predicted[model])
 
     def _draw_state(
-        self, model: NDArray[np.int64], random: np.random.Generator
+        self, model: NDArray[np.int64], random: "np.random.Generator"
     ) -> tuple[Array, Array]:
         """The level is the log of a Gamma, and the slope is normal about its regression on that."""
         variance, shared = self.covariance[:, 0, 0], self.covariance[:, 0, 1]

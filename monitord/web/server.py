@@ -13,7 +13,6 @@ from waitress import create_server, wasyncore
 
 from monitord.base.errors import MonitordError
 from monitord.base.faults import log
-from monitord.base.heap import share_one_heap
 from monitord.runtime.extension import Extension
 from monitord.runtime.monitor import Monitor
 from monitord.settings.web import HttpSettings
@@ -40,20 +39,14 @@ def start(monitor: Monitor) -> Extension:
     app = create_app(monitor, access)
     listener = _listen(monitor.setup.settings.http or HttpSettings())
     host, port = listener.getsockname()[:2]
-    _tread_lightly()
+    # After each transfer, a poll waits this long for a busy worker to hand back the interpreter.
+    sys.setswitchinterval(SWITCH_INTERVAL_S)
     server = _Server(app, listener)
     monitor.address = _url(host, port)
     log.info("dashboard at %s", monitor.address)
     if access.token is None and not ipaddress.ip_address(host).is_loopback:
         log.warning("anyone who can reach %s may read the dashboard; token_file limits that", host)
     return Extension(close=server.close)
-
-
-def _tread_lightly() -> None:
-    """Two settings of the whole process, which keep the workers from costing it dearly."""
-    # After each transfer, a poll waits this long for a busy worker to hand back the interpreter.
-    sys.setswitchinterval(SWITCH_INTERVAL_S)
-    share_one_heap()
 
 
 def _listen(http: HttpSettings) -> socket.socket:

@@ -218,7 +218,10 @@ def test_the_daemon_loads_nothing_heavy(site, receiver):
     assert daemon.wait() == 0, daemon.log
     loaded = set(daemon.lines[-1].split())
     assert {"scipy.special", *OPTIONAL} <= loaded
-    assert not loaded & {"scipy.stats", "scipy.optimize", "matplotlib", "pandas", "plotly"}
+    assert not loaded & {"scipy.stats", "scipy.optimize", "scipy.linalg", "matplotlib", "pandas"}
+    assert not loaded & {"numpy.f2py", "numpy.polynomial", "numpy.random", "numpy.testing"}
+    assert not loaded & {"charset_normalizer", "gufo.snmp", "redis", "rich", "serial", "unittest"}
+    assert not loaded & {"monitord.analysis", "monitord.lifetest.evaluation.keeping"}
 
 
 def test_what_is_not_configured_is_not_loaded(site):

@@ -1,0 +1,26 @@
+"""Keeps SciPy from loading the parts of NumPy that are seldom or never used here."""
+
+from functools import partial
+from importlib import import_module
+from types import ModuleType
+
+import numpy
+
+SELDOM_USED = ("f2py", "ma", "polynomial", "random", "testing")
+
+
+def defer_seldom_used() -> None:
+    """Call before SciPy is imported.
+
+    NumPy loads these on demand, but SciPy copies every one of its attributes. It now gets
+    stand-ins, which load the real module at their first use.
+    """
+    for name in SELDOM_USED:
+        if name not in vars(numpy):
+            stand_in = ModuleType(f"numpy.{name}")
+            vars(stand_in)["__getattr__"] = partial(_real_attribute, stand_in.__name__)
+            setattr(numpy, name, stand_in)
+
+
+def _real_attribute(module: str, name: str) -> object:
+    return getattr(import_module(module), name)

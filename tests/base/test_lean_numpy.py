@@ -1,0 +1,27 @@
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+
+PROGRAM = """
+import sys
+from monitord.base.lean_numpy import defer_seldom_used
+
+defer_seldom_used()
+import numpy as np, scipy.special
+assert "numpy.random" not in sys.modules
+stand_in = np.random
+print(stand_in.default_rng(1).random(), np.random.default_rng(1).random())
+assert np.random is sys.modules["numpy.random"] is not stand_in
+
+from numpy.testing import assert_allclose
+from scipy import stats
+assert_allclose(stats.norm.cdf(np.median([-1, 0, 5])), 0.5)
+"""
+
+
+@pytest.mark.slow
+def test_what_is_deferred_works_when_it_is_used_after_all():
+    printed = subprocess.check_output([sys.executable, "-c", PROGRAM], text=True)
+    assert printed.split() == [str(np.random.default_rng(1).random())] * 2
