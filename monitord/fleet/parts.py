@@ -33,7 +33,6 @@ from monitord.timeseries.schema import (
     PART_TAGS,
 )
 
-LOT_TAGS = (*PART_TAGS, "date_code")
 USE_TAGS = ("use_temperature_c", "use_activation_ev")
 
 PartKey = tuple[str, str]
@@ -68,8 +67,9 @@ class Parts:
         for row in totals:
             for tally in self._tallies(row.tags):
                 _add(tally.sums, row.values)
-        for row in summed(hosts.lots, LOT_FIELDS, LOT_TAGS):
-            _add(self._lots[self.key_of(row.tags), row.tags.get("date_code", "")], row.values)
+        for (vendor, part_number, date_code), sums in hosts.lots.items():
+            key = self.key_of({"vendor": vendor, "part_number": part_number})
+            _add(self._lots[key, date_code], dict(zip(LOT_FIELDS, sums, strict=True)))
         for row in hosts.models:
             if row.values["modules"]:
                 self._models[self.key_of(row.tags)].append(row)

@@ -1,5 +1,6 @@
 """One answer for all hosts. Each has added up its own modules."""
 
+import gc
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -52,7 +53,7 @@ class FleetQuestion(SparesQuestion):
 
 
 def pool(store: InfluxSettings, folder: Path, question: FleetQuestion, now_s: int) -> Fleet:
-    with querying(store, folder) as (engine, warnings):
+    with querying(store, folder) as (engine, warnings), _without_collector():
         fleet = _pool(engine, store, question, now_s)
     fleet.warnings += warnings
     return fleet
@@ -68,6 +69,16 @@ def querying(store: InfluxSettings, folder: Path) -> Iterator[tuple[Engine, list
         warnings = store_warnings(connection, store)
         connection.timeout_s = QUERY_TIMEOUT_S
         yield engine, warnings
+
+
+@contextmanager
+def _without_collector() -> Iterator[None]:
+    """The store's rows hold no cycles, and searching them for some takes a tenth of the time."""
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.enable()
 
 
 def find_roster(
@@ -91,11 +102,11 @@ def _pool(engine: Engine, store: InfluxSettings, question: FleetQuestion, now_s:
     roster, left_out = find_roster(
         engine, store, question.simulated, question.retire_after_s, now_s
     )
-    reports = roster.last_reports(engine)
-    hosts = roster.hosts(reports, now_s)
     with ThreadPoolExecutor(1) as beside:
+        reporting = beside.submit(roster.last_reports, engine)
         urgent = beside.submit(calls_for_action, engine, roster)
-        totals = host_totals(engine, roster, [h.origin for h in hosts if h.sends_verdicts])
+        totals = host_totals(engine, roster)
+    hosts = roster.hosts(reports := reporting.result(), now_s)
     earlier = sightings_on(engine, roster, [h.origin for h in hosts if not h.sends_verdicts])
     returns = stored_returns(engine, replace(all_time(now_s), only=roster.ever.only))
     places = locate(totals.pages, earlier, [original_text(name[2]) for name in returns])

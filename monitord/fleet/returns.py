@@ -68,8 +68,7 @@ def _find(
         stored = stored_returns(engine, replace(all_time(now_s), only=roster.ever.only))
         hosts = roster.hosts(roster.last_reports(engine), now_s)
         earlier = sightings_on(engine, roster, [h.origin for h in hosts if not h.sends_verdicts])
-        totals = host_totals(engine, roster, [h.origin for h in hosts if h.sends_verdicts])
-        places = locate(totals.pages, earlier, [row.serial for row in returns])
+        places = locate(host_totals(engine, roster).pages, earlier, [row.serial for row in returns])
         journeys, _ = find_journeys(engine, roster, places, stored)
     found = defaultdict(list)
     for journey in journeys:
