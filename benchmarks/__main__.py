@@ -8,7 +8,7 @@ from pathlib import Path
 
 TOPICS = sorted(
     {path.stem for path in Path(__file__).parent.glob("[a-z]*.py")}
-    - {"following", "host", "mixed_fleet"}
+    - {"fleet_hosts", "following", "host", "mixed_fleet"}
 )
 
 if unknown := set(sys.argv[1:]) - set(TOPICS):
