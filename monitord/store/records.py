@@ -14,6 +14,7 @@ from itertools import chain, groupby
 
 import numpy as np
 
+from monitord.base.units import MS_PER_HOUR
 from monitord.readings import samples
 from monitord.readings.layout import Block, Layout, core_layout, join_blocks, union
 from monitord.readings.samples import TIME_MS, Array
@@ -26,6 +27,7 @@ from monitord.stress import hourly, restamping
 from monitord.stress.ledger import Page
 
 EVER = 2**62
+HOURS_AT_ONCE = 1000
 
 
 class Record:
@@ -133,6 +135,15 @@ class Record:
         if self.recent and not archived_only:
             hours = hourly.merge(hours, hourly.summarise(self.recent))
         return _between(hours, start_ms, end_ms)
+
+    def hour_blocks(self, start_ms: float, end_ms: float) -> Iterator[Block]:
+        """The hours that reach into a stretch of any length, in bounded memory."""
+        stride_ms = HOURS_AT_ONCE * MS_PER_HOUR
+        for from_ms in range(
+            int(start_ms // MS_PER_HOUR * MS_PER_HOUR), int(end_ms) + 1, stride_ms
+        ):
+            if hours := self.hour_block(from_ms, min(from_ms + stride_ms - 1, end_ms)):
+                yield hours
 
     def hours(
         self, start_ms: float = -EVER, end_ms: float = EVER, *, archived_only: bool = False

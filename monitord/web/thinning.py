@@ -1,6 +1,6 @@
 """Thins any length of history to a few hundred points, in bounded memory, keeping its extremes."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -8,14 +8,13 @@ import numpy as np
 
 from monitord.base.units import MS_PER_HOUR
 from monitord.readings import samples
-from monitord.readings.layout import Block, Layout, join_blocks
+from monitord.readings.layout import Layout, join_blocks
 from monitord.readings.samples import Array
 from monitord.store.records import Record
 from monitord.stress import hourly
 
 POINTS = 400
 MOST_RAW_SAMPLES = 200_000
-HOURS_AT_ONCE = 1000
 
 
 class Window(NamedTuple):
@@ -50,16 +49,8 @@ def readings(record: Record, window: Window, layout: Layout) -> Thinned:
     if window.end_ms - window.start_ms < POINTS * MS_PER_HOUR and _samples_serve(record, window):
         rows = (_of_samples(each.arranged(layout).rows) for each in record.sample_blocks(*window))
         return thin(rows, window, len(layout))
-    hours = (_of_hours(each.arranged(layout).rows) for each in hours_in(record, window))
+    hours = (_of_hours(each.arranged(layout).rows) for each in record.hour_blocks(*window))
     return thin(hours, window, len(layout), MS_PER_HOUR)
-
-
-def hours_in(record: Record, window: Window) -> Iterator[Block]:
-    stride_ms = HOURS_AT_ONCE * MS_PER_HOUR
-    first_ms = int(window.start_ms // MS_PER_HOUR * MS_PER_HOUR)
-    for start_ms in range(first_ms, int(window.end_ms) + 1, stride_ms):
-        if hours := record.hour_block(start_ms, min(start_ms + stride_ms - 1, window.end_ms)):
-            yield hours
 
 
 def thin(
@@ -116,7 +107,7 @@ def held_hours(hours: Array, mean: Array, low: Array, high: Array) -> HeldRows:
 
 def _samples_serve(record: Record, window: Window) -> bool:
     """Whether the window's samples are few enough to read, and have not expired."""
-    hours = join_blocks(list(hours_in(record, window)), hourly.HEAD).rows
+    hours = join_blocks(list(record.hour_blocks(*window)), hourly.HEAD).rows
     if not len(hours):
         return True
     hours_spanned = max((window.end_ms - window.start_ms) / MS_PER_HOUR, 1e-9)

@@ -11,6 +11,7 @@ from monitord.readings.samples import Array
 from monitord.status.assessment import Assessment
 from monitord.status.evidence import transmitters
 from monitord.status.following.drifting import channel_values
+from monitord.store.records import Record
 from monitord.stress import hourly
 from monitord.verdict.evidence import LimitSource
 
@@ -38,19 +39,20 @@ def drift_paths(assessment: Assessment, lane: int) -> list[DriftPath]:
     paths, history = assessment.watch.paths, assessment.history
     if paths.state is None or history is None:
         return []
-    hours, series, duty = assessment.record.hours(), paths.state.series(), history.recent.duty
+    series, duty = paths.state.series(), history.recent.duty
     signals = {each.quantity: each for each in transmitters(assessment) if each.lane == lane}
-    values, found = channel_values(hours), []
-    for channel in paths.channels():
+    channels, found = [each for each in paths.channels() if each.lane == lane], []
+    time_ms, temperature_c, *values = _hours(assessment.record, [each.index for each in channels])
+    for channel, measured in zip(channels, values, strict=True):
         forecast, own, signal = (
             channel.forecast,
             series[channel.index],
             signals.get(channel.quantity),
         )
-        if channel.lane != lane or not own or not signal or channel.index >= values.shape[1]:
+        if not own or not signal:
             continue
-        cooler_c = forecast.mean_temperature_c - hours[:, hourly.ON_TEMPERATURE_C]
-        levels = values[:, channel.index] * np.exp(signal.response[0] * cooler_c)
+        cooler_c = forecast.mean_temperature_c - temperature_c
+        levels = measured * np.exp(signal.response[0] * cooler_c)
         if np.isnan(levels).all():
             continue
         limit = (
@@ -75,7 +77,7 @@ def drift_paths(assessment: Assessment, lane: int) -> list[DriftPath]:
                 lane,
                 channel.quantity,
                 forecast,
-                *_medians(hours[:, hourly.START_MS], levels),
+                *_medians(time_ms, levels),
                 limit=limit,
                 limit_source=None if limit is None else signal.limit_source(limit),
                 fan_time_ms=from_ms + ahead / (duty or 1) * MS_PER_HOUR,
@@ -83,6 +85,18 @@ def drift_paths(assessment: Assessment, lane: int) -> list[DriftPath]:
             )
         )
     return found
+
+
+def _hours(record: Record, channels: list[int]) -> Array:
+    """Rows of each hour's start, its temperature, and then the values of these channels."""
+    pages, pieces = record.pages(), [np.empty((2 + len(channels), 0))]
+    span_ms = min(each.first_ms for each in pages), max(each.last_ms for each in pages)
+    for block in record.hour_blocks(*span_ms):
+        hours = block.core()
+        values, unknown = channel_values(hours).T, np.full(len(hours), np.nan)
+        wanted = (values[each] if each < len(values) else unknown for each in channels)
+        pieces.append(np.vstack([*hours.T[[hourly.START_MS, hourly.ON_TEMPERATURE_C]], *wanted]))
+    return np.hstack(pieces)
 
 
 def _medians(time_ms: Array, levels: Array) -> tuple[Array, Array]:
