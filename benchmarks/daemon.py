@@ -124,7 +124,8 @@ def a_year(folder: Path, *, bare: bool) -> list[list[str]]:
 
 def stored(host: Host) -> int:
     """How many samples the modules have, which shows whether the daemon kept up."""
-    status = subprocess.check_output([*MONITORD, "status", "--json", "-c", host.config])
+    command = [*MONITORD, "status", "--json", "-c", str(host.config)]
+    status = subprocess.check_output(command, stderr=subprocess.DEVNULL)
     return sum(module["samples"] for module in json.loads(status)["modules"])
 
 

@@ -22,7 +22,6 @@ from monitord.store.database import FILE_NAME
 
 NOTHING_TO_POLL = "no [[switch]], no [[port]] and no [[sensor]]; 'monitord discover' prints some"
 LONGEST_CHECK_S = 2.0
-RELEASE_MEMORY_S = 5.0
 LAST_POLL_S = 0.5  # for polls under way to end, and leave their pages and muxes at rest
 CLOSING_DEVICES_S = 0.5  # a silent sensor keeps its line for as long as it is being asked
 
@@ -128,7 +127,7 @@ class Service:
             Job("keep", monitor.keep, check_s, check_s * 0.9),
             Job("refresh", monitor.refresh_if_due, check_s),
             Job("heartbeat", self._beat, 1.0),
-            Job("memory", release_free_memory, RELEASE_MEMORY_S),
+            Job("memory", release_free_memory, check_s, check_s / 2),
             *(job for extension in self._extensions for job in extension.jobs),
         ]
         for bus, share in _phases(monitor.poller.buses):

@@ -73,7 +73,8 @@ def read(database: Database, where: str, *values: object) -> dict[int, Block]:
     for members in database.sound_rows("journal", "data", decode, where, *values):
         for run in members:
             runs[run.subject].append(run)
-    return {subject_id: _joined(database, its_runs) for subject_id, its_runs in runs.items()}
+    # Each subject's runs are let go once they are joined, so that no shard is in memory twice.
+    return {subject_id: _joined(database, runs.pop(subject_id)) for subject_id in list(runs)}
 
 
 def _joined(database: Database, runs: list[_StoredRun]) -> Block:

@@ -145,8 +145,9 @@ class DatabaseFile:
             self._connection, self._disguised = opening.connect(self.path, way), False
             try:
                 self._prepare(may_migrate=not way)
-                # Those that create store in bulk. The rest can leave caching to the kernel.
-                self.execute(f"PRAGMA cache_size = -{2000 if self._create else 128}")
+                # Commands that create store in bulk. The rest can leave caching to the kernel.
+                in_bulk = self._create and not self.folder.daemon
+                self.execute(f"PRAGMA cache_size = -{2000 if in_bulk else 128}")
                 self.origin: str = self.value("SELECT origin FROM host")
             except BaseException:
                 self._connection.close()
