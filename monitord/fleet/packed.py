@@ -53,10 +53,10 @@ def _read(
 ) -> Iterator[Packed]:
     scopes = _scopes(roster, wanted, before_s)
     with ThreadPoolExecutor(QUERIES_AT_ONCE) as threads:
-        answers = threads.map(lambda scope: engine.traces(measurement, FIELD, scope), scopes)
-        for trace in chain.from_iterable(answers):
-            if reported_s := roster.reported_s.get(trace.tags["origin"]):
-                yield from whole_reports(trace, reported_s - before_s)
+        answers = threads.map(lambda scope: engine.points(measurement, FIELD, scope), scopes)
+        for stored in chain.from_iterable(answers):
+            if reported_s := roster.reported_s.get(stored.tags["origin"]):
+                yield from whole_reports(stored, reported_s - before_s)
 
 
 def _scopes(roster: Roster, wanted: Iterable[Wanted], before_s: int) -> Iterator[Scope]:

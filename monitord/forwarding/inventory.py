@@ -19,7 +19,7 @@ from monitord.timeseries.schema import LOT_FIELDS, PART_FIELDS
 MODULES_PER_PAGE, SERIAL_BYTES_PER_PAGE = 100, 3000
 
 
-class Entry(NamedTuple):
+class InventoryEntry(NamedTuple):
     """One module."""
 
     tags: Tags  # those that a page's modules share
@@ -29,14 +29,14 @@ class Entry(NamedTuple):
     fields: Mapping[str, float]
 
 
-def inventory_lines(entries: Sequence[Entry]) -> Iterator[str]:
+def inventory_lines(entries: Sequence[InventoryEntry]) -> Iterator[str]:
     """Give the oldest first, so that a new module changes only the last page of its part."""
-    groups: dict[object, list[Entry]] = defaultdict(list)
+    groups: dict[object, list[InventoryEntry]] = defaultdict(list)
     for entry in entries:
         groups[frozenset(entry.tags.items())].append(entry)
     pages = [each for group in groups.values() for each in enumerate(_pages(group))]
     for number, page in pages:
-        lots: dict[str, list[Entry]] = defaultdict(list)
+        lots: dict[str, list[InventoryEntry]] = defaultdict(list)
         for entry in sorted(filter(lambda e: e.date_code, page), key=lambda e: e.date_code):
             lots[_as_word(entry.date_code)].append(entry)
         tags = page[0].tags | _days(page) | {"page": str(number), "date_codes": " ".join(lots)}
@@ -46,7 +46,7 @@ def inventory_lines(entries: Sequence[Entry]) -> Iterator[str]:
         yield packed_body("inventory", tags, numbers)
 
 
-def _pages(entries: Sequence[Entry]) -> Iterator[Sequence[Entry]]:
+def _pages(entries: Sequence[InventoryEntry]) -> Iterator[Sequence[InventoryEntry]]:
     start = size = 0
     for end, entry in enumerate(entries):
         size += (own := len(_serial(entry)) + 1)
@@ -56,7 +56,7 @@ def _pages(entries: Sequence[Entry]) -> Iterator[Sequence[Entry]]:
     yield entries[start:]
 
 
-def _serial(entry: Entry) -> str:
+def _serial(entry: InventoryEntry) -> str:
     """Blank if it says nothing of which module it is on another host."""
     return "" if entry.key.apart else _as_word(entry.key.serial)
 
@@ -65,11 +65,11 @@ def _as_word(text: str) -> str:
     return quote(text, safe="", errors="replace")
 
 
-def _sums(entries: Sequence[Entry], names: Sequence[str]) -> list[float]:
+def _sums(entries: Sequence[InventoryEntry], names: Sequence[str]) -> list[float]:
     return [sum(entry.fields[name] for entry in entries) for name in names]
 
 
-def _days(page: Sequence[Entry]) -> Tags:
+def _days(page: Sequence[InventoryEntry]) -> Tags:
     days: dict[str, Counter[str]] = {"joined": Counter(), "failed": Counter()}
     for change in (change for entry in page for change in entry.changes):
         day = iso_time(change.time_s * 1000)[:10]

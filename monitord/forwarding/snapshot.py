@@ -9,7 +9,7 @@ from typing import NamedTuple
 import msgspec
 
 from monitord.base.units import parse_time_ms
-from monitord.forwarding.inventory import Entry, inventory_lines
+from monitord.forwarding.inventory import InventoryEntry, inventory_lines
 from monitord.forwarding.verdicts import verdict_series
 from monitord.life.estimate import Life
 from monitord.life.part import Part
@@ -89,7 +89,7 @@ def snapshot_of(
     present: Counter[bool] = Counter()
     lives_left: dict[bool, list[float]] = defaultdict(list)
     ranks: dict[bool, list[float]] = defaultdict(list)
-    inventories: dict[bool, list[Entry]] = defaultdict(list)
+    inventories: dict[bool, list[InventoryEntry]] = defaultdict(list)
     modules: list[str] = []
     for member in members:
         key, status, fields, lot = member.key, member.status, _module_fields(member), _lot(member)
@@ -103,7 +103,7 @@ def snapshot_of(
         part |= {"vendor": key.vendor, "part_number": key.part_number}
         labelled = part | label_tags(status.labels)
         changes = service_changes(status, member.totals, round(host["reported_s"] or 0) * 1000)
-        entry = Entry(labelled | member.model, key, lot["date_code"], changes, fields)
+        entry = InventoryEntry(labelled | member.model, key, lot["date_code"], changes, fields)
         inventories[status.simulated].append(entry)
         if key.part_number:  # blank ones are never pooled
             sums[series("model", part | member.model)]["modules"] += 1

@@ -37,7 +37,7 @@ class Row(NamedTuple):
         return tuple([self.tags.get(name, "") for name in names])
 
 
-class Trace(NamedTuple):
+class SeriesPoints(NamedTuple):
     tags: Tags
     times_ms: list[int]
     values: list[float]
@@ -49,8 +49,8 @@ class Engine(Protocol):
     def latest(self, measurement: str, fields: Sequence[str], scope: Scope) -> list[Row]:
         """One row for each series, with its last values."""
 
-    def traces(self, measurement: str, field: str, scope: Scope) -> list[Trace]:
-        """Every point. A series may come in several traces, which never divide a second."""
+    def points(self, measurement: str, field: str, scope: Scope) -> list[SeriesPoints]:
+        """Every point. A series may come in several pieces, which never divide a second."""
 
 
 def refusal(connection: Connection, answer: Answer) -> MonitordError:

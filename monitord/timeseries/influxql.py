@@ -5,7 +5,7 @@ from typing import Any
 
 from monitord.base.errors import MonitordError
 from monitord.timeseries.connection import Connection
-from monitord.timeseries.engine import FileLimitError, Row, Scope, Trace, refusal
+from monitord.timeseries.engine import FileLimitError, Row, Scope, SeriesPoints, refusal
 from monitord.timeseries.lines import Tags
 from monitord.timeseries.schema import PREFIX
 
@@ -19,9 +19,11 @@ class InfluxQL:
         tables = self._tables(f"SELECT {lasts} FROM {_source(measurement, scope)}")
         return [_row(table, cells) for table in tables for cells in table["values"]]
 
-    def traces(self, measurement: str, field: str, scope: Scope) -> list[Trace]:
+    def points(self, measurement: str, field: str, scope: Scope) -> list[SeriesPoints]:
         return [
-            Trace(_tags(table), [at_ms for at_ms, _ in points], [value for _, value in points])
+            SeriesPoints(
+                _tags(table), [at_ms for at_ms, _ in points], [value for _, value in points]
+            )
             for table in self._tables(f'SELECT "{field}" FROM {_source(measurement, scope)}')
             if (points := table.get("values"))
         ]

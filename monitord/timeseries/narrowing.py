@@ -6,7 +6,7 @@ It writes a file for each table every ten minutes, and reads 432 at most: about 
 from collections.abc import Sequence
 from dataclasses import replace
 
-from monitord.timeseries.engine import Engine, FileLimitError, Row, Scope, Trace
+from monitord.timeseries.engine import Engine, FileLimitError, Row, Scope, SeriesPoints
 
 
 class Narrowing:
@@ -27,13 +27,13 @@ class Narrowing:
                 rows.setdefault(frozenset(row.tags.items()), row).values.update(row.values)
         return list(rows.values())
 
-    def traces(self, measurement: str, field: str, scope: Scope) -> list[Trace]:
+    def points(self, measurement: str, field: str, scope: Scope) -> list[SeriesPoints]:
         try:
-            return self._engine.traces(measurement, field, scope)
+            return self._engine.points(measurement, field, scope)
         except FileLimitError:
             if scope.start_s >= scope.end_s:
                 raise
-        return [each for half in _halves(scope) for each in self.traces(measurement, field, half)]
+        return [each for half in _halves(scope) for each in self.points(measurement, field, half)]
 
 
 def _halves(scope: Scope) -> tuple[Scope, Scope]:

@@ -8,7 +8,7 @@ import math
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
-from monitord.timeseries.engine import Trace
+from monitord.timeseries.engine import SeriesPoints
 from monitord.timeseries.lines import Tags, series
 
 FIELD = "packed"
@@ -59,9 +59,9 @@ def spread(body: str, time_ms: int) -> Iterator[str]:
     return (f"{name} {_MARK}{code} {at_ms}" for at_ms, code in points)
 
 
-def whole_reports(trace: Trace, from_s: int) -> Iterator[Packed]:
-    """Those that have fully arrived. The trace's points are in the order of time."""
-    tags, times_ms, values = trace
+def whole_reports(stored: SeriesPoints, from_s: int) -> Iterator[Packed]:
+    """Those that have fully arrived. The points are in the order of time."""
+    tags, times_ms, values = stored
     at = 0
     while at < len(times_ms):
         time_s, within_ms = divmod(times_ms[at], 1000)

@@ -9,7 +9,7 @@ from msgspec import Struct
 
 from monitord.base.errors import MonitordError
 from monitord.timeseries.connection import Connection
-from monitord.timeseries.engine import Row, Scope, Trace, refusal
+from monitord.timeseries.engine import Row, Scope, SeriesPoints, refusal
 from monitord.timeseries.lines import Tags
 from monitord.timeseries.schema import PREFIX
 
@@ -65,13 +65,13 @@ class PromQL:
     def __init__(self, connection: Connection) -> None:
         self._connection = connection
 
-    def traces(self, measurement: str, field: str, scope: Scope) -> list[Trace]:
-        traces = []
+    def points(self, measurement: str, field: str, scope: Scope) -> list[SeriesPoints]:
+        found = []
         for each in self._ask(_points(measurement, [field], scope), scope):
             # A store may keep both copies of a point that was sent twice.
             points = {round(at_s * 1000): value for at_s, value in _POINTS.decode(each.values)}
-            traces.append(Trace(each.metric, list(points), list(points.values())))
-        return traces
+            found.append(SeriesPoints(each.metric, list(points), list(points.values())))
+        return found
 
     def latest(self, measurement: str, fields: Sequence[str], scope: Scope) -> list[Row]:
         """Each field is a metric of its own here."""

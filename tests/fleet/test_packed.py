@@ -182,6 +182,6 @@ def test_numbers_of_any_size_keep_twelve_digits_side_by_side(server):
         engine = PromQL(connection)
         if not isinstance(server, Victoria):
             engine = InfluxQL(connection, {"db": server.bucket})
-        (trace,) = engine.traces("module", "packed", Scope(time_s, time_s))
-    (packed,) = whole_reports(trace, time_s)
+        (stored,) = engine.points("module", "packed", Scope(time_s, time_s))
+    (packed,) = whole_reports(stored, time_s)
     assert packed.numbers() == [*(float(f"{each:.12g}") for each in numbers), None, None, None]
