@@ -35,7 +35,7 @@ def dated_changes(pages: Iterable[Tags], roster: Roster, label: str | None) -> I
 
 
 def earlier_changes(views: Iterable[HostView], roster: Roster) -> Iterator[Dated]:
-    """Hosts of the first release send no dates. A failure there is dated when last seen."""
+    """For hosts with no inventory, such as the first release. A failure is dated when last seen."""
     for view in views:
         if view["device_hours"] or view["failures"]:
             last_s = view["last_seen_s"]

@@ -1,6 +1,5 @@
 """One answer for all hosts. Each has added up its own modules."""
 
-import gc
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -53,7 +52,7 @@ class FleetQuestion(SparesQuestion):
 
 
 def pool(store: InfluxSettings, folder: Path, question: FleetQuestion, now_s: int) -> Fleet:
-    with querying(store, folder) as (engine, warnings), _without_collector():
+    with querying(store, folder) as (engine, warnings):
         fleet = _pool(engine, store, question, now_s)
     fleet.warnings += warnings
     return fleet
@@ -69,16 +68,6 @@ def querying(store: InfluxSettings, folder: Path) -> Iterator[tuple[Engine, list
         warnings = store_warnings(connection, store)
         connection.timeout_s = QUERY_TIMEOUT_S
         yield engine, warnings
-
-
-@contextmanager
-def _without_collector() -> Iterator[None]:
-    """The store's rows hold no cycles, and searching them for some takes a tenth of the time."""
-    gc.disable()
-    try:
-        yield
-    finally:
-        gc.enable()
 
 
 def find_roster(
@@ -107,9 +96,12 @@ def _pool(engine: Engine, store: InfluxSettings, question: FleetQuestion, now_s:
         urgent = beside.submit(calls_for_action, engine, roster)
         totals = host_totals(engine, roster)
     hosts = roster.hosts(reports := reporting.result(), now_s)
-    earlier = sightings_on(engine, roster, [h.origin for h in hosts if not h.sends_verdicts])
+    listed = {tags["origin"] for tags in totals.pages}
+    unlisted = sightings_on(engine, roster, [h.origin for h in hosts if h.origin not in listed])
+    judging = {host.origin for host in hosts if host.sends_verdicts}
+    earlier = [view for view in unlisted if view.origin not in judging]
     returns = stored_returns(engine, replace(all_time(now_s), only=roster.ever.only))
-    places = locate(totals.pages, earlier, [original_text(name[2]) for name in returns])
+    places = locate(totals.pages, unlisted, [original_text(name[2]) for name in returns])
     several, shared = find_journeys(engine, roster, places, returns)
     corrected = [journey for journey in several if journey.needs_correcting]
     ranks = {row.tags["origin"]: row.values["rank"] for row in reports if "rank" in row.values}
@@ -121,7 +113,7 @@ def _pool(engine: Engine, store: InfluxSettings, question: FleetQuestion, now_s:
     judged = in_order(said | earlier_verdicts(engine, earlier), corrected, silent, parts.assumed)
     worst = worst_journeys(engine, roster, several, judged[: question.modules])
     parts.add_changes(dated_changes(totals.pages, roster, question.by))
-    parts.add_changes(earlier_changes(earlier, roster))
+    parts.add_changes(earlier_changes(unlisted, roster))
 
     for journey in corrected:
         parts.count_once(journey)
@@ -134,7 +126,6 @@ def _pool(engine: Engine, store: InfluxSettings, question: FleetQuestion, now_s:
     journeys = chain(several, (journey for _, journey in worst))
     read = chain(earlier, (each for j in journeys for each in j.sightings if each.is_packed))
     unread = places.union(e.place for e in judged[: question.modules]) - {e.place for e in read}
-    listed = {tags["origin"] for tags in totals.pages}
     lacking = {origin for _, origin in unread}
     lacking |= {h.origin for h in hosts if h.sends_verdicts and h.modules} - listed
     if lacking:

@@ -81,8 +81,10 @@ def test_packed_series_hold_what_the_plain_ones_do(server, standin, tmp_path, cl
         write(server, (x for x in lines if added and x.startswith(added)))
         answers.append(answer_of(server, cli))
     neither, listed, both = answers
-    for name in ("device_hours", "equivalent_hours", "failures"):
+    for name in ("device_hours", "equivalent_hours", "failures", "modules"):
         assert neither["populations"][0][name] == pytest.approx(both["populations"][0][name])
+    assert neither["moved_modules"] == both["moved_modules"] == 3
+    assert neither["orders"][0]["order"] == both["orders"][0]["order"]
     for name in ("populations", "orders", "to_pull", "moved_modules"):
         assert listed[name] == both[name]
     assert listed["modules"] == both["modules"][: len(listed["modules"])] != []
