@@ -13,6 +13,7 @@ import urllib.request
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
+from statistics import median
 
 from benchmarks.host import MONITORD, QUIET, Host, cpu_s, noisy_modules, resident_mib
 from monitord.base.clock import FastClock, ManualClock
@@ -102,22 +103,22 @@ def a_year(folder: Path, *, bare: bool) -> list[list[str]]:
         if not bare:
             store = stack.enter_context(Victoria(folder / "store"))
             tables = f'[http]\nlisten = "127.0.0.1:{port}"\n{store.table()}'
-            paths = ["/", "/modules/1", "/metrics"]
+            paths = ["/", "/modules/1", "/metrics", "/api/status"]
         clock = FastClock(start_s, YEAR_SPEED)
         host = Host(folder, noisy_modules(clock, 64), tables)
         host.configure(3600)
         command = sys.executable, "-c", FAST_DAEMON, host.config, start_s, YEAR_SPEED
         pid = stack.enter_context(running(*command) if bare else serving(port, *command)).pid
         for month in (1, 3, 6, 9, 12):
-            while clock.monotonic() < YEAR_S * month / 12:
+            readings_mib = []  # on this clock the daemon is never at rest, so one would not do
+            while not readings_mib or clock.monotonic() < YEAR_S * month / 12:
                 for _ in range(50):
                     host.show()
                     time.sleep(3600 / YEAR_SPEED)
                 for path in paths:
                     fetch(port, path)
-            if not bare:
-                fetch(port, "/api/status")
-            now_mib, peak_mib = resident_mib(pid), resident_mib(pid, peak=True)
+                readings_mib.append(resident_mib(pid))
+            now_mib, peak_mib = median(readings_mib), resident_mib(pid, peak=True)
             rows.append([f"{month}", f"{stored(host):,}", f"{now_mib:.1f}", f"{peak_mib:.1f}"])
     return rows
 
@@ -140,7 +141,7 @@ def main(parts: Sequence[str]) -> None:
                 print_table(["Modules", "Of one core", "Missed polls", "Peak MiB"], rows)
             else:
                 rows = a_year(Path(folder, part), bare=part == "bare")
-                print_table(["Month", "Samples", "Resident MiB", "Peak MiB"], rows)
+                print_table(["Month", "Samples", "Median MiB", "Peak MiB"], rows)
 
 
 if __name__ == "__main__":
