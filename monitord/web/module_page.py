@@ -104,15 +104,20 @@ def _history(found: ModuleStatus, assessment: Assessment) -> dict[str, Any]:
     window = window_of(record, MODULE_RANGE, live=record.subject.port is not None)
     events = sorted(assessment.events, key=lambda e: (e.time_ms, e.sequence), reverse=True)
     alerts = [each for each in events if each.kind == ALERT]
+    slow_parts: dict[str, Callable[[], object]] = {
+        "words": lambda: explain(found, the_status().populations, assessment),
+        "readings": lambda: (
+            window and reading_charts(record, window, marks, found.verdict.quantity)
+        ),
+        "drift": lambda: life_charts.drift_charts(assessment, lane, ended=found.drift is None),
+        "stress": lambda: life_charts.stress_charts(assessment),
+        "survival": lambda: life_charts.survival_chart(found, assessment),
+    }
     return {
-        "words": explain(found, the_status().populations, assessment),
+        **{name: make() for name, make in the_present().polls_first.giving_way(slow_parts.items())},
         "range": MODULE_RANGE,
-        "readings": window and reading_charts(record, window, marks, found.verdict.quantity),
         "lanes": lanes,
         "lane": lane,
-        "drift": life_charts.drift_charts(assessment, lane, ended=found.drift is None),
-        "stress": life_charts.stress_charts(assessment),
-        "survival": life_charts.survival_chart(found, assessment),
         "alerts": one_page(alerts, page_number("alerts"), CARDS_A_PAGE),
         "events": one_page([e for e in events if e.kind != ALERT], page_number(), CARDS_A_PAGE),
     }

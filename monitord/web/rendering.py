@@ -3,7 +3,7 @@
 import math
 from urllib.parse import urlencode
 
-from flask import abort, g, render_template, request
+from flask import abort, g, request, stream_template
 
 from monitord.base.units import parse_duration_s, parse_time_ms
 from monitord.status.life_tests import TestProgress
@@ -35,7 +35,7 @@ def page_number(name: str = "page") -> int:
 
 def page(template: str, **values: object) -> str:
     present = the_present()
-    return render_template(
+    pieces = stream_template(
         f"{template}.html",
         present=present,
         alert_count=len(present.alerts),
@@ -46,6 +46,7 @@ def page(template: str, **values: object) -> str:
         population_link=population_link,
         **values,
     )
+    return "".join(present.polls_first.giving_way(pieces))
 
 
 def _link(**changes: object) -> str:
