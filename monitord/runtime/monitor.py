@@ -150,6 +150,7 @@ class Monitor:
                     parts=self._current_parts(),
                     health=self.health(),
                     since=None if whole or not self.latest else (self.latest, self._polled()),
+                    progress=lambda share: self.poller.precedence.give_way(),
                 )
                 self.faults.end("estimates")
             except StoreError as error:

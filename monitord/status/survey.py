@@ -153,8 +153,8 @@ class _Run:
                     module = self._modules[stored.subject.id] = structs.replace(assessed.module)
                     self._links.add(module, assessed.evidence, found.watch.levels)
                     learnt.add(found, now_ms)
+                    progress(len(self._modules) / len(self._subjects))
             result.saved = result.saved and learnt.save(database, result)
-            progress(len(self._modules) / len(self._subjects))
 
     def judge(self) -> None:
         """All that takes the other modules too: names, links, verdicts and populations."""
