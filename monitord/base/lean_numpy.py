@@ -19,7 +19,14 @@ def defer_seldom_used() -> None:
         if name not in vars(numpy):
             stand_in = ModuleType(f"numpy.{name}")
             vars(stand_in)["__getattr__"] = partial(_real_attribute, stand_in.__name__)
+            if name == "ma":  # medians ask, and until it is loaded there can be no masked array
+                vars(stand_in).update(isMaskedArray=_is_masked, is_masked=_is_masked)
             setattr(numpy, name, stand_in)
+
+
+def _is_masked(array: object) -> bool:
+    """NumPy asks the real module, once loading it has replaced the stand-in."""
+    return False
 
 
 def _real_attribute(module: str, name: str) -> object:

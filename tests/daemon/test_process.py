@@ -219,7 +219,13 @@ def test_the_daemon_loads_nothing_heavy(site, receiver):
     loaded = set(daemon.lines[-1].split())
     assert {"scipy.special", *OPTIONAL} <= loaded
     assert not loaded & {"scipy.stats", "scipy.optimize", "scipy.linalg", "matplotlib", "pandas"}
-    assert not loaded & {"numpy.f2py", "numpy.polynomial", "numpy.random", "numpy.testing"}
+    assert not loaded & {
+        "numpy.f2py",
+        "numpy.ma",
+        "numpy.polynomial",
+        "numpy.random",
+        "numpy.testing",
+    }
     assert not loaded & {"charset_normalizer", "gufo.snmp", "redis", "rich", "serial", "unittest"}
     assert not loaded & {"monitord.analysis", "monitord.lifetest.evaluation.keeping"}
 
