@@ -105,6 +105,13 @@ class Present:
         cage = self._cages.get(module.port)
         return cage.health.error if cage else None
 
+    @property
+    def intervals_s(self) -> list[float]:
+        """Those at which any of its devices is polled."""
+        settings = self.settings
+        local = [settings.interval_s] if settings.port or settings.sensor else []
+        return sorted({*local, *(each.interval_s for each in settings.switch if each.interval_s)})
+
     def is_stale(self, module: ModuleStatus) -> bool:
         return (module.stale or bool(self.port_error(module))) and not self.reading(module)
 

@@ -64,9 +64,10 @@ def _chart(
     high = np.fmax.reduce(thinned.high[:, columns], axis=1)
     x, series, shown = points(thinned.time_ms), [], [low, high]
     unit, drawn = _scale(quantity)
-    if thinned.step_ms:
-        band = ChartSeries(name="Range", x=x, y=drawn(high), style="band", colour="faint")
-        band.low, band.in_legend = drawn(low), False
+    for lane, column in enumerate(columns if thinned.step_ms else ()):
+        top = drawn(thinned.high[:, column])
+        band = ChartSeries(name="Range", x=x, y=top, style="band", colour=lane)
+        band.low, band.in_legend = drawn(thinned.low[:, column]), False
         series.append(band)
     for column in layout.positions(layout.of(_SETPOINTS.get(quantity.name, ""))):
         setpoint = thinned.mean[:, column]
@@ -82,6 +83,9 @@ def _chart(
         rules = [rule for rule in rules if rule.at > 0]
     rules = [Rule("y", drawn([rule.at])[0], rule.label, rule.colour) for rule in rules]
     least_span = LEAST_SPAN_DB if unit == "dBm" else quantity.least_span
+    bottom, top_of_axis = padded(*map(drawn, shown), [r.at for r in rules], least_span=least_span)
+    if bottom < 0 == quantity.low and unit == quantity.unit:  # no tick for what cannot be
+        bottom = -0.04 * top_of_axis
     return Chart(
         name=quantity.name,
         title=quantity.heading,
@@ -90,7 +94,7 @@ def _chart(
         decimals=2 if unit == "dBm" else max(quantity.decimals - 1, 0),
         series=series,
         rules=rules,
-        y_range=padded(*map(drawn, shown), [rule.at for rule in rules], least_span=least_span),
+        y_range=(bottom, top_of_axis),
         zooms=True,
     )
 
