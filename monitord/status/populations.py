@@ -198,7 +198,8 @@ def _warnings(population: Population, pool: _Pool) -> Iterator[str]:
         yield f"The bounds rest on an assumed activation energy of {part.use.activation_ev:g} eV."
     if population.mttf_lower_if_counted_hours is not None:
         yield if_counted_in_words(population)
-    if (calibration := population.calibration) and calibration.contradicted:
+    calibration = population.calibration
+    if calibration and calibration.contradicted and population.device_hours:
         yield (
             f"The field contradicts the part model: {count(population.failures, 'failure')} "
             f"against {figure(population.expected_failures)} expected. The true rate is "

@@ -46,7 +46,7 @@ def command(for_s: float | None, state: Path | None, listen: str | None) -> None
     with ExitStack() as stack:
         state = state or Path(stack.enter_context(TemporaryDirectory(prefix="monitord-demo-")))
         stage = stack.enter_context(rack.demo_setup(state, listen))
-        narrator = Narrator(state)
+        narrator = Narrator(state, for_s)
         for status in rack.build_past(stage):
             narrator.tell(status)
 

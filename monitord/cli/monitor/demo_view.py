@@ -1,5 +1,6 @@
 """What the demo prints."""
 
+import math
 import shlex
 from pathlib import Path
 
@@ -21,8 +22,8 @@ from monitord.status.views.wording import tally_words
 
 
 class Narrator:
-    def __init__(self, state: Path) -> None:
-        self._state = state
+    def __init__(self, state: Path, for_s: float) -> None:
+        self._state, self._for_s = state, for_s
         self._latest: Status | None = None
         self._live = False
         print_paragraph(
@@ -64,7 +65,9 @@ class Narrator:
             click.echo(
                 f"One module: monitord status {WORN} --state {shlex.quote(str(self._state))}"
             )
-            click.echo("Two simulated hours now pass each second. Ctrl-C stops the demo.")
+            end = f"The demo lasts {self._for_s:g} s, which --for changes."
+            end = "Ctrl-C stops the demo." if math.isinf(self._for_s) else end
+            click.echo(f"Two simulated hours now pass each second. {end}")
         if monitor.latest and monitor.latest.status is not self._latest:
             self.tell(monitor.latest.status)
 

@@ -179,8 +179,9 @@ def _failure_rate(module: ModuleStatus, population: Population | None) -> str:
     off = population.calibration
     return (
         f"{words} Its population has had {count(population.failures, 'failure')} against "
-        f"{figure(population.expected_failures, 2)} predicted, so the true rate is likely "
-        f"{at_least(off.factor_lower, 2)} to {at_most(off.factor_upper, 2)} times that."
+        f"{figure(population.expected_failures, 2)} predicted. Weighing that against the usual "
+        f"error of such a model, the true rate is likely {at_least(off.factor_lower, 2)} to "
+        f"{at_most(off.factor_upper, 2)} times the model's."
     )
 
 

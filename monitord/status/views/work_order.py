@@ -4,6 +4,8 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import TextIO
 
+from monitord.base.text import FARTHEST_YEARS
+from monitord.base.units import HOURS_PER_YEAR
 from monitord.reports.csv_file import Cell, write_rows
 from monitord.status.model import ModuleStatus
 from monitord.status.views.selection import NEED_WORK, Selection, switch_of
@@ -32,6 +34,8 @@ def write_hosts_work_order(file: TextIO, modules: Sequence[tuple[str, ModuleStat
 def _row(host: str, module: ModuleStatus, keys: Sequence[str]) -> list[Cell]:
     verdict, port = module.verdict, module.port or module.last_port
     left_hours = None if verdict.placeholder else verdict.life_left_hours.p50
+    if left_hours and left_hours > FARTHEST_YEARS * HOURS_PER_YEAR:
+        left_hours = None
     return [
         *(verdict.action, host, switch_of(port), port),
         *(module.labels.get(key) for key in keys),
