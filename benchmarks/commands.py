@@ -49,7 +49,10 @@ def row(name: str, cost: Cost, rows: int | None = None) -> list[str]:
 def measure(modules: int, polls: int, interval_s: int, span: str) -> list[list[str]]:
     with tempfile.TemporaryDirectory() as folder:
         log = write_log(Path(folder, "log.csv"), modules, polls, interval_s)
-        imported = command_cost("import", log, "--state", folder)
+        # A short import is timed several times, each into a folder of its own.
+        states = [folder, *(Path(folder, str(n)) for n in range(4 * (modules * polls < 1e6)))]
+        costs = [command_cost("import", log, "--state", state) for state in states]
+        imported = min(costs, key=lambda cost: cost.seconds)
         status = best("status", "--state", folder)
         size = f"{modules} × {span}"
         rows = [

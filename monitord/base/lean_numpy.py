@@ -1,5 +1,6 @@
 """Keeps SciPy from loading the parts of NumPy that are seldom or never used here."""
 
+import sys
 from functools import partial
 from importlib import import_module
 from types import ModuleType
@@ -7,6 +8,7 @@ from types import ModuleType
 import numpy
 
 SELDOM_USED = ("f2py", "ma", "polynomial", "random", "testing")
+_MASK_TESTS = ("isMaskedArray", "is_masked")
 
 
 def defer_seldom_used() -> None:
@@ -20,13 +22,13 @@ def defer_seldom_used() -> None:
             stand_in = ModuleType(f"numpy.{name}")
             vars(stand_in)["__getattr__"] = partial(_real_attribute, stand_in.__name__)
             if name == "ma":  # medians ask, and until it is loaded there can be no masked array
-                vars(stand_in).update(isMaskedArray=_is_masked, is_masked=_is_masked)
+                vars(stand_in).update({each: partial(_is_masked, each) for each in _MASK_TESTS})
             setattr(numpy, name, stand_in)
 
 
-def _is_masked(array: object) -> bool:
-    """NumPy asks the real module, once loading it has replaced the stand-in."""
-    return False
+def _is_masked(test: str, array: object) -> bool:
+    real = sys.modules.get("numpy.ma")
+    return bool(real and getattr(real, test)(array))
 
 
 def _real_attribute(module: str, name: str) -> object:

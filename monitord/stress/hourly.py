@@ -109,6 +109,8 @@ def merge(earlier: Block, later: Block) -> Block:
 def _reduced(
     values: Array, weights: Array, starts: np.typing.NDArray[np.intp], rules: _Rules
 ) -> Array:
+    if len(starts) == len(values):  # as in an hourly log
+        return values
     known = ~np.isnan(values)
     totals = np.add.reduceat(np.where(known, values * weights, 0), starts)
     with np.errstate(invalid="ignore"):

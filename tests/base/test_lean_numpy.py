@@ -13,8 +13,9 @@ import numpy as np, scipy.special
 assert "numpy.random" not in sys.modules
 assert (np.median([1.0, 2.0]), len(np.unique([1, 1]))) == (1.5, 1)
 assert "numpy.ma" not in sys.modules
-masked = np.ma.masked_invalid([1, np.nan])
-assert np.ma.is_masked(masked) and np.ma.isMaskedArray(masked)
+ma = np.ma
+masked = ma.masked_invalid([1, np.nan])
+assert ma.is_masked(masked) and ma.isMaskedArray(masked)
 stand_in = np.random
 print(stand_in.default_rng(1).random(), np.random.default_rng(1).random())
 assert np.random is sys.modules["numpy.random"] is not stand_in
