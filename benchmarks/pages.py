@@ -25,13 +25,13 @@ from monitord.web.app import create_app
 SWITCHES, PORTS, RUNS = 400, 50, 5
 PATHS = (
     "/",
-    "/?label=site%3Dsite1&action=ok",
+    "/?label=site%3Dsite1&action=unknown",
     "/?q=lr4&sort=port",
     "/switches",
     "/modules/1",
     "/populations",
     "/health",
-    "/work-order.csv?action=ok",
+    "/work-order.csv?action=unknown",
     "/api/status",
     "/metrics",
 )

@@ -1,5 +1,6 @@
 """One answer for all hosts. Each has added up its own modules."""
 
+import gc
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -52,7 +53,7 @@ class FleetQuestion(SparesQuestion):
 
 
 def pool(store: InfluxSettings, folder: Path, question: FleetQuestion, now_s: int) -> Fleet:
-    with querying(store, folder) as (engine, warnings):
+    with querying(store, folder) as (engine, warnings), _without_collector():
         fleet = _pool(engine, store, question, now_s)
     fleet.warnings += warnings
     return fleet
@@ -68,6 +69,16 @@ def querying(store: InfluxSettings, folder: Path) -> Iterator[tuple[Engine, list
         warnings = store_warnings(connection, store)
         connection.timeout_s = QUERY_TIMEOUT_S
         yield engine, warnings
+
+
+@contextmanager
+def _without_collector() -> Iterator[None]:
+    """The store's rows hold no cycles, and searching them for some takes a tenth of the time."""
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.enable()
 
 
 def find_roster(
