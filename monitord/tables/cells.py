@@ -77,10 +77,16 @@ def as_lines(cells: Cells) -> str:
     return "\n".join(as_text(cell).replace("\n", " ") for cell in cells)
 
 
+def repeated_line(lines: str, count: int) -> str | None:
+    """The one line that all `count` of them are, if so. Each has its line end."""
+    first = lines[: lines.index("\n") + 1]
+    return first[:-1] if len(lines) == len(first) * count and lines == first * count else None
+
+
 def parse_text(cells: Cells) -> NDArray[np.object_]:
-    first = cells.text.partition("\n")[0] if isinstance(cells, Lines) else None
-    if first is not None and as_lines(cells) + "\n" == f"{first}\n" * len(cells):
-        return np.full(len(cells), _clean(first), object)
+    only = repeated_line(cells.text + "\n", len(cells)) if isinstance(cells, Lines) else None
+    if only is not None:
+        return np.full(len(cells), _clean(only), object)
     cleaned = {cell: _clean(as_text(cell)) for cell in set(cells)}
     return np.fromiter(map(cleaned.__getitem__, cells), object, len(cells))
 

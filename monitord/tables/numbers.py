@@ -155,7 +155,7 @@ class NumberParser:
             lines = lines.replace(",", ".")
             if lines.count("\n") != len(cells) - 1:
                 return None
-            cells = texts = Lines(lines, len(cells))
+            cells = Lines(lines, len(cells))
         elif "." in lines and self._mark_for(lines) != ".":
             return None
         if isinstance(cells, Lines):

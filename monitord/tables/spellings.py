@@ -12,7 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from monitord.tables.cells import Cells, as_lines
+from monitord.tables.cells import Cells, as_lines, repeated_line
 
 _MONTH_NAMES = (  # English, German, French, Spanish
     "january januar janvier enero jän",
@@ -97,9 +97,8 @@ def find_shapes(cells: Cells) -> Iterator[Shape]:
 
 def _alike(lines: str, count: int) -> Iterator[tuple[str, NDArray[np.intp]]]:
     """Each distinct line, with the places where it stands."""
-    first = lines[: lines.index("\n")]
-    if len(lines) == (len(first) + 1) * count and lines == f"{first}\n" * count:
-        yield first, np.arange(count)
+    if (only := repeated_line(lines, count)) is not None:
+        yield only, np.arange(count)
         return
     each = lines.split("\n")[:-1]
     numbered = {line: number for number, line in enumerate(dict.fromkeys(each))}
