@@ -1,13 +1,18 @@
-"""One sample's values by name, as JSON gives them."""
+"""Readings as they are shown: one sample's values by name, and optical power in dBm."""
 
 from collections.abc import Iterable
 from math import isnan
+
+import numpy as np
+from numpy.typing import ArrayLike
 
 from monitord.readings import encodings
 from monitord.readings.layout import CORE_NAMES, Block
 from monitord.readings.quantities import QUANTITIES, in_scope
 
 Shown = dict[str, float | None]
+
+DARKEST_MW = 1e-4
 
 # These keys are there even where the module does not measure them.
 _OF_MODULE, _OF_LANE = (
@@ -18,6 +23,11 @@ _OF_MODULE, _OF_LANE = (
 
 def known(value: float) -> float | None:
     return None if isnan(value) else round(float(value), 8)
+
+
+def drawn_dbm(power_mw: ArrayLike) -> encodings.Array:
+    """No light is drawn at the smallest step of a module's register."""
+    return np.asarray(10 * np.log10(np.maximum(power_mw, DARKEST_MW)))
 
 
 def shown(values: Iterable[tuple[str, int, float]], lanes: int) -> tuple[Shown, tuple[Shown, ...]]:

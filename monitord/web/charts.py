@@ -7,9 +7,11 @@ import numpy as np
 from msgspec import Struct
 from numpy.typing import ArrayLike
 
+from monitord.readings.showing import drawn_dbm
+
 Colour = int | Literal["faint", "heat", "warn", "bad"]  # a number is a place in the palette
 TIME = "time"
-DARKEST_MW, LEAST_SPAN_DB = 1e-4, 1.0
+LEAST_SPAN_DB = 1.0
 
 
 class ChartSeries(Struct, kw_only=True, omit_defaults=True):
@@ -60,8 +62,7 @@ def points(values: ArrayLike, decimals: int = 4) -> list[float]:
 
 
 def in_dbm(power_mw: ArrayLike) -> list[float]:
-    """No light is drawn at the smallest step of a module's register."""
-    return points(10 * np.log10(np.maximum(power_mw, DARKEST_MW)), 3)
+    return points(drawn_dbm(power_mw), 3)
 
 
 def padded(*values: ArrayLike, least_span: float = 0) -> tuple[float, float]:

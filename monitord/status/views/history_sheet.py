@@ -13,6 +13,7 @@ from monitord.base.units import MS_PER_HOUR, iso_time
 from monitord.readings.layout import Block
 from monitord.readings.quantities import QUANTITIES, Quantity
 from monitord.readings.samples import Array
+from monitord.readings.showing import drawn_dbm
 from monitord.readings.sighting import Thresholds
 from monitord.reports.form import Facts, KeyFigure, Plot, Report, ReportTable, Section, Tone
 from monitord.status.alerts import EVENT_KIND as ALERT
@@ -28,7 +29,6 @@ if TYPE_CHECKING:
 # So that it all fits on one sheet.
 PERIODS, MOST_EVENTS, LONGEST_OUTCOME, LONGEST_EVENT = 6, 5, 150, 80
 MOST_POINTS = 400
-LEAST_MW = 1e-4  # -40 dBm, the least that a module reports
 _SHOWN = "temperature_c", "vcc_v", "bias_ma", "tx_power_mw", "rx_power_mw"
 _TONES: dict[str, Tone] = {"replace": "bad", "inspect": "warning", "watch": "warning", "ok": "good"}
 
@@ -144,7 +144,7 @@ def _plot(hours: Block, quantity: Quantity, lane: int) -> Plot:
             values = _column(hours, quantity, each)
             means = np.array([_mean(values[at]) for at in parts], float)
             if in_dbm:
-                means = 10 * np.log10(np.maximum(means, LEAST_MW))
+                means = drawn_dbm(means)
             style = {"color": "C0", "zorder": 3} if each == lane else {"color": "#b8c0ca"}
             axes.plot(np.array(times), means, ".", markersize=2.5, **style)
         axes.locator_params("y", nbins=4)
